@@ -1,0 +1,188 @@
+"""What ./run does: make the environment, keep it current, and run a command in it.
+
+Standard library only. Each step records a fingerprint of its inputs once it has succeeded, so a
+step that was interrupted, or whose inputs changed, runs again.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import hashlib
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+HERE = ROOT / "bootstrap"
+PACKAGE = "estimator_nodes"
+SOURCED_ROS = os.environ.get("ROS_DISTRO", "") if os.environ.get("AMENT_PREFIX_PATH") else ""
+VENV = ROOT / ".venv" / (SOURCED_ROS or "wheels")
+PYTHON = VENV / "bin" / "python"
+USAGE = """usage: ./run test [PYTEST ARGUMENTS]   run the tests
+       ./run exec COMMAND...           run a command in the environment
+       ./run COMMAND...                the same as `estimator-nodes COMMAND...`:
+"""
+
+
+class SetupError(Exception):
+    """Set-up cannot go on. The message names the cure."""
+
+
+def variables() -> dict[str, str]:
+    """The process environment in which every command runs."""
+    env = dict(os.environ, VIRTUAL_ENV=str(VENV))
+    env.pop("_ROS_WHEELS_BOOTSTRAP_COMPLETE", None)  # it may stem from another environment
+    for name, path in (("PATH", VENV / "bin"), ("AMENT_PREFIX_PATH", VENV)):
+        env[name] = os.pathsep.join(filter(None, [str(path), env.get(name)]))
+    env.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return env
+
+
+def call(*words: object) -> str:
+    command = [str(word) for word in words]
+    done = subprocess.run(command, cwd=ROOT, env=variables(), capture_output=True, text=True)
+    if done.returncode:
+        output = (done.stdout + done.stderr)[-3000:]
+        raise SetupError(f"{output}\n`{' '.join(command[:4])} ...` failed. Mend the cause above and run again.")
+    return done.stdout.strip()
+
+
+def check_platform() -> None:
+    if sys.version_info[:2] < (3, 10):
+        raise SetupError(f"Python {platform.python_version()} is too old. Put Python 3.10 or newer first on PATH.")
+    has_wheels = sys.platform == "linux" and platform.machine() == "x86_64" and sys.version_info[:2] <= (3, 13)
+    if not SOURCED_ROS and not has_wheels:
+        raise SetupError(
+            f"ROS 2 wheels exist for x86-64 Linux with Python 3.10 to 3.13, and this is {platform.machine()} "
+            f"{sys.platform} with Python {platform.python_version()}. Install ROS 2 and source its setup file."
+        )
+
+
+def check_compiler() -> None:
+    compilers = [os.environ.get("CC") or "cc"]
+    if not SOURCED_ROS:
+        compilers += [os.environ.get("CXX") or "c++", "make"]
+    for compiler in compilers:
+        if not shutil.which(compiler.split()[0]):
+            raise SetupError(f"`{compiler}` was not found. Install a compiler: sudo apt install build-essential")
+    if not Path(sysconfig.get_paths()["include"], "Python.h").exists():
+        raise SetupError("Python's headers were not found. Install them: sudo apt install python3-dev")
+
+
+def install_packages() -> None:
+    """Start from an empty folder, since pip cannot repair an installation that was cut short."""
+    check_platform()
+    shutil.rmtree(VENV, ignore_errors=True)
+    base_python = getattr(sys, "_base_executable", sys.executable)
+    try:
+        call(base_python, "-m", "venv", *["--system-site-packages"] * bool(SOURCED_ROS), VENV)
+    except SetupError as error:
+        raise SetupError(f"{error}\nOn Ubuntu and Debian: sudo apt install python3-venv") from None
+    if SOURCED_ROS:  # ROS's own extensions were compiled against the system's NumPy
+        wanted = ["numpy==" + call(PYTHON, "-c", "import numpy; print(numpy.__version__)")]
+    else:
+        wanted = ["-r", str(HERE / "ros-jazzy.txt")]
+    call(PYTHON, "-m", "pip", "install", *wanted, "setuptools", "cython>=3", "-e", f"{ROOT}[tools,test]")
+    register_with_ament()
+
+
+def register_with_ament() -> None:
+    """Link the checkout into the environment, so that `ros2 launch` and `ros2 run` find it."""
+    links = {VENV / "share/ament_index/resource_index/packages" / PACKAGE: ROOT / "resource" / PACKAGE}
+    links[VENV / "lib" / PACKAGE] = VENV / "bin"
+    links |= {VENV / "share" / PACKAGE / name: ROOT / name for name in ("package.xml", "launch", "config", "maps")}
+    shutil.rmtree(VENV / "share" / PACKAGE, ignore_errors=True)
+    for link, target in links.items():
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.unlink(missing_ok=True)
+        link.symlink_to(target)
+
+
+def generate_interfaces(definitions: Path) -> None:
+    """Build a message package that has no wheel, with ROS's own generator."""
+    includes = call(
+        PYTHON, "-c", "import numpy, sysconfig as s; print(s.get_path('include'), numpy.get_include(), sep=';')"
+    )
+    for export in VENV.glob("share/*/cmake/*generator_pyExport.cmake"):  # they name the wheels' build host
+        export.write_text(re.sub(r'(?<=INTERFACE_INCLUDE_DIRECTORIES ")[^"]*', lambda _: includes, export.read_text()))
+    with tempfile.TemporaryDirectory() as scratch:
+        source, build = Path(scratch, "source"), Path(scratch, "build")
+        shutil.copytree(definitions, source)
+        shutil.copy(definitions.parent / "CMakeLists.txt", source)
+        manifest = (definitions.parent / "package.xml.in").read_text()
+        (source / "package.xml").write_text(manifest.replace("@PACKAGE@", definitions.name))
+        settings = {
+            "PACKAGE": definitions.name,
+            "CMAKE_PREFIX_PATH": VENV,
+            "CMAKE_INSTALL_PREFIX": VENV,
+            "Python3_EXECUTABLE": PYTHON,
+            "BUILD_TESTING": "OFF",
+        }
+        call("cmake", "-S", source, "-B", build, *(f"-D{key}={value}" for key, value in settings.items()))
+        call("cmake", "--build", build, "--target", "install", "--parallel", os.cpu_count() or 1)
+
+
+def compile_kernels() -> None:
+    call(PYTHON, "setup.py", "build_ext", "--inplace", "--parallel", os.cpu_count() or 1)
+
+
+def step(name: str, inputs: Iterable[Path], action: Callable[[], None], outputs_exist: bool = True) -> None:
+    digest = hashlib.sha256(str(ROOT).encode())
+    for path in sorted(filter(Path.is_file, inputs)):
+        digest.update(path.name.encode() + path.read_bytes())
+    stamp = VENV / f".{name.replace(' ', '-')}.done"
+    if outputs_exist and stamp.exists() and stamp.read_text() == digest.hexdigest():
+        return
+    check_compiler()
+    print(f"set-up: {name} ...", file=sys.stderr, flush=True)
+    stamp.unlink(missing_ok=True)
+    action()
+    stamp.write_text(digest.hexdigest())
+
+
+def set_up() -> None:
+    VENV.parent.mkdir(exist_ok=True)
+    with open(VENV.parent / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        step("installing packages", [ROOT / "setup.py", HERE / "ros-jazzy.txt"], install_packages, PYTHON.exists())
+        if not SOURCED_ROS:
+            for folder in sorted(filter(Path.is_dir, (HERE / "interfaces").iterdir())):
+                step(f"generating {folder.name}", folder.rglob("*"), partial(generate_interfaces, folder))
+        kernels = list((ROOT / PACKAGE).rglob("_*_kernel.py"))
+        compiled = all(any(kernel.parent.glob(f"{kernel.stem}.*.so")) for kernel in kernels)
+        step("compiling kernels", kernels, compile_kernels, compiled)
+
+
+def main(words: list[str]) -> int:
+    try:
+        set_up()
+        if words[:1] == ["test"]:
+            os.chdir(ROOT)
+            command = [str(PYTHON), "-m", "pytest", *words[1:]]
+        elif words[:1] == ["exec"]:
+            command = words[1:]
+            if not command or not shutil.which(command[0], path=variables()["PATH"]):
+                raise SetupError(f"./run exec needs a command that exists, and got {command[:1]}.")
+        else:
+            if words[:1] in ([], ["-h"], ["--help"]):
+                print(USAGE, flush=True)
+            command = [str(PYTHON), str(VENV / "bin" / "estimator-nodes"), *words]
+        os.execvpe(command[0], command, variables())
+    except (SetupError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Set-up was interrupted. The next run carries on.", file=sys.stderr)
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,10 @@
+# Builds one interface package. environment.py copies this file beside each package's definitions.
+cmake_minimum_required(VERSION 3.22)
+project(${PACKAGE})
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+file(GLOB definitions RELATIVE "${CMAKE_SOURCE_DIR}" msg/*.msg srv/*.srv action/*.action)
+rosidl_generate_interfaces(${PACKAGE} ${definitions} DEPENDENCIES geometry_msgs std_msgs)
+ament_package()

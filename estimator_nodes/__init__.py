@@ -1,0 +1,1 @@
+"""Localization for indoor robots. docs/architecture.md lists the public names; all others are private."""

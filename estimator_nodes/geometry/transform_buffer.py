@@ -1,0 +1,109 @@
+"""A tree of timed transforms, with tf2's answers, for nodes and replay alike."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, field
+
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.geometry.transform import Transform
+
+
+class TransformError(EstimatorError):
+    """The transform is not known, though it may be later."""
+
+
+class TransformExpired(TransformError):
+    """The stamp lies before all that is known, so waiting will not help."""
+
+
+def frame_name(name: str) -> str:
+    """ROS 1 wrote frames with a leading slash, which tf2 ignores."""
+    return name.lstrip("/")
+
+
+@dataclass
+class _Link:
+    parent: str
+    static: bool
+    stamps: list[float] = field(default_factory=list)
+    transforms: list[Transform] = field(default_factory=list)
+
+    def at(self, stamp: float | None, child: str) -> Transform:
+        if self.static or stamp is None:
+            return self.transforms[-1]
+        index = bisect_left(self.stamps, stamp)
+        if index < len(self.stamps) and self.stamps[index] == stamp:
+            return self.transforms[index]
+        if index == 0:
+            raise TransformExpired(f"{self.parent} -> {child} starts {self.stamps[0] - stamp:.3f} s after that stamp")
+        if index == len(self.stamps):
+            raise TransformError(f"{self.parent} -> {child} ends {stamp - self.stamps[-1]:.3f} s before that stamp")
+        before, after = self.stamps[index - 1], self.stamps[index]
+        return self.transforms[index - 1].interpolate(self.transforms[index], (stamp - before) / (after - before))
+
+
+class TransformBuffer:
+    """Keeps `duration` seconds of each moving transform, and static ones for good."""
+
+    def __init__(self, duration: float = 10.0) -> None:
+        self._duration = duration
+        self._links: dict[str, _Link] = {}
+
+    def add(self, parent: str, child: str, stamp: float, parent_from_child: Transform, static: bool = False) -> bool:
+        """Returns False, and keeps nothing, if the transform is malformed."""
+        parent, child = frame_name(parent), frame_name(child)
+        transform = parent_from_child.normalized()
+        if transform is None or not parent or not child or parent == child:
+            return False
+        link = self._links.get(child)
+        if link is None or static or link.static or link.parent != parent or stamp < link.stamps[-1] - self._duration:
+            link = self._links[child] = _Link(parent, static)
+        index = bisect_left(link.stamps, stamp)
+        if index == len(link.stamps) or link.stamps[index] != stamp:
+            link.stamps.insert(index, stamp)
+            link.transforms.insert(index, transform)
+        expired = bisect_left(link.stamps, link.stamps[-1] - self._duration) - 1
+        if expired > 0:
+            del link.stamps[:expired], link.transforms[:expired]
+        return True
+
+    def clear(self, after: float = -math.inf) -> None:
+        """Forget the moving links that reach past a stamp, as when a bag loops. Static ones are not sent again."""
+        self._links = {child: link for child, link in self._links.items() if link.static or link.stamps[-1] <= after}
+
+    def __contains__(self, frame: str) -> bool:
+        return frame in self._links or any(link.parent == frame for link in self._links.values())
+
+    def moves(self, child: str) -> bool:
+        """Whether the frame has a parent, and is not fixed to it."""
+        return child in self._links and not self._links[child].static
+
+    def frames(self) -> set[str]:
+        return set(self._links) | {link.parent for link in self._links.values()}
+
+    def ancestors(self, frame: str) -> list[str]:
+        """The frame, its parent, and so on up to the root."""
+        chain = [frame_name(frame)]
+        while (link := self._links.get(chain[-1])) and link.parent not in chain:
+            chain.append(link.parent)
+        return chain
+
+    def lookup(self, target: str, source: str, stamp: float | None = None) -> Transform:
+        """`target_from_source` at the stamp. With no stamp, from the newest value of each link."""
+        up, down = self.ancestors(source), self.ancestors(target)
+        common = next((frame for frame in up if frame in down), None)
+        if common is None:
+            raise TransformError(f"tf does not connect {target} with {source}")
+        common_from_source = self._along(up[: up.index(common)], stamp)
+        if common == down[0]:
+            return common_from_source
+        return self._along(down[: down.index(common)], stamp).inverse() @ common_from_source
+
+    def _along(self, children: list[str], stamp: float | None) -> Transform:
+        result = None
+        for child in children:
+            transform = self._links[child].at(stamp, child)
+            result = transform if result is None else transform @ result
+        return result or Transform()

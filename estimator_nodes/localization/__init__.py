@@ -1,0 +1,1 @@
+"""Motion models, filters, and the localizer that drives a filter."""

@@ -1,0 +1,220 @@
+"""The steps of Corrective Gradient Refinement, over all particles.
+
+A particle is a pose with a Gaussian kernel. Symmetric 3 x 3 matrices are stored as their upper triangle
+(xx, xy, xyaw, yy, yyaw, yawyaw). `terms` are the rows that the matching kernel writes.
+"""
+
+import cython
+from cython.cimports.libc.math import M_PI, cos, exp, floor, log, sin, sqrt
+
+Symmetric = cython.struct(
+    xx=cython.double, xy=cython.double, xt=cython.double, yy=cython.double, yt=cython.double, tt=cython.double
+)
+Vector = cython.struct(x=cython.double, y=cython.double, t=cython.double)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _wrap(angle: cython.double) -> cython.double:
+    return angle if -M_PI <= angle < M_PI else angle - 2 * M_PI * floor((angle + M_PI) / (2 * M_PI))
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _at(values: cython.p_double) -> cython.pointer(Symmetric):
+    return cython.cast(cython.pointer(Symmetric), values)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _determinant(m: Symmetric) -> cython.double:
+    return m.xx * (m.yy * m.tt - m.yt * m.yt) + m.xy * (m.xt * m.yt - m.xy * m.tt) + m.xt * (m.xy * m.yt - m.xt * m.yy)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _inverse(m: Symmetric) -> Symmetric:
+    k: cython.double = 1 / _determinant(m)
+    return Symmetric(
+        k * (m.yy * m.tt - m.yt * m.yt),
+        k * (m.xt * m.yt - m.xy * m.tt),
+        k * (m.xy * m.yt - m.xt * m.yy),
+        k * (m.xx * m.tt - m.xt * m.xt),
+        k * (m.xy * m.xt - m.xx * m.yt),
+        k * (m.xx * m.yy - m.xy * m.xy),
+    )
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _times(m: Symmetric, v: Vector) -> Vector:
+    return Vector(
+        m.xx * v.x + m.xy * v.y + m.xt * v.t, m.xy * v.x + m.yy * v.y + m.yt * v.t, m.xt * v.x + m.yt * v.y + m.tt * v.t
+    )
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _informed(kernel: Symmetric, h: Symmetric) -> Symmetric:
+    """The covariance that is left after gaining the information h."""
+    m = _inverse(kernel)
+    return _inverse(Symmetric(m.xx + h.xx, m.xy + h.xy, m.xt + h.xt, m.yy + h.yy, m.yt + h.yt, m.tt + h.tt))
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _offset(a: cython.p_double, b: cython.p_double) -> Vector:
+    return Vector(a[0] - b[0], a[1] - b[1], _wrap(a[2] - b[2]))
+
+
+def predict(
+    poses: cython.double[:, ::1],
+    kernels: cython.double[:, ::1],
+    regimes: cython.Py_ssize_t[::1],
+    steps: cython.double[:, ::1],
+    variances: cython.double[:, ::1],
+    sampled: cython.double,
+    normal: cython.double[:, ::1],
+) -> None:
+    """Move each particle by its regime's step. A share of the variance is sampled; the rest widens the kernel."""
+    i: cython.Py_ssize_t
+    kept: cython.double = 1 - sampled
+    with cython.nogil:
+        for i in range(poses.shape[0]):
+            step: cython.p_double = cython.address(steps[regimes[i], 0])
+            variance: cython.p_double = cython.address(variances[regimes[i], 0])
+            c, s = cos(poses[i, 2]), sin(poses[i, 2])
+            forward: cython.double = step[0] + sqrt(sampled * variance[0]) * normal[i, 0]
+            left: cython.double = step[1] + sqrt(sampled * variance[1]) * normal[i, 1]
+            dx, dy = c * forward - s * left, s * forward + c * left
+            poses[i, 0] += dx
+            poses[i, 1] += dy
+            poses[i, 2] = _wrap(poses[i, 2] + step[2] + sqrt(sampled * variance[2]) * normal[i, 2])
+            k = _at(cython.address(kernels[i, 0]))
+            k[0] = Symmetric(
+                k.xx - 2 * dy * k.xt + dy * dy * k.tt + kept * (c * c * variance[0] + s * s * variance[1]),
+                k.xy + dx * k.xt - dy * k.yt - dx * dy * k.tt + kept * c * s * (variance[0] - variance[1]),
+                k.xt - dy * k.tt,
+                k.yy + 2 * dx * k.yt + dx * dx * k.tt + kept * (s * s * variance[0] + c * c * variance[1]),
+                k.yt + dx * k.tt,
+                k.tt + kept * variance[2],
+            )
+
+
+def blur_of(kernels: cython.double[:, ::1], scale: cython.double, out: cython.double[:, ::1]) -> float:
+    """How far off each particle may be, as scaled variances of position and heading. Returns the most, at 3 m."""
+    i: cython.Py_ssize_t
+    most: cython.double = 0
+    for i in range(kernels.shape[0]):
+        out[i, 0] = scale * (kernels[i, 0] + kernels[i, 3]) / 2
+        out[i, 1] = scale * kernels[i, 5] / 2
+        most = max(most, out[i, 0] + 9 * out[i, 1])
+    return most
+
+
+def refine(
+    poses: cython.double[:, ::1],
+    predicted: cython.double[:, ::1],
+    kernels: cython.double[:, ::1],
+    terms: cython.double[:, ::1],
+) -> None:
+    """One Gauss-Newton step up the likelihood times each particle's own kernel."""
+    i: cython.Py_ssize_t
+    with cython.nogil:
+        for i in range(poses.shape[0]):
+            h = _at(cython.address(terms[i, 4]))[0]
+            pull = _times(h, _offset(cython.address(poses[i, 0]), cython.address(predicted[i, 0])))
+            pull = Vector(pull.x + terms[i, 1], pull.y + terms[i, 2], pull.t + terms[i, 3])
+            step = _times(_informed(_at(cython.address(kernels[i, 0]))[0], h), pull)
+            poses[i, 0] = predicted[i, 0] + step.x
+            poses[i, 1] = predicted[i, 1] + step.y
+            poses[i, 2] = _wrap(predicted[i, 2] + step.t)
+
+
+def accept(
+    poses: cython.double[:, ::1],
+    terms: cython.double[:, ::1],
+    predicted: cython.double[:, ::1],
+    predicted_terms: cython.double[:, ::1],
+    uniform: cython.double[::1],
+) -> None:
+    """The acceptance test: a refinement that fits worse is kept with the ratio of the likelihoods."""
+    i: cython.Py_ssize_t
+    k: cython.Py_ssize_t
+    with cython.nogil:
+        for i in range(poses.shape[0]):
+            if not uniform[i] < exp(terms[i, 0] - predicted_terms[i, 0]):
+                for k in range(3):
+                    poses[i, k] = predicted[i, k]
+                for k in range(terms.shape[1]):
+                    terms[i, k] = predicted_terms[i, k]
+
+
+def narrow(kernels: cython.double[:, ::1], terms: cython.double[:, ::1], out: cython.double[:, ::1]) -> None:
+    """Each kernel after the observation."""
+    i: cython.Py_ssize_t
+    with cython.nogil:
+        for i in range(kernels.shape[0]):
+            _at(cython.address(out[i, 0]))[0] = _informed(
+                _at(cython.address(kernels[i, 0]))[0], _at(cython.address(terms[i, 4]))[0]
+            )
+
+
+def density(
+    at: cython.double[:, ::1],
+    centres: cython.double[:, ::1],
+    kernels: cython.double[:, ::1],
+    weights: cython.double[::1],
+    regimes: cython.Py_ssize_t[::1],
+    out: cython.double[::1],
+) -> None:
+    """The kernel density estimate at each pose, from the particles of its regime, less the constant factor (2 pi)^-1.5."""
+    i: cython.Py_ssize_t
+    j: cython.Py_ssize_t
+    with cython.nogil:
+        for i in range(at.shape[0]):
+            out[i] = 1e-300
+        for j in range(centres.shape[0]):
+            kernel = _at(cython.address(kernels[j, 0]))[0]
+            inverse = _inverse(kernel)
+            height: cython.double = weights[j] / sqrt(_determinant(kernel))
+            for i in range(at.shape[0]):
+                if regimes[i] != regimes[j]:
+                    continue
+                offset = _offset(cython.address(at[i, 0]), cython.address(centres[j, 0]))
+                v = _times(inverse, offset)
+                distance2: cython.double = v.x * offset.x + v.y * offset.y + v.t * offset.t
+                if distance2 < 200:
+                    out[i] += height * exp(-distance2 / 2)
+
+
+def weigh(
+    terms: cython.double[:, ::1], prior: cython.double[::1], proposal: cython.double[::1], out: cython.double[::1]
+) -> None:
+    """Importance weights that sum to one: likelihood times prior density over proposal density."""
+    i: cython.Py_ssize_t
+    top: cython.double = -1e300
+    total: cython.double = 0
+    with cython.nogil:
+        for i in range(out.shape[0]):
+            out[i] = terms[i, 0] + log(prior[i]) - log(proposal[i])
+            top = max(top, out[i])
+        for i in range(out.shape[0]):
+            out[i] = exp(out[i] - top)
+            total += out[i]
+        for i in range(out.shape[0]):
+            out[i] /= total

@@ -1,0 +1,160 @@
+"""Corrective Gradient Refinement (Biswas and Veloso). docs/algorithms.md says where this departs from the paper."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.localization import _cgr_kernel
+from estimator_nodes.localization.filter import Estimate, Motion
+from estimator_nodes.localization.matching import INFORMATION, Matcher
+from estimator_nodes.localization.odometry_model import SOUND, OdometryModel, Prediction
+from estimator_nodes.localization.particles import draw_free, draw_gaussian, low_variance_resample, summarize
+from estimator_nodes.localization.sight import Clutter
+from estimator_nodes.maps.surfaces import Surfaces
+from estimator_nodes.parameters import parameter
+from estimator_nodes.perception.points import Points
+
+_UPPER = np.triu_indices(3)
+_FULL = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # from an upper triangle back to the matrix
+_SAMPLED = 0.3  # share of the motion's variance that scatters particles; the rest widens their kernels
+_FAULT_SHARES = (0.1, 0.2)  # of the particles, for reversed and for faulty odometry, however unlikely these are
+_BASIN = np.diag([0.4, 0.4, 0.2]) ** 2  # how far off a particle can be and still be refined into place
+_SHARP = 0.003  # m^2; refinement goes on until the blur is below this
+_MOST_STEPS = 12
+_POINT_SPACING = 0.08  # m
+_SHRINK = 0.7  # the least share of the particles that is kept from one update to the next
+
+
+@dataclass(frozen=True)
+class CgrParameters:
+    particles: int = parameter(20, "Particles while the pose is known.", "", 4, 5000)
+    max_particles: int = parameter(1000, "Particles while it is uncertain; never fewer than the above.", "", 4, 5000)
+    refinement_steps: int = parameter(3, "Least gradient steps for each update. A wide belief gets more.", "", 0, 12)
+    max_points: int = parameter(100, "Points used from each scan.", "", 10, 5000)
+    update_step: float = parameter(0.02, "Update after this much motion.", "m or rad", 0, 1)
+
+
+class Cgr:
+    """Each particle is a pose with a Gaussian kernel, in one of the odometry's regimes."""
+
+    def __init__(
+        self,
+        matcher: Matcher,
+        surfaces: Surfaces,
+        odometry: OdometryModel,
+        parameters: CgrParameters,
+        rng: np.random.Generator,
+    ) -> None:
+        self._matcher, self._grid, self._odometry = matcher, surfaces.grid, odometry
+        self._clutter = Clutter(surfaces)
+        self._parameters, self._rng = parameters, rng
+        self._most = max(parameters.particles, parameters.max_particles)
+
+    def reset(self, start: Estimate | None) -> None:
+        if start is None:
+            self._poses, kernel = draw_free(self._grid, self._most, self._rng), _BASIN
+        else:
+            covariance = start.covariance + 1e-6 * np.eye(3)
+            scale = np.sqrt(np.minimum(0.5, _BASIN.diagonal() / covariance.diagonal()))
+            kernel = covariance * np.outer(scale, scale)
+            rest = covariance * np.outer(np.sqrt(1 - scale**2), np.sqrt(1 - scale**2))
+            self._poses = draw_gaussian(start.pose, rest, self._count_for(covariance), self._rng)
+        count = len(self._poses)
+        self._kernels = np.tile(kernel[_UPPER], (count, 1))
+        self._weights = np.full(count, 1 / count)
+        self._regimes = np.full(count, SOUND, np.intp)
+        self._estimate = start or self._summarize()
+        self._odometry.reset(kernel)
+        self._clutter.forget()
+
+    def wants(self, motion: Motion) -> bool:
+        """Also when odometry stands still but the robot was moving: the odometry may have stalled."""
+        return max(motion.size, self._odometry.pace * motion.seconds) >= self._parameters.update_step
+
+    def update(self, motion: Motion, points: Points) -> Estimate:
+        seen = points.thinned(_POINT_SPACING, self._parameters.max_points)
+        points = self._clutter.without(motion.step, seen)
+        prediction = self._odometry.predict(motion)
+        self._resample(prediction.transitions)
+        self._predict(prediction)
+        refined = self._refine(points)
+        terms = self._accept(refined, points)
+        self._weigh(refined, terms)
+        before, self._estimate = self._estimate, self._summarize()
+        self._learn(motion, before, self._weights @ terms, points)
+        self._clutter.remember(self._estimate, seen)
+        return self._estimate
+
+    def particles(self) -> tuple[Floats, Floats]:
+        return self._poses, self._weights
+
+    def _count_for(self, covariance: Floats) -> int:
+        """Enough particles to put a few in each basin that the belief covers."""
+        basins = math.prod(
+            max(1.0, 3 * math.sqrt(a / b)) for a, b in zip(covariance.diagonal(), _BASIN.diagonal(), strict=True)
+        )
+        return min(max(int(3 * basins), self._parameters.particles), self._most)
+
+    def _resample(self, transitions: Floats) -> None:
+        """Low-variance resampling, for each regime apart, so that a rare one keeps its particles."""
+        count = len(self._poses)
+        if count > self._parameters.particles:
+            count = min(count, max(self._count_for(self._estimate.covariance), int(_SHRINK * count)))
+        faults = [max(1, int(share * count)) for share in _FAULT_SHARES]
+        counts = [count - sum(faults), *faults]
+        chances = np.ascontiguousarray(transitions[self._regimes].T * self._weights)
+        parents = np.concatenate(
+            [low_variance_resample(*pair, self._rng) for pair in zip(chances, counts, strict=True)]
+        )
+        self._poses, self._kernels = self._poses[parents], self._kernels[parents]
+        self._regimes = np.repeat(np.arange(3), counts)
+        self._weights = (chances.sum(axis=1) / counts)[self._regimes]
+
+    def _predict(self, prediction: Prediction) -> None:
+        noise = self._rng.standard_normal(self._poses.shape)
+        noise[1::2] = -noise[: len(noise) - 1 : 2]  # in opposed pairs, so that sampling does not shift the mean
+        _cgr_kernel.predict(
+            self._poses, self._kernels, self._regimes, prediction.steps, prediction.variances, _SAMPLED, noise
+        )
+
+    def _refine(self, points: Points) -> Floats:
+        """Climb the likelihood, blurred at first by each particle's uncertainty and sharper at every step."""
+        refined, blur = self._poses.copy(), np.empty((len(self._poses), 2))
+        least = self._parameters.refinement_steps
+        for step in range(_MOST_STEPS if least else 0):
+            if _cgr_kernel.blur_of(self._kernels, 0.25**step, blur) < _SHARP and step >= least:
+                break
+            _cgr_kernel.refine(refined, self._poses, self._kernels, self._matcher.match(refined, blur, points))
+        return refined
+
+    def _accept(self, refined: Floats, points: Points) -> Floats:
+        """Put back the refinements that fail the acceptance test, and return the terms of what is left."""
+        sharp = np.zeros((len(refined), 2))
+        terms, unrefined = (self._matcher.match(poses, sharp, points) for poses in (refined, self._poses))
+        _cgr_kernel.accept(refined, terms, self._poses, unrefined, self._rng.random(len(refined)))
+        return terms
+
+    def _weigh(self, refined: Floats, terms: Floats) -> None:
+        """Equation 6: the likelihood, times the density of the prediction, over that of the proposal."""
+        kernels = np.empty_like(self._kernels)
+        prior, proposal, weights = np.empty((3, len(refined)))
+        _cgr_kernel.narrow(self._kernels, terms, kernels)
+        _cgr_kernel.density(refined, self._poses, self._kernels, self._weights, self._regimes, prior)
+        _cgr_kernel.density(refined, refined, kernels, np.ones(len(refined)), self._regimes, proposal)
+        _cgr_kernel.weigh(terms, prior, proposal, weights)
+        self._poses, self._kernels, self._weights = refined, kernels, weights
+
+    def _summarize(self) -> Estimate:
+        estimate = summarize(self._poses, self._weights)
+        estimate.covariance[:] += (self._weights @ self._kernels)[_FULL]
+        return estimate
+
+    def _learn(self, motion: Motion, before: Estimate, terms: Floats, points: Points) -> None:
+        shares: Array = np.bincount(self._regimes, self._weights, 3)
+        self._odometry.learn(motion, before, self._estimate, terms[INFORMATION][_FULL], shares)
+        if self._estimate.share > 0.9:
+            self._matcher.calibrate(terms, points)

@@ -1,0 +1,65 @@
+"""The interface that every filter has."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Protocol
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.perception.points import Points
+
+
+class State(str, Enum):
+    SEARCHING = "searching"
+    TRACKING = "tracking"
+    LOST = "lost"
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """`map_from_base`, its 3 x 3 covariance, and the share of the belief that lies at this place and not elsewhere.
+
+    A share of zero means that there is not even a guess yet. The state is set by health.py, not by the filter.
+    """
+
+    pose: Pose
+    covariance: Floats
+    share: float = 1.0
+    state: State = State.SEARCHING
+
+
+@dataclass(frozen=True)
+class Motion:
+    """What odometry reported since the last update: the new base pose in the old one's frame, and the time it took."""
+
+    step: Pose
+    seconds: float
+
+    @property
+    def size(self) -> float:
+        """The larger of metres driven and radians turned."""
+        return max(self.step.distance, abs(self.step.yaw))
+
+    def then(self, later: Motion) -> Motion:
+        return Motion(self.step @ later.step, self.seconds + later.seconds)
+
+
+STILL = Motion(Pose(), 0.0)
+
+
+class Filter(Protocol):
+    """A filter knows nothing of ROS, files or wall time. All its randomness comes from the generator it was given."""
+
+    def reset(self, start: Estimate | None) -> None:
+        """Begin anew around an estimate, or anywhere on the map."""
+
+    def wants(self, motion: Motion) -> bool:
+        """Whether this much motion is worth an update."""
+
+    def update(self, motion: Motion, points: Points) -> Estimate:
+        """Move, then observe."""
+
+    def particles(self) -> tuple[Floats, Floats]:
+        """Poses that stand for the belief, and their weights, for display."""

@@ -1,0 +1,84 @@
+"""Whether a pose can be trusted, judged from what the readings do on the map and not from a covariance."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.filter import Estimate, Filter, Motion, State
+from estimator_nodes.localization.sight import label_readings
+from estimator_nodes.maps.surfaces import Surfaces
+from estimator_nodes.perception.points import Points
+
+# What a reading says for the pose, by its label in sight.py. The second row holds what a person or an open door
+# would explain. That counts only as the robot moves on, so a crowd around a parked robot never makes it lost.
+_WEIGHTS = np.array([[1.0, 0.0, -1.5, -0.6, -0.6, 0.0], [0.0, -0.2, 0.0, 0.0, 0.0, -0.3]])
+_TOLERANCE, _TOLERANCE_PER_METRE = 0.1, 0.01  # m from a wall, for a laser on a 5 cm grid or finer
+_SPACING, _MOST_POINTS, _FULL_SCAN = 0.08, 60, 20  # a scan of fewer points than a full one says less
+_NEW_VIEW_STEP, _NEW_VIEW_SECONDS = 0.1, 0.5  # m or rad, and s, after which a scan counts in full
+_FLOOR, _LOST_BELOW, _START, _TRACKING_ABOVE, _CEILING = -2.0, 0.0, 0.5, 1.0, 3.0
+_UNAMBIGUOUS = 0.9  # share of the belief
+
+
+class Support(NamedTuple):
+    """How well one scan bears out a pose: 1 if all readings end on walls, and below 0 for a wrong pose."""
+
+    firm: float
+    excusable: float
+
+    @property
+    def total(self) -> float:
+        return self.firm + self.excusable
+
+
+def support(surfaces: Surfaces, pose: Pose, points: Points, slack: float = 0.0) -> Support:
+    """`slack` is how far off, in metres, the pose may be without blame."""
+    points = points.thinned(_SPACING, _MOST_POINTS)
+    tolerance = max(_TOLERANCE, 2 * surfaces.grid.resolution, 3 * points.sigma) + slack
+    labels = label_readings(surfaces, pose, points, tolerance, _TOLERANCE_PER_METRE + slack / 10 + points.cone / 4)
+    return Support(*(_WEIGHTS @ np.bincount(labels, minlength=6) / max(len(points), _FULL_SCAN)).tolist())
+
+
+class Health:
+    """A bounded running sum of support, with two thresholds so that the state does not flicker."""
+
+    def __init__(self) -> None:
+        self._score, self._state, self._first = _START, State.SEARCHING, True
+
+    def judge(self, motion: Motion, seen: Support, share: float) -> State:
+        moved = min(1.0, motion.size / _NEW_VIEW_STEP)
+        fresh = min(1.0, max(moved, motion.seconds / _NEW_VIEW_SECONDS, self._first))
+        self._score = min(max(self._score + fresh * seen.firm + moved * seen.excusable, _FLOOR), _CEILING)
+        self._first = False
+        if self._score > _TRACKING_ABOVE:
+            self._state = State.TRACKING
+        elif self._score < _LOST_BELOW and (self._state is State.TRACKING or self._score <= _FLOOR):
+            self._state = State.LOST
+        return State.SEARCHING if self._state is State.TRACKING and share < _UNAMBIGUOUS else self._state
+
+
+class Judged:
+    """A filter whose estimates carry a state."""
+
+    def __init__(self, inner: Filter, surfaces: Surfaces) -> None:
+        self.inner, self._surfaces = inner, surfaces
+
+    def reset(self, start: Estimate | None) -> None:
+        self.inner.reset(start)
+        self._health = Health()
+        self.support = Support(0.0, 0.0)
+
+    def wants(self, motion: Motion) -> bool:
+        return self.inner.wants(motion)
+
+    def update(self, motion: Motion, points: Points) -> Estimate:
+        estimate = self.inner.update(motion, points)
+        self.support = support(self._surfaces, estimate.pose, points)
+        state = self._health.judge(motion, self.support, estimate.share)
+        return Estimate(estimate.pose, estimate.covariance, estimate.share, state)
+
+    def particles(self) -> tuple[Floats, Floats]:
+        return self.inner.particles()

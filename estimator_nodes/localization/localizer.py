@@ -1,0 +1,177 @@
+"""The localizer: drives a filter with placed measurements. The node and replay both feed this object."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.cgr import Cgr
+from estimator_nodes.localization.filter import Estimate, Filter, Motion, State
+from estimator_nodes.localization.health import Judged, support
+from estimator_nodes.localization.matching import GridMatcher, LineMatcher
+from estimator_nodes.localization.mcl import Mcl
+from estimator_nodes.localization.odometry_model import OdometryModel
+from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.maps.loading import Map, as_grid, load_map
+from estimator_nodes.maps.surfaces import Surfaces
+from estimator_nodes.maps.vector_map import VectorMap
+from estimator_nodes.perception.feed import Placed
+from estimator_nodes.perception.laser import Scan, SensorFault, clean_scan
+from estimator_nodes.perception.points import Points
+
+_SETTLING_UPDATES = 5  # after a reset, even if the robot stands still
+_REST_CHECK = 0.5  # s between looks at a scan while the robot stands still
+_ODOMETRY_JUMP, _TOP_SPEED = 2.0, 5.0  # m and m/s; odometry that goes further was reset
+_BLIND_DISTANCE = 5.0  # m driven with no usable reading, after which the robot counts as lost
+_BLIND_DRIFT = 0.05  # m and rad of error for each metre or radian driven since the last update
+_MAP_ERROR = np.array([0.1, 0.1, 0.02])  # in cells; the part of the error that no number of scans averages away
+_OFF_MAP = 10.0  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Localization:
+    """The result for one measurement. `updated` is False where only odometry moved the pose."""
+
+    stamp: float
+    map_from_base: Pose
+    map_from_odom: Pose
+    covariance: Floats
+    state: State
+    updated: bool
+
+
+class Localizer:
+    """It starts at `initial_pose` if that is set, and otherwise anywhere. `fault` says why readings are unusable."""
+
+    def __init__(self, world: Map, parameters: LocalizerParameters | None = None) -> None:
+        self.world = world
+        self.parameters = parameters or LocalizerParameters()
+        self.surfaces = Surfaces(as_grid(world))
+        self.filter = self._make_filter()
+        self.fault = ""
+        self._map_covariance = np.diag((_MAP_ERROR * self.surfaces.grid.resolution) ** 2)
+        given = self.parameters.initial_pose
+        covariance = np.diag([given.sigma_xy, given.sigma_xy, given.sigma_yaw]) ** 2
+        self.reset(
+            Estimate(Pose(given.x, given.y, given.yaw), covariance) if self.parameters.set_initial_pose else None
+        )
+
+    @staticmethod
+    def from_file(map_path: Path, parameters: LocalizerParameters | None = None) -> Localizer:
+        world = load_map(map_path)
+        try:
+            return Localizer(world, parameters)
+        except EstimatorError as error:
+            raise EstimatorError(f"{map_path}: {error}") from None
+
+    def reset(self, start: Estimate | None, odom_from_base: Pose | None = None) -> None:
+        """Begin at an estimate, or anywhere. It holds at this odometry, or else at the next measurement."""
+        if start is not None:
+            self._check(start)
+        self.filter.reset(start)
+        self._start = start
+        self._estimate = start or Estimate(Pose(), np.eye(3), share=0.0)
+        self._updated_odometry = self._last_odometry = odom_from_base
+        self._updated_stamp = self._last_stamp = math.nan
+        self._sensors: dict[str, tuple[float, Pose]] = {}  # when and where each was last looked at
+        self._forced = _SETTLING_UPDATES
+
+    def rewind(self) -> None:
+        """Time jumped back, so a recording has begun again: start as it was last started."""
+        self.reset(self._start)
+
+    def force_update(self) -> None:
+        """Use the next measurement even if the robot has not moved."""
+        self._forced = max(self._forced, 1)
+
+    def observe(self, placed: Placed) -> Localization | None:
+        """The pose at the measurement's stamp, or None while there is not even a guess."""
+        stamp, odometry = placed.measurement.stamp, placed.odom_from_base
+        motion = self._motion_to(stamp, odometry)
+        points = self._points_if_due(placed)
+        if points is not None:
+            self._estimate = self.filter.update(motion, points)
+            self._updated_stamp, self._updated_odometry = stamp, odometry
+            self._forced = max(self._forced - 1, 0)
+            motion = Motion(Pose(), 0.0)
+        estimate = self._estimate
+        pose, covariance = estimate.pose @ motion.step, estimate.covariance + self._map_covariance
+        if self.fault:
+            covariance += np.eye(3) * (_BLIND_DRIFT * motion.size) ** 2
+        if not (estimate.share > 0 and pose.is_finite and math.isfinite(covariance.trace())):
+            return None
+        state = State.LOST if motion.step.distance > _BLIND_DISTANCE else estimate.state
+        return Localization(stamp, pose, pose @ odometry.inverse(), covariance, state, points is not None)
+
+    def points(self, placed: Placed) -> Points:
+        """The measurement as the filter sees it. Raises SensorFault if it holds nothing usable."""
+        assert isinstance(placed.measurement, Scan)
+        return clean_scan(placed.measurement, placed.base_from_sensor, self.parameters.laser, placed.sweep_motion)
+
+    def _make_filter(self) -> Filter:
+        parameters, surfaces = self.parameters, self.surfaces
+        rng = np.random.default_rng(parameters.random_seed if parameters.random_seed >= 0 else None)
+        if parameters.filter == "mcl":
+            return Judged(Mcl(surfaces, parameters.omnidirectional, parameters.mcl, rng), surfaces)
+        matcher = LineMatcher(self.world) if isinstance(self.world, VectorMap) else GridMatcher(surfaces)
+        return Judged(Cgr(matcher, surfaces, OdometryModel(parameters.omnidirectional), parameters.cgr, rng), surfaces)
+
+    def _check(self, start: Estimate) -> None:
+        covariance = start.covariance
+        if not (start.pose.is_finite and np.all(np.abs(covariance) < 1e12) and covariance.shape == (3, 3)):
+            raise EstimatorError("the initial pose and its covariance must be finite.")
+        if not np.allclose(covariance, covariance.T) or np.linalg.eigvalsh(covariance)[0] < -1e-9:
+            raise EstimatorError("the initial pose's covariance must be symmetric, with no negative variance.")
+        grid = self.surfaces.grid
+        cell, margin = grid.to_cells(np.array(start.pose[:2])), _OFF_MAP / grid.resolution
+        if np.any(cell < -margin) or np.any(cell > (grid.width + margin, grid.height + margin)):
+            raise EstimatorError(
+                f"the initial pose ({start.pose.x:g}, {start.pose.y:g}) lies off the map. Give metres in the map's frame."
+            )
+
+    def _motion_to(self, stamp: float, odometry: Pose) -> Motion:
+        """The motion since the last update, less any jump in the odometry."""
+        if self._updated_odometry is None or self._last_odometry is None:
+            self._updated_odometry = self._last_odometry = odometry
+        if math.isnan(self._updated_stamp):
+            self._updated_stamp = stamp
+        last = self._last_odometry
+        if math.hypot(odometry.x - last.x, odometry.y - last.y) > _ODOMETRY_JUMP + _TOP_SPEED * abs(
+            stamp - self._last_stamp
+        ):
+            self._updated_odometry = odometry @ last.inverse() @ self._updated_odometry
+            self.force_update()
+        self._last_stamp, self._last_odometry = stamp, odometry
+        return Motion(self._updated_odometry.inverse() @ odometry, max(stamp - self._updated_stamp, 0.0))
+
+    def _points_if_due(self, placed: Placed) -> Points | None:
+        """Each sensor is due by the motion since its own last turn, so a fast one cannot crowd out a slow one."""
+        stamp, sensor = placed.measurement.stamp, placed.measurement.frame
+        due = self._forced > 0 or sensor not in self._sensors
+        if not due:
+            last_stamp, last_odometry = self._sensors[sensor]
+            due = self.filter.wants(Motion(last_odometry.inverse() @ placed.odom_from_base, stamp - last_stamp))
+            if not due and stamp - last_stamp < _REST_CHECK:
+                return None
+        try:
+            points = self.points(placed)
+        except SensorFault as fault:
+            self.fault = str(fault)
+            return None
+        self.fault = ""
+        self._sensors[sensor] = (stamp, placed.odom_from_base)
+        return points if due or self._in_doubt(points, placed.odom_from_base) else None
+
+    def _in_doubt(self, points: Points, odometry: Pose) -> bool:
+        """At rest, the same view again would only breed false confidence. But the robot may have been carried."""
+        assert self._updated_odometry is not None
+        step = self._updated_odometry.inverse() @ odometry
+        if self._estimate.state is not State.TRACKING or self.filter.wants(Motion(step, 0.0)):
+            return True
+        return support(self.surfaces, self._estimate.pose @ step, points).firm < 0

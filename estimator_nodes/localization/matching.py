@@ -1,0 +1,124 @@
+"""Observation models with analytic gradients: the CoBot paper's equation 1, made robust, on either kind of map."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import OrderedDict
+
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.localization import _matching_kernel
+from estimator_nodes.maps.surfaces import Surfaces
+from estimator_nodes.maps.vector_map import VectorMap
+from estimator_nodes.perception.points import Points
+
+# The columns of the terms that a matcher returns.
+LOG_LIKELIHOOD, GRADIENT, INFORMATION, RESIDUALS = 0, slice(1, 4), slice(4, 10), slice(10, 13)
+_TERMS = 13
+
+_INDEPENDENT_POINTS = 25  # the most that a scan counts for, since neighbouring points err together
+_MOST_WEIGHT = 0.35  # of one point
+_SHORT, _BEYOND = 3.0, 4.0  # nats; a point before its wall may be a person, so it costs less than one behind
+_NORMAL_GATE = math.radians(35)
+_BEARING_SIGMA = 0.003  # rad
+_CALIBRATION_RATE = 0.02  # for each update
+_SCATTER_RANGE = (0.25, 2.0)  # as factors of the stated variance
+
+
+class Matcher(ABC):
+    """Scores points against a map, and learns how widely they scatter around its walls."""
+
+    def __init__(self, map_sigma: float, most_depth: float) -> None:
+        self._map_sigma = map_sigma
+        self._most_depth = most_depth
+        self._depth = 0.0
+        self._scatter = 1.0
+
+    @abstractmethod
+    def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
+        """A row of terms for each pose. `blur` adds a variance of position and of heading to each pose's points."""
+
+    def calibrate(self, terms: Floats, points: Points) -> None:
+        """Learn from the terms at a well-known pose."""
+        count, offset, square = terms[RESIDUALS].tolist()
+        variance = self._model(points)["sigma2"]
+        if count * variance < max(10, 0.4 * len(points)):  # too few points fit to be sure of the pose
+            return
+        self._depth = min(max(self._depth + _CALIBRATION_RATE * offset / count, -self._most_depth), self._most_depth)
+        ratio = 2 * square / count / variance  # the robust weights halve a Gaussian's variance
+        self._scatter = min(
+            max(self._scatter * (1 + _CALIBRATION_RATE * (ratio - 1)), _SCATTER_RANGE[0]), _SCATTER_RANGE[1]
+        )
+
+    def _model(self, points: Points) -> dict[str, float]:
+        return {
+            "sigma2": self._scatter * (points.sigma**2 + self._map_sigma**2),
+            "bearing2": _BEARING_SIGMA**2,
+            "weight": min(_MOST_WEIGHT, _INDEPENDENT_POINTS / max(len(points), 1)),
+            "short": _SHORT,
+            "beyond": _BEYOND,
+            "gate": math.cos(_NORMAL_GATE),
+            "depth": self._depth,
+        }
+
+
+class GridMatcher(Matcher):
+    """Distances to the nearest piece of surface.
+
+    Where in its cell a wall lies depends on how the map was made, so that depth is learned too.
+    """
+
+    def __init__(self, surfaces: Surfaces) -> None:
+        super().__init__(map_sigma=surfaces.grid.resolution / 2, most_depth=surfaces.grid.resolution)
+        self._surfaces = surfaces
+
+    def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
+        out = np.empty((len(poses), _TERMS))
+        nearest, pieces = self._surfaces.nearest, self._surfaces.pieces
+        _matching_kernel.match_grid(
+            poses, blur, points.rows, points.origin, self._model(points), nearest, pieces, self._surfaces.frame, out
+        )
+        return out
+
+
+class LineMatcher(Matcher):
+    """Perpendicular distances to the scene lines that the analytic ray cast finds.
+
+    Poses whose sensors lie in one small square share a ray cast, which is also kept for the next scans.
+    """
+
+    _SQUARE = 0.1  # m
+    _KEPT_SCENES = 4096
+
+    def __init__(self, walls: VectorMap) -> None:
+        super().__init__(map_sigma=0.01, most_depth=0.0)
+        self._walls = walls
+        self._scenes: OrderedDict[tuple[int, int, int], tuple[Floats, Floats]] = OrderedDict()
+
+    def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
+        out = np.empty((len(poses), _TERMS))
+        model = self._model(points)
+        reach = 2 ** math.ceil(math.log2(np.abs(points.xy - points.origin).max(initial=1.0) * math.sqrt(2) + 1))
+        x, y = points.origin
+        squares: dict[tuple[int, int, int], list[int]] = {}
+        for index, (px, py, yaw) in enumerate(poses.tolist()):
+            c, s = math.cos(yaw), math.sin(yaw)
+            square = (round((px + c * x - s * y) / self._SQUARE), round((py + s * x + c * y) / self._SQUARE), reach)
+            squares.setdefault(square, []).append(index)
+        for square, indices in squares.items():
+            viewpoint = (square[0] * self._SQUARE, square[1] * self._SQUARE)
+            if square not in self._scenes:
+                self._scenes[square] = self._scene(viewpoint, reach)
+                if len(self._scenes) > self._KEPT_SCENES:
+                    self._scenes.popitem(last=False)
+            chosen = np.array(indices, np.intp)
+            _matching_kernel.match_lines(poses, blur, chosen, points.rows, model, viewpoint, *self._scenes[square], out)
+        return out
+
+    def _scene(self, viewpoint: tuple[float, float], reach: float) -> tuple[Floats, Floats]:
+        starts, seen = self._walls.visible_from(*viewpoint, reach)
+        x1, y1, x2, y2 = self._walls.segments[seen].T
+        lines = np.stack([y1 - y2, x2 - x1, x2 * y1 - x1 * y2], axis=1) / np.hypot(x2 - x1, y2 - y1)[:, None]
+        return starts, lines * (np.sign(lines @ (*viewpoint, -1.0)) * (seen >= 0))[:, None]

@@ -1,0 +1,56 @@
+"""The localizer's parameters. Where nav2_amcl has one of the same meaning, it has the same name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from estimator_nodes.localization.cgr import CgrParameters
+from estimator_nodes.localization.mcl import MclParameters
+from estimator_nodes.parameters import group, parameter
+from estimator_nodes.perception.feed import FrameParameters
+from estimator_nodes.perception.laser import LaserParameters
+
+FILTERS = ("cgr", "mcl")
+NODE_NAMES = ("localizer", "amcl")  # the sections of a parameter file that are ours
+_DIFFERENTIAL = ("nav2_amcl::DifferentialMotionModel", "differential")
+_OMNIDIRECTIONAL = ("nav2_amcl::OmniMotionModel", "omnidirectional")
+
+
+@dataclass(frozen=True)
+class InitialPose:
+    x: float = parameter(0.0, "Where the base starts on the map.", "m", -1e8, 1e8)
+    y: float = parameter(0.0, "Where the base starts on the map.", "m", -1e8, 1e8)
+    yaw: float = parameter(0.0, "Its heading.", "rad", -6.2832, 6.2832)
+    sigma_xy: float = parameter(0.5, "How far off that position may be.", "m", 0, 1000)
+    sigma_yaw: float = parameter(0.26, "How far off that heading may be.", "rad", 0, 10)
+
+
+@dataclass(frozen=True)
+class LocalizerParameters:
+    filter: str = parameter("cgr", "Which filter runs.", choices=FILTERS)
+    robot_model_type: str = parameter(
+        _DIFFERENTIAL[0], "How the base can move.", choices=_DIFFERENTIAL + _OMNIDIRECTIONAL
+    )
+    random_seed: int = parameter(
+        0, "The same seed and input give the same output. -1: a new one each time.", "", -1, 2**53
+    )
+    map_file: str = parameter("", "A grid or vector map to load. Empty: take the map from map_topic.")
+    map_topic: str = parameter("map", "Where the map arrives, or where the one from map_file is published.")
+    first_map_only: bool = parameter(False, "Ignore maps after the first.")
+    scan_topic: str = parameter("scan", "sensor_msgs/LaserScan. Several lasers may share it. Empty: no laser.")
+    extra_scan_topics: tuple[str, ...] = parameter((), "More lasers, on topics of their own.")
+    odom_topic: str = parameter("", "nav_msgs/Odometry, for a base that puts no odometry on tf. Empty: use tf.")
+    global_frame_id: str = parameter("map", "The map's frame.")
+    frames: FrameParameters = group(FrameParameters, prefix="")
+    tf_broadcast: bool = parameter(True, "Publish the transform from the map to odometry.")
+    transform_tolerance: float = parameter(1.0, "That transform is stamped this much after its scan.", "s", 0, 60)
+    autostart_node: bool = parameter(False, "Configure and activate at start, with no lifecycle manager.")
+    set_initial_pose: bool = parameter(False, "Start at initial_pose.")
+    initial_pose: InitialPose = group(InitialPose)
+    laser: LaserParameters = group(LaserParameters, prefix="laser_")
+    cgr: CgrParameters = group(CgrParameters)
+    mcl: MclParameters = group(MclParameters)
+
+    @property
+    def omnidirectional(self) -> bool:
+        return self.robot_model_type in _OMNIDIRECTIONAL

@@ -1,0 +1,78 @@
+"""What each reading did, if the robot is where we think."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from estimator_nodes.arrays import Array
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization import _sight_kernel
+from estimator_nodes.localization.filter import Estimate
+from estimator_nodes.maps.surfaces import Surfaces
+from estimator_nodes.perception.points import Points
+
+# A reading ends on a wall; ends short of all walls, in free space; passes through a wall; ends in unmapped space;
+# passes through one wall and ends on another; or passes through the one stretch of wall that may be an open door.
+ON_WALL, SHORT, THROUGH, UNMAPPED, THROUGH_TO_WALL, THROUGH_OPENING = range(6)
+_DOOR_WIDTH = 1.1  # m
+
+
+def label_readings(
+    surfaces: Surfaces, pose: Pose, points: Points, tolerance: float, tolerance_per_metre: float
+) -> Array:
+    labels = np.empty(len(points), np.uint8)
+    crossings = np.empty((len(points), 2))
+    grid = surfaces.grid
+    _sight_kernel.label(
+        grid.origin.inverse() @ pose,
+        points.rows,
+        points.origin,
+        (tolerance, tolerance_per_metre),
+        grid.cells,
+        surfaces.centimetres,
+        surfaces.nearest,
+        surfaces.pieces,
+        grid.resolution,
+        labels,
+        crossings,
+    )
+    _sight_kernel.excuse_opening(labels, crossings, _DOOR_WIDTH)
+    return labels
+
+
+class Clutter:
+    """Remembers the readings that ended short of the map, and drops the next scan's readings near them.
+
+    A robust likelihood alone is not enough: a person who walks past a door frame fits it for a moment, and would
+    pull the pose along.
+    """
+
+    _CLEARANCE = 0.2  # m from every wall; up to twice that while the pose is uncertain
+    _HEADING_DOUBT = 0.03  # rad at most
+    _RADIUS = 0.25  # m
+
+    def __init__(self, surfaces: Surfaces) -> None:
+        self._surfaces = surfaces
+        self.forget()
+
+    def forget(self) -> None:
+        self._points = np.empty((0, 2))
+
+    def remember(self, estimate: Estimate, points: Points) -> None:
+        if estimate.share < 0.5:  # no one pose to judge by
+            self.forget()
+            return
+        xx, yy, yaw = estimate.covariance.diagonal().tolist()
+        doubt = min(self._CLEARANCE, 2 * math.sqrt(xx + yy)), min(self._HEADING_DOUBT, math.sqrt(yaw))
+        labels = label_readings(self._surfaces, estimate.pose, points, self._CLEARANCE + doubt[0], doubt[1])
+        self._points = points.xy[labels == SHORT]
+
+    def without(self, step: Pose, points: Points) -> Points:
+        """The points, seen a step later, that are not clutter."""
+        if not len(self._points):
+            return points
+        rows = np.empty_like(points.rows)
+        count = _sight_kernel.drop_near(points.rows, step.inverse().apply(self._points), self._RADIUS, rows)
+        return points.with_rows(rows[:count])

@@ -1,0 +1,93 @@
+"""A grid prepared for matching: each cell knows its nearest piece of surface, and how far off that is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.maps.grid import OccupancyGrid
+
+REACH = 2.0  # m; no surface is known for a cell further than this from all
+_TILE = 1024  # cells; the distance transform works on tiles, to bound its memory
+_WINDOW = 2  # cells on each side of a surface cell that shape its line
+_WINDOW_SIGMA = 1.4  # cells
+_FLATNESS = 0.3  # most variance across a line, as a share of that along it
+
+
+class Surfaces:
+    """Short pieces of line fitted to the occupied cells that border on free ones.
+
+    A row of `pieces` is (x, y, normal x, normal y, half length), in cells of the grid's frame. Clutter has no normal
+    and no length. `nearest[row, column]` indexes `pieces`, or is -1. `centimetres` is the distance to that cell.
+    """
+
+    def __init__(self, grid: OccupancyGrid) -> None:
+        self.grid = grid
+        self.frame = (*grid.origin, grid.resolution)
+        visible, self.pieces = surface_pieces(grid)
+        self.nearest = np.full(visible.shape, -1, np.int32)
+        self.nearest[visible] = np.arange(len(self.pieces))
+        self.centimetres = np.full(visible.shape, round(100 * REACH), np.uint8)
+        for inner, outer, inner_in_outer in _tiles(visible.shape, int(np.ceil(REACH / grid.resolution))):
+            if visible[outer].any():
+                distance, (row, column) = ndimage.distance_transform_edt(~visible[outer], return_indices=True)
+                metres = distance[inner_in_outer] * grid.resolution
+                found = self.nearest[outer][row[inner_in_outer], column[inner_in_outer]]
+                self.nearest[inner] = np.where(metres <= REACH, found, -1)
+                self.centimetres[inner] = np.rint(100 * np.minimum(metres, REACH))
+
+
+def surface_pieces(grid: OccupancyGrid) -> tuple[Array, Floats]:
+    """Which cells are visible wall, and their pieces in row-major order."""
+    visible = grid.occupied & _grow(grid.free)
+    rows, columns = np.nonzero(visible)
+    if not len(rows):
+        raise EstimatorError("the map has no wall beside free space. Check negate and the two thresholds.")
+    return visible, _fit_pieces(visible, rows, columns)
+
+
+def _grow(mask: Array) -> Array:
+    grown = mask.copy()
+    grown[1:] |= mask[:-1]
+    grown[:-1] |= mask[1:]
+    grown[:, 1:] |= mask[:, :-1]
+    grown[:, :-1] |= mask[:, 1:]
+    return grown
+
+
+def _tiles(shape: tuple[int, ...], margin: int) -> Iterator[tuple[tuple[slice, ...], ...]]:
+    """Each tile, the tile with its margin, and the first within the second."""
+    for row in range(0, shape[0], _TILE):
+        for column in range(0, shape[1], _TILE):
+            starts = (row, column)
+            yield (
+                tuple(slice(start, start + _TILE) for start in starts),
+                tuple(slice(max(start - margin, 0), start + _TILE + margin) for start in starts),
+                tuple(slice(min(start, margin), min(start, margin) + _TILE) for start in starts),
+            )
+
+
+def _fit_pieces(visible: Array, rows: Array, columns: Array) -> Floats:
+    """A weighted least-squares line through each visible cell's neighbours."""
+    padded = np.pad(visible, _WINDOW)
+    dy, dx = (axis.ravel() for axis in np.mgrid[-_WINDOW : _WINDOW + 1, -_WINDOW : _WINDOW + 1])
+    weights = np.exp(-(dx**2 + dy**2) / (2 * _WINDOW_SIGMA**2))
+    terms = weights[:, None] * np.stack([np.ones_like(dx), dx, dy, dx * dx, dx * dy, dy * dy], axis=1)
+    sums = np.zeros((len(rows), 6))
+    for row_step, column_step, term in zip(dy, dx, terms, strict=True):
+        sums += padded[rows + _WINDOW + row_step, columns + _WINDOW + column_step][:, None] * term
+    x, y, xx, xy, yy = (sums[:, 1:] / sums[:, :1]).T
+    xx, xy, yy = xx - x * x, xy - x * y, yy - y * y
+    spread = np.hypot((xx - yy) / 2, xy)
+    along, across = (xx + yy) / 2 + spread, (xx + yy) / 2 - spread
+    direction = np.arctan2(2 * xy, xx - yy) / 2
+    is_line = (across < _FLATNESS * along) & (along > 0.4)  # 0.4 takes three cells in a row
+    normal_x, normal_y = -np.sin(direction) * is_line, np.cos(direction) * is_line
+    shift = x * normal_x + y * normal_y
+    return np.stack(
+        [columns + 0.5 + shift * normal_x, rows + 0.5 + shift * normal_y, normal_x, normal_y, is_line], axis=1
+    )

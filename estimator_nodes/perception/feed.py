@@ -1,0 +1,144 @@
+"""Holds each measurement until the transforms at its stamp have arrived."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.geometry.transform_buffer import TransformBuffer, TransformError, TransformExpired, frame_name
+from estimator_nodes.parameters import parameter
+
+_PATIENCE = 10.0  # s that a measurement waits
+_MOST_WAITING = 500
+_REWIND = 1.0  # s; a sensor's stamp that falls further back means that the clock has jumped
+
+
+@dataclass(frozen=True)
+class FrameParameters:
+    odom_frame_id: str = parameter("odom", "The odometry's frame.")
+    base_frame_id: str = parameter(
+        "base_footprint", "The robot's frame. If tf has no base_footprint, base_link serves."
+    )
+
+
+def stamp_seconds(stamp: Any) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+class Measurement(Protocol):
+    @property
+    def stamp(self) -> float: ...
+
+    @property
+    def frame(self) -> str: ...
+
+    @property
+    def sweep(self) -> float:
+        """Seconds from its first reading to its last."""
+
+
+class Placed(NamedTuple):
+    """A measurement with its transforms. `sweep_motion` is how the base moved while it was taken."""
+
+    measurement: Measurement
+    odom_from_base: Pose
+    base_from_sensor: Transform
+    sweep_motion: Pose = Pose()
+    token: Any = None
+
+
+class Feed:
+    """`problem` says why the last one was held or dropped."""
+
+    def __init__(self, frames: FrameParameters) -> None:
+        self.transforms = TransformBuffer(3 * _PATIENCE)
+        self.frames = frames
+        self.dropped = 0
+        self.problem = ""
+        self._odometry_child = ""
+        self._waiting: dict[str, deque[tuple[Measurement, Any]]] = {}
+        self._newest: dict[str, float] = {}
+
+    @property
+    def base_frame(self) -> str:
+        name = frame_name(self.frames.base_frame_id)
+        fallback = name.removesuffix("base_footprint") + "base_link"
+        known = self.transforms
+        return fallback if name.endswith("base_footprint") and name not in known and fallback in known else name
+
+    def add_transforms(self, message: Any, static: bool) -> None:
+        """From any object with the fields of tf2_msgs/TFMessage."""
+        for link in message.transforms:
+            if frame_name(link.child_frame_id) != self._odometry_child:
+                transform = Transform.from_fields(link.transform.translation, link.transform.rotation)
+                self.transforms.add(
+                    link.header.frame_id, link.child_frame_id, stamp_seconds(link.header.stamp), transform, static
+                )
+
+    def add_odometry(self, message: Any) -> None:
+        """From any object with the fields of nav_msgs/Odometry. It takes the place of the same link on tf."""
+        self._odometry_child = frame_name(message.child_frame_id) or self.base_frame
+        transform = Transform.from_fields(message.pose.pose.position, message.pose.pose.orientation)
+        parent = message.header.frame_id or self.frames.odom_frame_id
+        self.transforms.add(parent, self._odometry_child, stamp_seconds(message.header.stamp), transform)
+
+    def add(self, measurement: Measurement, token: Any = None) -> bool:
+        """`token` comes back with the measurement. Returns True if time jumped back, as when a bag loops."""
+        rewound = measurement.stamp < self._newest.get(measurement.frame, measurement.stamp) - _REWIND
+        if rewound:
+            self.transforms.clear(after=measurement.stamp + _REWIND)
+            self.dropped += self.waiting
+            self._waiting.clear()
+            self._newest.clear()
+        self._newest[measurement.frame] = measurement.stamp
+        queue = self._waiting.setdefault(measurement.frame, deque())
+        queue.append((measurement, token))
+        while len(queue) > _MOST_WAITING or queue[0][0].stamp < measurement.stamp - _PATIENCE:
+            queue.popleft()
+            self.dropped += 1
+        return rewound
+
+    @property
+    def waiting(self) -> int:
+        return sum(map(len, self._waiting.values()))
+
+    def ready(self) -> Iterator[Placed]:
+        """What can be placed now, oldest first. A sensor whose transform is missing holds up no other."""
+        queues = [queue for queue in self._waiting.values() if queue]
+        while queues:
+            queue = min(queues, key=lambda queue: queue[0][0].stamp)
+            try:
+                placed = self._place(*queue[0])
+            except TransformError as error:
+                self.problem = str(error)
+                if isinstance(error, TransformExpired):
+                    queue.popleft()
+                    self.dropped += 1
+                else:
+                    queues = [other for other in queues if other is not queue]
+            else:
+                queue.popleft()
+                yield placed
+            queues = [queue for queue in queues if queue]
+
+    def _place(self, measurement: Measurement, token: Any) -> Placed:
+        base, stamp = self.base_frame, measurement.stamp
+        odom_from_base = self._odometry(base, stamp)
+        mount = self.transforms.lookup(base, measurement.frame, stamp)
+        return Placed(measurement, odom_from_base, mount, self._sweep_motion(base, stamp, measurement.sweep), token)
+
+    def _sweep_motion(self, base: str, stamp: float, sweep: float) -> Pose:
+        """If odometry does not cover the sweep yet, the same length of time just before stands in for it."""
+        for start in (stamp, stamp - sweep) if sweep else ():
+            try:
+                return self._odometry(base, start).inverse() @ self._odometry(base, start + sweep)
+            except TransformError:
+                continue
+        return Pose()
+
+    def _odometry(self, base: str, stamp: float) -> Pose:
+        return self.transforms.lookup(self.frames.odom_frame_id, base, stamp).planar()

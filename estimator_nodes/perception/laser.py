@@ -1,0 +1,106 @@
+"""Scan cleaning: from a laser's raw ranges to points with normals in the base frame."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from estimator_nodes.arrays import Array
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.geometry.transform_buffer import frame_name
+from estimator_nodes.parameters import parameter
+from estimator_nodes.perception import _laser_kernel
+from estimator_nodes.perception.feed import stamp_seconds
+from estimator_nodes.perception.points import Points
+
+MAX_BEAMS = 100_000
+_MAX_SWEEP = 1.0  # s; a longer sweep means that time_increment is wrong
+_MAX_RANGE = 1000.0  # m
+
+
+class SensorFault(EstimatorError):
+    """A message holds no usable reading. This says nothing about free space."""
+
+
+@dataclass(frozen=True)
+class LaserParameters:
+    min_range: float = parameter(-1.0, "Ignore nearer readings. Not positive: the message's limit.", "m", -1, 1000)
+    max_range: float = parameter(
+        100.0, "Ignore readings from here on. Not positive: the message's limit.", "m", -1, 1000
+    )
+    sigma: float = parameter(0.02, "Noise of one reading.", "m", 0.001, 1)
+    body_radius: float = parameter(0.0, "Ignore points this near the base's origin: the robot itself.", "m", 0, 5)
+    veil_angle: float = parameter(
+        0.05, "Drop a point that lines up with both neighbours within this angle of its beam. 0: keep.", "rad", 0, 0.5
+    )
+    deskew: bool = parameter(True, "Undo the robot's motion during a sweep, by time_increment.")
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The fields of sensor_msgs/LaserScan that matter. angle_max is not one: drivers often get it wrong."""
+
+    stamp: float
+    frame: str
+    ranges: Array
+    angle_min: float
+    angle_increment: float
+    range_min: float = 0.0
+    range_max: float = math.inf
+    time_increment: float = 0.0
+
+    @staticmethod
+    def from_message(message: Any) -> Scan:
+        return Scan(
+            stamp_seconds(message.header.stamp),
+            frame_name(message.header.frame_id),
+            np.asarray(message.ranges, dtype=np.float32),
+            message.angle_min,
+            message.angle_increment,
+            message.range_min,
+            message.range_max,
+            message.time_increment,
+        )
+
+    @property
+    def sweep(self) -> float:
+        """Seconds from the first beam to the last; negative if the driver reversed their order."""
+        sweep = self.time_increment * (len(self.ranges) - 1)
+        return sweep if abs(sweep) < _MAX_SWEEP else 0.0
+
+
+def clean_scan(
+    scan: Scan, base_from_laser: Transform, parameters: LaserParameters, sweep_motion: Pose | None = None
+) -> Points:
+    """`sweep_motion` is how the base moved from the first beam to the last. Raises SensorFault for a blind scan."""
+    beams = len(scan.ranges)
+    if not 0 < beams <= MAX_BEAMS:
+        raise SensorFault(f"a scan from {scan.frame} has {beams} beams, not 1 to {MAX_BEAMS}. Check the driver.")
+    if not math.isfinite(scan.angle_min + scan.angle_increment) or (scan.angle_increment == 0 and beams > 1):
+        raise SensorFault(f"a scan from {scan.frame} has no valid angle_min and angle_increment. Check the driver.")
+    low = max(parameters.min_range, scan.range_min)  # max and min pass over a NaN in second place
+    high = min(parameters.max_range if parameters.max_range > 0 else _MAX_RANGE, scan.range_max)
+    x, y, yaw = sweep_motion if sweep_motion and parameters.deskew else Pose()
+    steps = max(beams - 1, 1)
+    rows = np.empty((beams, 4))
+    count, valid = _laser_kernel.project(
+        np.ascontiguousarray(scan.ranges, dtype=np.float32),
+        (scan.angle_min, scan.angle_increment),
+        (low, high * (1 - 1e-6)),  # the limit itself means no return, also when rounded to float32
+        base_from_laser.matrix(),
+        (x / steps, y / steps, yaw / steps),
+        parameters.body_radius,
+        math.tan(parameters.veil_angle),
+        rows,
+    )
+    if not count:
+        cause = "hit the robot's own body" if valid else "are invalid or out of range"
+        raise SensorFault(f"all readings from {scan.frame} {cause}. Check that the laser is not covered or dazzled.")
+    origin = (base_from_laser.x, base_from_laser.y)
+    _laser_kernel.fit_normals(rows[:count], origin, np.empty((count + 1, 5)))
+    return Points(rows[:count], origin, parameters.sigma)

@@ -1,0 +1,46 @@
+"""What a range sensor saw, in the form that every filter takes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.perception import _laser_kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Points in the plane of the base frame, all seen from `origin`.
+
+    A row of `rows` is (x, y, normal x, normal y). A normal faces the sensor, and is zero where none could be fitted.
+    `sigma` is the noise of a point in metres. `cone` is the opening angle of a beam, which only sonar has.
+    """
+
+    rows: Floats
+    origin: tuple[float, float] = (0.0, 0.0)
+    sigma: float = 0.02
+    cone: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def xy(self) -> Floats:
+        return self.rows[:, :2]
+
+    @property
+    def normals(self) -> Floats:
+        return self.rows[:, 2:4]
+
+    def thinned(self, spacing: float, limit: int) -> Points:
+        """At most `limit` points, each at least `spacing` from the one before.
+
+        Spacing by distance and not by beam keeps a person close by from outvoting a far wall.
+        """
+        out = np.empty((min(len(self.rows), limit), 4))
+        return self.with_rows(out[: _laser_kernel.thin(self.rows, spacing, out)])
+
+    def with_rows(self, rows: Floats) -> Points:
+        return Points(rows, self.origin, self.sigma, self.cone)

@@ -1,0 +1,176 @@
+"""The `estimator-nodes` command. Each subcommand imports what it needs, so that none pays for another."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import json
+import logging
+import math
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+from typing import NoReturn
+
+from estimator_nodes.errors import EstimatorError
+
+_NODES = ("localizer", "simulator")
+_OPTIONAL = {
+    **dict.fromkeys(
+        ("rosbags", "matplotlib", "tqdm"), "Install the offline tools: pip install rosbags matplotlib tqdm"
+    ),
+    **dict.fromkeys(
+        ("rclpy", "tf2_msgs", "nav2_msgs"), "Source a ROS 2 installation with Nav2's messages, or use ./run."
+    ),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise EstimatorError(f"{message}. See `{self.prog} --help`.")
+
+
+def _not_negative(text: str) -> float:
+    try:
+        if float(text) >= 0:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of zero or more")
+
+
+def _replay(args: argparse.Namespace) -> int:
+    from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
+    from estimator_nodes.parameters import with_file, with_values
+    from estimator_nodes.tools.replay import replay
+
+    parameters = with_file(LocalizerParameters(), args.params, NODE_NAMES) if args.params else LocalizerParameters()
+    names = ("filter", "random_seed", "scan_topic", "odom_topic", "odom_frame_id", "base_frame_id")
+    values = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    if args.initial_pose:
+        values |= dict(zip(("initial_pose.x", "initial_pose.y", "initial_pose.yaw"), args.initial_pose, strict=True))
+        values["set_initial_pose"] = True
+    summary = replay(
+        args.bag,
+        args.map,
+        args.out,
+        with_values(parameters, values),
+        start=args.start,
+        duration=args.duration,
+        truth_path=args.truth,
+        report=not args.no_report,
+        overwrite=args.force,
+    )
+    print(json.dumps(summary))
+    return 0
+
+
+def _map_info(args: argparse.Namespace) -> int:
+    from estimator_nodes.maps.loading import describe, load_map
+
+    print(json.dumps(describe(load_map(args.map))))
+    return 0
+
+
+def _map_vectorize(args: argparse.Namespace) -> int:
+    from estimator_nodes.files import refuse_existing
+    from estimator_nodes.maps.grid import OccupancyGrid
+    from estimator_nodes.maps.loading import describe, load_map
+    from estimator_nodes.maps.vector_file import save_vector_map
+    from estimator_nodes.maps.vectorize import vectorize
+
+    if args.out.suffix.lower() not in (".txt", ".json"):
+        raise EstimatorError(f"{args.out}: a vector map's name ends in .txt or .json.")
+    refuse_existing(args.out, args.force)
+    grid = load_map(args.map)
+    if not isinstance(grid, OccupancyGrid):
+        raise EstimatorError(f"{args.map}: is a vector map already. Give a map_server .yaml file.")
+    walls = vectorize(grid, args.min_length)
+    if not len(walls.segments):
+        raise EstimatorError(f"{args.map}: has no straight wall of {args.min_length} m. Lower --min-length.")
+    save_vector_map(walls, args.out, args.force)
+    print(json.dumps(describe(walls)))
+    return 0
+
+
+def _demo(args: argparse.Namespace) -> int:
+    from estimator_nodes.tools.demo import demo
+
+    return 0 if demo(args.out or Path("out", time.strftime("demo-%Y%m%d-%H%M%S")), args.seed, args.force) else 1
+
+
+def _node(args: argparse.Namespace) -> int:
+    return int(importlib.import_module(f"estimator_nodes.nodes.{args.name}").main([args.name, *args.ros_arguments]))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="estimator-nodes", description="Localization for indoor robots.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    force = _Parser(add_help=False)
+    force.add_argument("--force", action="store_true", help="replace the results of an earlier run")
+
+    demo = commands.add_parser("demo", parents=[force], help="run real nodes against the simulator, and write a report")
+    demo.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in out/")
+    demo.add_argument("--seed", type=int, default=0)
+    demo.set_defaults(act=_demo)
+
+    replay = commands.add_parser("replay", parents=[force], help="localize a recording")
+    replay.add_argument("bag", type=Path, help="a ROS 2 bag's folder, or a ROS 1 .bag file")
+    replay.add_argument("--map", type=Path, required=True, help="a map_server .yaml file, or a vector map")
+    replay.add_argument("--out", type=Path, required=True, metavar="DIR")
+    replay.add_argument("--filter", help="cgr (default) or mcl")
+    replay.add_argument(
+        "--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="metres and radians; default: anywhere"
+    )
+    replay.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
+    replay.add_argument("--seed", type=int, dest="random_seed", metavar="N")
+    replay.add_argument("--start", type=_not_negative, default=0.0, metavar="S", help="seconds after the first scan")
+    replay.add_argument("--duration", type=_not_negative, default=math.inf, metavar="S")
+    replay.add_argument("--truth", type=Path, metavar="FILE.tum", help="reference poses, to report the error")
+    replay.add_argument("--no-report", action="store_true", help="write no report.html")
+    replay.add_argument("--scan-topic", metavar="TOPIC")
+    replay.add_argument("--odom-topic", metavar="TOPIC", help="take odometry from this topic and not from tf")
+    replay.add_argument("--odom-frame", dest="odom_frame_id", metavar="FRAME")
+    replay.add_argument("--base-frame", dest="base_frame_id", metavar="FRAME")
+    replay.set_defaults(act=_replay)
+
+    maps = commands.add_parser("map", help="inspect or convert a map").add_subparsers(required=True, metavar="ACTION")
+    info = maps.add_parser("info", help="print a map's size and contents as JSON")
+    info.add_argument("map", type=Path)
+    info.set_defaults(act=_map_info)
+    vectorize = maps.add_parser("vectorize", parents=[force], help="turn a grid into line segments")
+    vectorize.add_argument("map", type=Path)
+    vectorize.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .txt or .json file")
+    vectorize.add_argument("--min-length", type=_not_negative, default=0.2, metavar="M", help="default: %(default)s")
+    vectorize.set_defaults(act=_map_vectorize)
+
+    node = commands.add_parser("node", help="start one node")
+    node.add_argument("name", choices=_NODES)
+    node.add_argument("ros_arguments", nargs=argparse.REMAINDER, metavar="--ros-args ...")
+    node.set_defaults(act=_node)
+    return parser
+
+
+def main(words: list[str] | None = None) -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny, and idle BLAS threads spin
+    logging.basicConfig(format="warning: %(message)s")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files and child processes go too
+    try:
+        args = _parser().parse_args(words)
+        return int(args.act(args))
+    except EstimatorError as error:
+        print(f"error: {error}", file=sys.stderr)
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        if package not in _OPTIONAL:
+            raise
+        print(f"error: {package} is missing. {_OPTIONAL[package]}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return 130
+    return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,142 @@
+"""A bag as a stream of placed measurements: finds the topics and frames, and feeds them as the node would."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from time import perf_counter
+from typing import Any
+
+from tqdm import tqdm
+
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.geometry.transform_buffer import frame_name
+from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.perception.feed import Feed, FrameParameters, Placed
+from estimator_nodes.perception.laser import Scan
+from estimator_nodes.tools.bag import Bag
+
+_DEFAULTS = LocalizerParameters()
+_PREVIEW = 3000  # tf messages that are read to find the frames
+_LATE_TRANSFORMS = 10.0  # s past the window's end for which waiting measurements may still be placed
+
+
+class Recording:
+    """`seconds` adds up the time spent on placing measurements, which belongs to the filter and not to reading."""
+
+    def __init__(self, bag: Bag, parameters: LocalizerParameters) -> None:
+        self._bag = bag
+        self.seconds = 0.0
+        named = [parameters.scan_topic, *parameters.extra_scan_topics]
+        self.sensor_topics = [
+            self._find(name, "LaserScan", "--scan-topic", name == _DEFAULTS.scan_topic) for name in named if name
+        ]
+        if not self.sensor_topics:
+            raise EstimatorError("no sensor is chosen. Set scan_topic.")
+        self._tf_topics = self._beside_sensor(bag.topics("TFMessage"))
+        self._odometry_topics = (
+            [self._find(parameters.odom_topic, "Odometry", "--odom-topic")] if parameters.odom_topic else []
+        )
+        self.feed = Feed(self._find_frames(parameters.frames))
+
+    def play(self, start: float = 0.0, duration: float = math.inf) -> Iterator[Placed | None]:
+        """The measurements from `start` seconds after the first one. None marks a jump back in time."""
+        first = None
+        topics = [*self.sensor_topics, *self._tf_topics, *self._odometry_topics]
+        self._add_static(self.feed)
+        with tqdm(
+            self._bag.messages(topics), total=self._bag.count(topics), unit=" messages", leave=False, disable=None
+        ) as messages:
+            for topic, message in messages:
+                began, rewound = perf_counter(), False
+                if topic in self.sensor_topics:
+                    measurement = Scan.from_message(message)
+                    first = measurement.stamp if first is None else first
+                    past_end = measurement.stamp - first - start - duration
+                    if past_end >= 0 and (not self.feed.waiting or past_end > _LATE_TRANSFORMS):
+                        break
+                    if measurement.stamp - first < start - 1e-6 or past_end >= 0:
+                        continue
+                    rewound = self.feed.add(measurement)
+                else:
+                    self._add_transforms(self.feed, topic, message)
+                    if not self.feed.waiting:
+                        continue
+                ready = list(self.feed.ready())
+                self.seconds += perf_counter() - began
+                yield from [None] * rewound + ready
+
+    def _find(self, name: str, type_name: str, option: str, may_guess: bool = False) -> str:
+        choices = self._bag.topics(type_name)
+        exact = [topic for topic in choices if topic.lstrip("/") == name.lstrip("/")]
+        found = exact or [topic for topic in choices if topic.endswith(f"/{name}")] or (choices if may_guess else [])
+        if len(found) == 1:
+            return found[0]
+        if not choices:
+            present = ", ".join(sorted(self._bag.types)) or "nothing"
+            raise EstimatorError(
+                f"{self._bag.path}: has no {type_name} topic for {name}. It holds {present}. Record that topic too."
+            )
+        raise EstimatorError(
+            f"{self._bag.path}: no single {type_name} topic is {name}. Choose with {option}: {', '.join(choices)}."
+        )
+
+    def _beside_sensor(self, topics: list[str]) -> list[str]:
+        """With two robots in one bag, the topics in the namespace of the sensor."""
+        return [topic for topic in topics if self.sensor_topics[0].startswith(topic.rpartition("/")[0] + "/")] or topics
+
+    def _add_transforms(self, feed: Feed, topic: str, message: Any) -> None:
+        if topic in self._odometry_topics:
+            feed.add_odometry(message)
+        else:
+            feed.add_transforms(message, static=topic.endswith("tf_static"))
+
+    def _add_static(self, feed: Feed) -> None:
+        """Latched transforms hold from the start, wherever the recorder put them."""
+        for _, message in self._bag.messages(topic for topic in self._tf_topics if topic.endswith("tf_static")):
+            feed.add_transforms(message, static=True)
+
+    def _find_frames(self, given: FrameParameters) -> FrameParameters:
+        preview = Feed(given)
+        self._add_static(preview)
+        for topic, message in islice(self._bag.messages(self._tf_topics + self._odometry_topics), _PREVIEW):
+            self._add_transforms(preview, topic, message)
+        tree = preview.transforms
+        sensor = frame_name(next(self._bag.messages(self.sensor_topics[:1]))[1].header.frame_id)
+        chain = tree.ancestors(sensor)
+        connected = sorted(frame for frame in tree.frames() if tree.ancestors(frame)[-1] == chain[-1])
+        above_motion = [tree.ancestors(frame)[1] for frame in chain[:-1] if tree.moves(frame)]
+        odometry_like = [frame for frame in above_motion if "odom" in frame.lower()]
+        if not odometry_like and frame_name(given.odom_frame_id) not in connected and not self._odometry_topics:
+            if self._bag.topics("Odometry"):
+                self._odometry_topics = [self._find("odom", "Odometry", "--odom-topic", may_guess=True)]
+                return self._find_frames(given)
+        if not above_motion:
+            raise EstimatorError(
+                f"{self._bag.path}: no odometry reaches the sensor's frame {sensor} (tf gives {' -> '.join(chain[::-1])}). "
+                "Record /tf and /tf_static, or /tf_static and an Odometry topic."
+            )
+        odom = self._choose(
+            given.odom_frame_id,
+            _DEFAULTS.frames.odom_frame_id,
+            connected,
+            odometry_like or above_motion,
+            "--odom-frame",
+        )
+        bases = [[frame for frame in connected if frame.endswith(name)] for name in ("base_footprint", "base_link")]
+        below_odom = chain[chain.index(odom) - 1 : chain.index(odom)] if odom in chain else []
+        guesses = [frame for frame in bases[0] + bases[1] if frame in chain][:1] or bases[0] or bases[1] or below_odom
+        return FrameParameters(
+            odom, self._choose(given.base_frame_id, _DEFAULTS.frames.base_frame_id, connected, guesses, "--base-frame")
+        )
+
+    def _choose(self, given: str, default: str, connected: list[str], guesses: list[str], option: str) -> str:
+        if frame_name(given) in connected:
+            return frame_name(given)
+        if given == default and len(guesses) == 1:
+            return guesses[0]
+        choices = guesses if given == default and guesses else connected
+        raise EstimatorError(
+            f"{self._bag.path}: tf has no frame {given} linked to the sensor. Choose with {option}: {', '.join(choices)}."
+        )

@@ -1,0 +1,70 @@
+"""What is kept of a run for its summary and report, in memory that does not grow with its length."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.geometry.pose import Pose, wrap
+from estimator_nodes.localization.filter import State
+from estimator_nodes.localization.localizer import Localization
+
+T = TypeVar("T")
+
+
+class EvenSample(Generic[T]):
+    """Up to `size` items, evenly spread over however many are offered."""
+
+    def __init__(self, size: int) -> None:
+        self.items: list[T] = []
+        self._size, self._stride, self._offered = size, 1, 0
+
+    def offer(self, make: Callable[[], T]) -> None:
+        if self._offered % self._stride == 0:
+            self.items.append(make())
+            if len(self.items) > self._size:
+                self.items = self.items[::2]
+                self._stride *= 2
+        self._offered += 1
+
+
+class RunLog:
+    def __init__(self) -> None:
+        self.results: EvenSample[Localization] = EvenSample(8000)
+        self.scans: EvenSample[Floats] = EvenSample(300)  # points in the map
+        self.errors: EvenSample[tuple[float, Pose, float, float]] = EvenSample(8000)  # stamp, truth, metres, radians
+        self._states: Counter[State] = Counter()
+        self._last: Pose | None = None
+        self._distance = self._squares = self._yaw_squares = self._worst = 0.0
+        self._compared = 0
+
+    def add(self, result: Localization, truth: Pose | None) -> None:
+        self.results.offer(lambda: result)
+        self._states[result.state] += 1
+        if self._last is not None:
+            self._distance += (self._last.inverse() @ (result.map_from_odom.inverse() @ result.map_from_base)).distance
+        self._last = result.map_from_odom.inverse() @ result.map_from_base
+        if truth is not None:
+            pose = result.map_from_base
+            error, yaw_error = math.hypot(pose.x - truth.x, pose.y - truth.y), wrap(pose.yaw - truth.yaw)
+            self.errors.offer(lambda: (result.stamp, truth, error, yaw_error))
+            self._compared += 1
+            self._squares += error**2
+            self._yaw_squares += yaw_error**2
+            self._worst = max(self._worst, error)
+
+    def summary(self) -> dict[str, Any]:
+        scans = sum(self._states.values())
+        summary: dict[str, Any] = {"scans": scans, "odometry_metres": round(self._distance, 2)}
+        summary |= {f"{state.value}_share": round(self._states[state] / max(scans, 1), 4) for state in State}
+        if self._compared:
+            summary |= {
+                "compared_poses": self._compared,
+                "rmse_m": round(math.sqrt(self._squares / self._compared), 5),
+                "max_error_m": round(self._worst, 5),
+                "yaw_rms_deg": round(math.degrees(math.sqrt(self._yaw_squares / self._compared)), 3),
+            }
+        return summary
