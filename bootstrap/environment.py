@@ -91,14 +91,13 @@ def install_packages() -> None:
     else:
         wanted = ["-r", str(HERE / "ros-jazzy.txt")]
     call(PYTHON, "-m", "pip", "install", *wanted, "setuptools", "cython>=3", "-e", f"{ROOT}[tools,test]")
-    register_with_ament()
 
 
-def register_with_ament() -> None:
+def register_with_ament(files: list[Path]) -> None:
     """Link the checkout into the environment, so that `ros2 launch` and `ros2 run` find it."""
     links = {VENV / "share/ament_index/resource_index/packages" / PACKAGE: ROOT / "resource" / PACKAGE}
     links[VENV / "lib" / PACKAGE] = VENV / "bin"
-    links |= {VENV / "share" / PACKAGE / name: ROOT / name for name in ("package.xml", "launch", "config", "maps")}
+    links |= {VENV / "share" / PACKAGE / path.relative_to(ROOT): path for path in files}
     shutil.rmtree(VENV / "share" / PACKAGE, ignore_errors=True)
     for link, target in links.items():
         link.parent.mkdir(parents=True, exist_ok=True)
@@ -156,6 +155,11 @@ def set_up() -> None:
         if not SOURCED_ROS:
             for folder in sorted(filter(Path.is_dir, (HERE / "interfaces").iterdir())):
                 step(f"generating {folder.name}", folder.rglob("*"), partial(generate_interfaces, folder))
+        shared = [
+            ROOT / "package.xml",
+            *(path for name in ("launch", "config", "maps") for path in (ROOT / name).glob("*.*")),
+        ]
+        step("registering the package", shared, partial(register_with_ament, shared))
         kernels = list((ROOT / PACKAGE).rglob("_*_kernel.py"))
         compiled = all(any(kernel.parent.glob(f"{kernel.stem}.*.so")) for kernel in kernels)
         step("compiling kernels", kernels, compile_kernels, compiled)

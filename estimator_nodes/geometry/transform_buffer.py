@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 
 from estimator_nodes.errors import EstimatorError
@@ -33,9 +33,9 @@ class _Link:
     def at(self, stamp: float | None, child: str) -> Transform:
         if self.static or stamp is None:
             return self.transforms[-1]
-        index = bisect_left(self.stamps, stamp)
-        if index < len(self.stamps) and self.stamps[index] == stamp:
-            return self.transforms[index]
+        index = bisect_right(self.stamps, stamp)
+        if index and self.stamps[index - 1] == stamp:
+            return self.transforms[index - 1]
         if index == 0:
             raise TransformExpired(f"{self.parent} -> {child} starts {self.stamps[0] - stamp:.3f} s after that stamp")
         if index == len(self.stamps):
@@ -60,8 +60,10 @@ class TransformBuffer:
         link = self._links.get(child)
         if link is None or static or link.static or link.parent != parent or stamp < link.stamps[-1] - self._duration:
             link = self._links[child] = _Link(parent, static)
-        index = bisect_left(link.stamps, stamp)
-        if index == len(link.stamps) or link.stamps[index] != stamp:
+        index = bisect_right(link.stamps, stamp)
+        if index >= 2 and link.stamps[index - 2] == stamp:  # of many at one stamp, only the first and last matter
+            link.transforms[index - 1] = transform
+        else:
             link.stamps.insert(index, stamp)
             link.transforms.insert(index, transform)
         expired = bisect_left(link.stamps, link.stamps[-1] - self._duration) - 1

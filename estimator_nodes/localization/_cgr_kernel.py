@@ -87,16 +87,17 @@ def predict(
     regimes: cython.Py_ssize_t[::1],
     steps: cython.double[:, ::1],
     variances: cython.double[:, ::1],
-    sampled: cython.double,
+    sampled_shares: cython.double[::1],
     normal: cython.double[:, ::1],
 ) -> None:
     """Move each particle by its regime's step. A share of the variance is sampled; the rest widens the kernel."""
     i: cython.Py_ssize_t
-    kept: cython.double = 1 - sampled
     with cython.nogil:
         for i in range(poses.shape[0]):
             step: cython.p_double = cython.address(steps[regimes[i], 0])
             variance: cython.p_double = cython.address(variances[regimes[i], 0])
+            sampled: cython.double = sampled_shares[regimes[i]]
+            kept: cython.double = 1 - sampled
             c, s = cos(poses[i, 2]), sin(poses[i, 2])
             forward: cython.double = step[0] + sqrt(sampled * variance[0]) * normal[i, 0]
             left: cython.double = step[1] + sqrt(sampled * variance[1]) * normal[i, 1]
@@ -182,7 +183,7 @@ def density(
     regimes: cython.Py_ssize_t[::1],
     out: cython.double[::1],
 ) -> None:
-    """The kernel density estimate at each pose, from the particles of its regime, less the constant factor (2 pi)^-1.5."""
+    """The kernel density estimate at each pose, from the particles of its regime, times (2 pi)^1.5."""
     i: cython.Py_ssize_t
     j: cython.Py_ssize_t
     with cython.nogil:

@@ -8,9 +8,9 @@ signed distances and of their squares.
 import cython
 from cython.cimports.libc.math import atan2, cos, fabs, sin, sqrt
 
-# sigma2, bearing2: variances of a point and of its bearing. weight: the paper's 1 / f. short, beyond: the most that a point costs, in nats, when
-# it lies before or behind its surface. gate: cosine of the largest angle between normals.
-# depth: how far the true surfaces lie before the map's.
+# sigma2, bearing2: variances of a point and of its bearing. weight: the paper's 1 / f.
+# short, beyond: the most that a point costs, in nats, when it lies before or behind its surface.
+# gate: cosine of the largest angle between normals. depth: how far the true surfaces lie before the map's.
 Model = cython.struct(
     sigma2=cython.double,
     weight=cython.double,

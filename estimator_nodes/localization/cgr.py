@@ -20,7 +20,8 @@ from estimator_nodes.perception.points import Points
 
 _UPPER = np.triu_indices(3)
 _FULL = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # from an upper triangle back to the matrix
-_SAMPLED = 0.3  # share of the motion's variance that scatters particles; the rest widens their kernels
+# For each regime, the share of the motion's variance that scatters particles. The rest widens their kernels.
+_SAMPLED = np.array([0.1, 0.1, 0.4])
 _FAULT_SHARES = (0.1, 0.2)  # of the particles, for reversed and for faulty odometry, however unlikely these are
 _BASIN = np.diag([0.4, 0.4, 0.2]) ** 2  # how far off a particle can be and still be refined into place
 _SHARP = 0.003  # m^2; refinement goes on until the blur is below this

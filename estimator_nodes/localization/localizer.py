@@ -30,7 +30,8 @@ _REST_CHECK = 0.5  # s between looks at a scan while the robot stands still
 _ODOMETRY_JUMP, _TOP_SPEED = 2.0, 5.0  # m and m/s; odometry that goes further was reset
 _BLIND_DISTANCE = 5.0  # m driven with no usable reading, after which the robot counts as lost
 _BLIND_DRIFT = 0.05  # m and rad of error for each metre or radian driven since the last update
-_MAP_ERROR = np.array([0.1, 0.1, 0.02])  # in cells; the part of the error that no number of scans averages away
+# The part of the error that no number of scans averages away: m for each metre of a cell, m on a vector map, and rad.
+_GRID_ERROR, _VECTOR_ERROR, _HEADING_ERROR = 0.25, 0.003, 0.002
 _OFF_MAP = 10.0  # m
 
 
@@ -45,6 +46,10 @@ class Localization:
     state: State
     updated: bool
 
+    @property
+    def odom_from_base(self) -> Pose:
+        return self.map_from_odom.inverse() @ self.map_from_base
+
 
 class Localizer:
     """It starts at `initial_pose` if that is set, and otherwise anywhere. `fault` says why readings are unusable."""
@@ -55,7 +60,8 @@ class Localizer:
         self.surfaces = Surfaces(as_grid(world))
         self.filter = self._make_filter()
         self.fault = ""
-        self._map_covariance = np.diag((_MAP_ERROR * self.surfaces.grid.resolution) ** 2)
+        error = _VECTOR_ERROR if isinstance(world, VectorMap) else _GRID_ERROR * world.resolution
+        self._map_covariance = np.diag([error, error, _HEADING_ERROR]) ** 2
         given = self.parameters.initial_pose
         covariance = np.diag([given.sigma_xy, given.sigma_xy, given.sigma_yaw]) ** 2
         self.reset(
@@ -132,7 +138,7 @@ class Localizer:
         cell, margin = grid.to_cells(np.array(start.pose[:2])), _OFF_MAP / grid.resolution
         if np.any(cell < -margin) or np.any(cell > (grid.width + margin, grid.height + margin)):
             raise EstimatorError(
-                f"the initial pose ({start.pose.x:g}, {start.pose.y:g}) lies off the map. Give metres in the map's frame."
+                f"the initial pose ({start.pose.x:g}, {start.pose.y:g}) lies off the map. Give metres in its frame."
             )
 
     def _motion_to(self, stamp: float, odometry: Pose) -> Motion:

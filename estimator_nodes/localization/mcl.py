@@ -29,7 +29,7 @@ class MclParameters:
     kld_error: float = parameter(0.05, "Bound on the divergence between the particles and the belief.", "", 0.001, 1)
     kld_confidence: float = parameter(0.99, "Chance that the bound holds.", "", 0.5, 0.9999)
     max_beams: int = parameter(60, "Beams used from each scan.", "", 2, 5000)
-    sigma_hit: float = parameter(0.1, "Width of the likelihood field.", "m", 0.01, 1)
+    sigma_hit: float = parameter(0.2, "Width of the likelihood field.", "m", 0.01, 1)
     motion_noise: float = parameter(0.2, "Variance of the motion for each squared step: AMCL's five alphas.", "", 0, 10)
     update_step: float = parameter(0.1, "Update after this much motion.", "m or rad", 0, 1)
 

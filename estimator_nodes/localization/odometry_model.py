@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator_nodes.arrays import Floats
+from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization.filter import Estimate, Motion
 
@@ -26,6 +26,8 @@ _NOISE_RATE = 0.05
 _NOISE_MARGIN = 2.0  # successive scans err alike, so their corrections understate the variance
 _BIAS_SIGMA = 0.04
 _BIAS_DRIFT = 1e-6  # variance for each metre or radian
+_AXES = np.arange(3)
+_UNOBSERVED = 0.02  # Kalman gain below which a direction counts as not observed
 _OUTLIER = 9.0  # squared Mahalanobis length beyond which a correction teaches no more
 _VELOCITY_TIME = 0.15  # s
 _LONGEST_COAST = 1.0  # s
@@ -54,8 +56,9 @@ class OdometryModel:
 
     def reset(self, covariance: Floats) -> None:
         """Start a new track, and keep what was learned."""
-        self._covariance = covariance
-        self._sensitivity = np.zeros((3, 9))  # of the pose's error to the bias
+        self._covariance: Array = covariance
+        self._sensitivity: Array = np.zeros((3, 9))  # of the pose's error to the bias
+        self._exposure: Array = np.zeros((3, 3))  # covariance of each axis of that error with its row of the bias
         self._velocity = np.zeros(3)
         self._shares = np.array([1.0, 0.0, 0.0])
 
@@ -74,7 +77,8 @@ class OdometryModel:
         wide = np.array([0.03 + 0.7 * distance, 0.02 + 0.2 * distance, 0.03 + 0.5 * angle + 0.3 * distance]) ** 2
         if self._omnidirectional:
             wide[1] = wide[0]
-        narrow = self.noise @ _amounts(motion.step)
+        # An unknown bias errs the same way at every step, so its part of the variance grows while nothing corrects it.
+        narrow = self.noise @ _amounts(motion.step) + np.maximum(2 * self._exposure @ step, 0)
         speed = motion.step.distance / max(motion.seconds, 1e-3)
         reverse, fail = self._onset.tolist()
         reverse *= math.exp(-((speed / _REVERSING_SPEED) ** 2))
@@ -89,7 +93,7 @@ class OdometryModel:
         return Prediction(np.array([sound, sound * (-1, -1, 1), coast]), np.array([narrow, narrow, wide]), transitions)
 
     def learn(self, motion: Motion, before: Estimate, after: Estimate, information: Floats, shares: Floats) -> None:
-        """Take in one update: the estimates around it, the scan's information, and each regime's share of the belief."""
+        """Take in one update: the estimates around it, the scan's information, and each regime's share."""
         moved = np.array(before.pose.inverse() @ after.pose)
         same_place = min(before.share, after.share) > 0.5
         # A mean over _VELOCITY_TIME at least, since the estimate's jitter would swamp a shorter one.
@@ -115,18 +119,22 @@ class OdometryModel:
         kept = self._covariance @ precision
         self._sensitivity = kept @ sensitivity
 
+        fisher = precision - precision @ kept  # the covariance of the score below, if the model is right
         correction = moved - expected
         correction[2] = wrap(correction[2])
-        correction = rotation @ correction
-        score = precision @ correction  # gradient of the scan's log evidence by the predicted pose
-        fisher = precision - precision @ kept  # and its covariance, if the model is right
-        damping = min(1.0, _OUTLIER / (score @ correction + 1e-12))
+        # The gradient of the scan's log evidence by the predicted pose: precision @ correction, but only along
+        # directions that the scan observed. Along the others a correction is sampling noise, and would pass for bias.
+        score = (
+            fisher @ np.linalg.solve((1 + _UNOBSERVED) * np.eye(3) - kept, rotation @ correction) * (1 + _UNOBSERVED)
+        )
+        damping = min(1.0, _OUTLIER / (score @ predicted @ score + 1e-12))
 
         weighted = trust * damping * sensitivity.T
         covariance = np.linalg.inv(np.linalg.inv(self._bias_covariance) + weighted @ fisher @ sensitivity)
         self.bias += (covariance @ weighted @ score).reshape(3, 3)
         drift = _BIAS_DRIFT * amounts.sum() * (covariance.diagonal() < _BIAS_SIGMA**2)
         self._bias_covariance = covariance + np.diag(drift)
+        self._exposure = (rotation.T @ self._sensitivity @ covariance).reshape(3, 3, 3)[_AXES, _AXES]
 
         excess = _NOISE_MARGIN * damping * (score @ rotation) ** 2 - (rotation.T @ fisher @ rotation).diagonal()
         change = np.clip(trust * _NOISE_RATE * self.noise * amounts * excess[:, None], -0.2, 0.2)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from estimator_nodes.errors import EstimatorError
 from estimator_nodes.localization.cgr import CgrParameters
 from estimator_nodes.localization.mcl import MclParameters
 from estimator_nodes.parameters import group, parameter
@@ -52,5 +54,16 @@ class LocalizerParameters:
     mcl: MclParameters = group(MclParameters)
 
     @property
+    def sensor_topics(self) -> list[str]:
+        return [topic for topic in (self.scan_topic, *self.extra_scan_topics) if topic]
+
+    @property
     def omnidirectional(self) -> bool:
         return self.robot_model_type in _OMNIDIRECTIONAL
+
+
+def initial_pose_values(pose: Sequence[object]) -> dict[str, object]:
+    """The parameter values that start the robot at X Y YAW."""
+    if len(pose) != 3:
+        raise EstimatorError(f"an initial pose is three numbers, X Y YAW, and not {' '.join(map(str, pose))!r}.")
+    return {"set_initial_pose": True, "initial_pose.x": pose[0], "initial_pose.y": pose[1], "initial_pose.yaw": pose[2]}

@@ -45,7 +45,7 @@ def _insert(
     high: cython.long = count
     middle: cython.long
     written: cython.long = 0
-    crossing: Sector
+    crossing = cython.declare(Sector)
     while high - low > 1:
         middle = (low + high) // 2
         if sectors[middle].start <= first.start:

@@ -52,7 +52,7 @@ class Placed(NamedTuple):
 
 
 class Feed:
-    """`problem` says why the last one was held or dropped."""
+    """`problem` says why the last one was held or dropped, if it was."""
 
     def __init__(self, frames: FrameParameters) -> None:
         self.transforms = TransformBuffer(3 * _PATIENCE)
@@ -122,8 +122,13 @@ class Feed:
                     queues = [other for other in queues if other is not queue]
             else:
                 queue.popleft()
+                self.problem = ""
                 yield placed
             queues = [queue for queue in queues if queue]
+
+    def odometry(self, stamp: float) -> Pose:
+        """`odom_from_base`. Raises TransformError where it is not known."""
+        return self._odometry(self.base_frame, stamp)
 
     def _place(self, measurement: Measurement, token: Any) -> Placed:
         base, stamp = self.base_frame, measurement.stamp

@@ -42,7 +42,7 @@ def _not_negative(text: str) -> float:
 
 
 def _replay(args: argparse.Namespace) -> int:
-    from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
+    from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters, initial_pose_values
     from estimator_nodes.parameters import with_file, with_values
     from estimator_nodes.tools.replay import replay
 
@@ -50,8 +50,7 @@ def _replay(args: argparse.Namespace) -> int:
     names = ("filter", "random_seed", "scan_topic", "odom_topic", "odom_frame_id", "base_frame_id")
     values = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     if args.initial_pose:
-        values |= dict(zip(("initial_pose.x", "initial_pose.y", "initial_pose.yaw"), args.initial_pose, strict=True))
-        values["set_initial_pose"] = True
+        values |= initial_pose_values(args.initial_pose)
     summary = replay(
         args.bag,
         args.map,

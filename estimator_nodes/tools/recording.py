@@ -108,13 +108,13 @@ class Recording:
         connected = sorted(frame for frame in tree.frames() if tree.ancestors(frame)[-1] == chain[-1])
         above_motion = [tree.ancestors(frame)[1] for frame in chain[:-1] if tree.moves(frame)]
         odometry_like = [frame for frame in above_motion if "odom" in frame.lower()]
-        if not odometry_like and frame_name(given.odom_frame_id) not in connected and not self._odometry_topics:
-            if self._bag.topics("Odometry"):
-                self._odometry_topics = [self._find("odom", "Odometry", "--odom-topic", may_guess=True)]
-                return self._find_frames(given)
+        on_tf = odometry_like or frame_name(given.odom_frame_id) in connected
+        if not on_tf and not self._odometry_topics and self._bag.topics("Odometry"):
+            self._odometry_topics = [self._find("odom", "Odometry", "--odom-topic", may_guess=True)]
+            return self._find_frames(given)
         if not above_motion:
             raise EstimatorError(
-                f"{self._bag.path}: no odometry reaches the sensor's frame {sensor} (tf gives {' -> '.join(chain[::-1])}). "
+                f"{self._bag.path}: no odometry reaches frame {sensor} (tf gives {' -> '.join(chain[::-1])}). "
                 "Record /tf and /tf_static, or /tf_static and an Odometry topic."
             )
         odom = self._choose(
@@ -138,5 +138,6 @@ class Recording:
             return guesses[0]
         choices = guesses if given == default and guesses else connected
         raise EstimatorError(
-            f"{self._bag.path}: tf has no frame {given} linked to the sensor. Choose with {option}: {', '.join(choices)}."
+            f"{self._bag.path}: tf has no frame {given} linked to the sensor. "
+            f"Choose with {option}: {', '.join(choices)}."
         )

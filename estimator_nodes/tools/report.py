@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
+from matplotlib.ticker import LogLocator
 from matplotlib.transforms import Affine2D
 
 from estimator_nodes.localization.filter import State
@@ -39,7 +40,8 @@ def render_report(
     parts += [_image(map_figure(world, log), "The map with the path and scans")]
     parts += ["<h2>Over time</h2>", _image(_time_figure(log), "Uncertainty, state and error over time")]
     return (
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{html.escape(title)}</title><style>{_STYLE}</style>'
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{html.escape(title)}</title>'
+        f"<style>{_STYLE}</style>"
         f"<h1>{html.escape(title)}</h1>{''.join(parts)}<h2>Figures</h2><table>{rows}</table></html>\n"
     )
 
@@ -110,6 +112,10 @@ def _time_figure(log: RunLog) -> Figure:
     order = list(_COLOURS)[::-1]
     states.step(times, [order.index(result.state) for result in results], where="post")
     states.set(yticks=range(3), yticklabels=[state.value for state in order], ylim=(-0.5, 2.5), xlabel="time (s)")
+    for axes in (position, heading):
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
     position.set_ylabel("position (cm)")
     heading.set_ylabel("heading (°)")
     position.legend(loc="upper right")

@@ -45,8 +45,8 @@ class RunLog:
         self.results.offer(lambda: result)
         self._states[result.state] += 1
         if self._last is not None:
-            self._distance += (self._last.inverse() @ (result.map_from_odom.inverse() @ result.map_from_base)).distance
-        self._last = result.map_from_odom.inverse() @ result.map_from_base
+            self._distance += (self._last.inverse() @ result.odom_from_base).distance
+        self._last = result.odom_from_base
         if truth is not None:
             pose = result.map_from_base
             error, yaw_error = math.hypot(pose.x - truth.x, pose.y - truth.y), wrap(pose.yaw - truth.yaw)

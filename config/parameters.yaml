@@ -1,0 +1,87 @@
+# Every parameter at its default, generated from the source. None needs tuning.
+# Copy this file, remove the # before what you want to change, and pass it as params_file:= or --params.
+
+/**/localizer:
+  ros__parameters:
+    use_sim_time: false  # launch files set this themselves
+
+    ## Which filter runs. (cgr or mcl)
+    # filter: "cgr"
+    ## How the base can move. (nav2_amcl::DifferentialMotionModel or differential or nav2_amcl::OmniMotionModel or omnidirectional)
+    # robot_model_type: "nav2_amcl::DifferentialMotionModel"
+    ## The same seed and input give the same output. -1: a new one each time. (-1 to 9.0072e+15)
+    # random_seed: 0
+    ## A grid or vector map to load. Empty: take the map from map_topic. (text)
+    # map_file: ""
+    ## Where the map arrives, or where the one from map_file is published. (text)
+    # map_topic: "map"
+    ## Ignore maps after the first. (true or false)
+    # first_map_only: false
+    ## sensor_msgs/LaserScan. Several lasers may share it. Empty: no laser. (text)
+    # scan_topic: "scan"
+    ## More lasers, on topics of their own. (a list of names)
+    # extra_scan_topics: [""]
+    ## nav_msgs/Odometry, for a base that puts no odometry on tf. Empty: use tf. (text)
+    # odom_topic: ""
+    ## The map's frame. (text)
+    # global_frame_id: "map"
+    ## The odometry's frame. (text)
+    # odom_frame_id: "odom"
+    ## The robot's frame. If tf has no base_footprint, base_link serves. (text)
+    # base_frame_id: "base_footprint"
+    ## Publish the transform from the map to odometry. (true or false)
+    # tf_broadcast: true
+    ## That transform is stamped this much after its scan. (0 to 60 s)
+    # transform_tolerance: 1.0
+    ## Configure and activate at start, with no lifecycle manager. (true or false)
+    # autostart_node: false
+    ## Start at initial_pose. (true or false)
+    # set_initial_pose: false
+    ## Where the base starts on the map. (-1e+08 to 1e+08 m)
+    # initial_pose.x: 0.0
+    ## Where the base starts on the map. (-1e+08 to 1e+08 m)
+    # initial_pose.y: 0.0
+    ## Its heading. (-6.2832 to 6.2832 rad)
+    # initial_pose.yaw: 0.0
+    ## How far off that position may be. (0 to 1000 m)
+    # initial_pose.sigma_xy: 0.5
+    ## How far off that heading may be. (0 to 10 rad)
+    # initial_pose.sigma_yaw: 0.26
+    ## Ignore nearer readings. Not positive: the message's limit. (-1 to 1000 m)
+    # laser_min_range: -1.0
+    ## Ignore readings from here on. Not positive: the message's limit. (-1 to 1000 m)
+    # laser_max_range: 100.0
+    ## Noise of one reading. (0.001 to 1 m)
+    # laser_sigma: 0.02
+    ## Ignore points this near the base's origin: the robot itself. (0 to 5 m)
+    # laser_body_radius: 0.0
+    ## Drop a point that lines up with both neighbours within this angle of its beam. 0: keep. (0 to 0.5 rad)
+    # laser_veil_angle: 0.05
+    ## Undo the robot's motion during a sweep, by time_increment. (true or false)
+    # laser_deskew: true
+    ## Particles while the pose is known. (4 to 5000)
+    # cgr.particles: 20
+    ## Particles while it is uncertain; never fewer than the above. (4 to 5000)
+    # cgr.max_particles: 1000
+    ## Least gradient steps for each update. A wide belief gets more. (0 to 12)
+    # cgr.refinement_steps: 3
+    ## Points used from each scan. (10 to 5000)
+    # cgr.max_points: 100
+    ## Update after this much motion. (0 to 1 m or rad)
+    # cgr.update_step: 0.02
+    ## Fewest particles. (1 to 1e+06)
+    # mcl.min_particles: 500
+    ## Most particles; never fewer than the above. (1 to 1e+06)
+    # mcl.max_particles: 5000
+    ## Bound on the divergence between the particles and the belief. (0.001 to 1)
+    # mcl.kld_error: 0.05
+    ## Chance that the bound holds. (0.5 to 0.9999)
+    # mcl.kld_confidence: 0.99
+    ## Beams used from each scan. (2 to 5000)
+    # mcl.max_beams: 60
+    ## Width of the likelihood field. (0.01 to 1 m)
+    # mcl.sigma_hit: 0.2
+    ## Variance of the motion for each squared step: AMCL's five alphas. (0 to 10)
+    # mcl.motion_noise: 0.2
+    ## Update after this much motion. (0 to 1 m or rad)
+    # mcl.update_step: 0.1

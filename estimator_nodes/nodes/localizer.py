@@ -1,0 +1,231 @@
+"""The `localizer` lifecycle node."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav2_msgs.srv import SetInitialPose
+from nav_msgs.msg import OccupancyGrid as GridMessage
+from nav_msgs.msg import Odometry
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import LaserScan
+from std_srvs.srv import Empty
+from tf2_msgs.msg import TFMessage
+
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.geometry.transform_buffer import frame_name
+from estimator_nodes.localization.filter import State
+from estimator_nodes.localization.session import Session
+from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.localizer_outputs import LocalizerOutputs
+from estimator_nodes.nodes.runtime import (
+    ERROR,
+    OK,
+    WARN,
+    Diagnostics,
+    Finding,
+    NodeParameters,
+    Subscriptions,
+    check_topic,
+    spin,
+)
+from estimator_nodes.perception.feed import Measurement, stamp_seconds
+from estimator_nodes.perception.laser import Scan
+
+_SILENCE = 2.0  # s of wall time without a measurement, after which the state is no longer `tracking`
+_FINDINGS = {
+    State.TRACKING: (OK, "tracking"),
+    State.SEARCHING: (WARN, "searching: no one place is certain yet. Drive on, or give a 2D Pose Estimate."),
+    State.LOST: (ERROR, "lost: the scans do not fit the map here. Give a 2D Pose Estimate, or check the map."),
+}
+
+
+class LocalizerNode(LifecycleNode):
+    def __init__(self) -> None:
+        super().__init__("localizer")
+        self._session: Session | None = None
+        self._active = False
+        self._refusal = ""
+        self._heard_at = self._localized_at = -_SILENCE
+        self._settings = NodeParameters(self, LocalizerParameters(), self._apply)
+        self._outputs = LocalizerOutputs(self)
+        self._inputs = Subscriptions(self)
+        Diagnostics(self, self._diagnose)
+        self.create_service(Empty, "reinitialize_global_localization", partial(self._serve, self._search))
+        self.create_service(Empty, "request_nomotion_update", partial(self._serve, self._force_update))
+        self.create_service(
+            SetInitialPose, "set_initial_pose", partial(self._serve, lambda request: self._on_pose(request.pose))
+        )
+        self._service_change_state.callback = partial(self._change_state, self._service_change_state.callback)
+        if self._settings.value.autostart_node:
+            if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
+                raise EstimatorError(self._refusal)
+            self.trigger_activate()
+
+    def on_configure(self, _: Any) -> TransitionCallbackReturn:
+        try:
+            session = Session(self._settings.value)
+            self._connect(session, session.parameters)
+        except EstimatorError as error:
+            self._refusal = str(error)
+            if not self._settings.value.autostart_node:
+                self.get_logger().error(self._refusal)
+            return TransitionCallbackReturn.FAILURE
+        self._session, self._refusal = session, ""
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, _: Any) -> TransitionCallbackReturn:
+        self._active = True
+        self._outputs.publish_state(State.SEARCHING)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, _: Any) -> TransitionCallbackReturn:
+        self._active = False
+        self._outputs.publish_state(State.SEARCHING)  # the topic is latched, and must not go on saying `tracking`
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
+        self._inputs.replace([])
+        self._outputs.publish_map(None, self._settings.value)
+        self._session = None
+        return self.on_deactivate(state)
+
+    on_shutdown = on_error = on_cleanup
+
+    def _change_state(self, change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+        """rclpy raises on a transition that the current state does not have, which would end the process."""
+        try:
+            return change(request, response)
+        except RuntimeError as error:
+            self.get_logger().warning(f"transition refused: {error}")
+            response.success = False
+            return response
+
+    def _apply(self, parameters: LocalizerParameters) -> None:
+        if self._session is not None:
+            before = self._session.parameters
+            self._session.set_parameters(parameters)
+            try:
+                self._connect(self._session, parameters)
+            except EstimatorError:
+                self._session.set_parameters(before)
+                raise
+
+    def _connect(self, session: Session, parameters: LocalizerParameters) -> None:
+        check_topic(parameters.map_topic)
+        wanted: list[Any] = [
+            (TFMessage, "/tf", self._on_tf, messages.TF),
+            (TFMessage, "/tf_static", self._on_tf_static, messages.TF_STATIC),
+            (PoseWithCovarianceStamped, "initialpose", self._on_pose, 10),
+            (GridMessage, "" if parameters.map_file else parameters.map_topic, self._on_map, messages.LATCHED),
+            (Odometry, parameters.odom_topic, self._on_odometry, qos_profile_sensor_data),
+        ]
+        for topic in (parameters.scan_topic, *parameters.extra_scan_topics):
+            wanted.append((LaserScan, topic, partial(self._on_measurement, Scan.from_message), qos_profile_sensor_data))
+        self._inputs.replace(wanted)
+        from_file = session.localizer.surfaces.grid if session.localizer and parameters.map_file else None
+        self._outputs.publish_map(from_file, parameters)
+
+    def _on_tf(self, message: TFMessage, static: bool = False) -> None:
+        if self._session is not None:
+            self._session.feed.add_transforms(message, static)
+            self._localize(self._session)
+
+    def _on_tf_static(self, message: TFMessage) -> None:
+        self._on_tf(message, static=True)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        if self._session is not None:
+            self._session.feed.add_odometry(message)
+            self._localize(self._session)
+
+    def _on_measurement(self, convert: Callable[[Any], Measurement], message: Any) -> None:
+        if self._session is not None and self._active:
+            self._heard_at = time.monotonic()
+            self._session.add(convert(message), message.header.stamp)
+            self._localize(self._session)
+
+    def _localize(self, session: Session) -> None:
+        for result, stamp in session.results():
+            if self._active and session.localizer is not None:
+                self._localized_at = time.monotonic()
+                self._outputs.publish(result, stamp, session.localizer.filter, session.parameters)
+
+    def _on_map(self, message: GridMessage) -> None:
+        if self._session is not None:
+            try:
+                self._session.set_map(OccupancyGrid.from_message(message))
+                self._refusal = ""
+            except EstimatorError as error:
+                self._refusal = f"the map on {self._session.parameters.map_topic} was refused: {error}"
+                self.get_logger().error(self._refusal)
+
+    def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
+        frame = frame_name(self._settings.value.global_frame_id)
+        try:
+            if self._session is None:
+                raise EstimatorError("the node is not configured yet.")
+            if frame_name(message.header.frame_id) != frame:
+                raise EstimatorError(f"its frame is {message.header.frame_id!r}. Set RViz's fixed frame to {frame}.")
+            self._session.set_pose(messages.estimate_from(message), stamp_seconds(message.header.stamp))
+        except EstimatorError as error:
+            self.get_logger().warning(f"initial pose ignored: {error}")
+
+    def _serve(self, act: Callable[[Any], None], request: Any, response: Any) -> Any:
+        act(request)
+        return response
+
+    def _search(self, _: Any) -> None:
+        if self._session is not None:
+            self._session.set_pose(None)
+
+    def _force_update(self, _: Any) -> None:
+        if self._session is not None and self._session.localizer is not None:
+            self._session.localizer.force_update()
+
+    def _diagnose(self) -> Finding:
+        session, now = self._session, time.monotonic()
+        if session is None or not self._active:
+            return Finding(
+                WARN, self._refusal or "not active. Start a lifecycle manager, or set autostart_node to true."
+            )
+        parameters, last = session.parameters, session.last
+        if now - self._localized_at > _SILENCE:
+            self._outputs.publish_state(State.SEARCHING)
+        if session.localizer is None:
+            topic = self.resolve_topic_name(parameters.map_topic)
+            return Finding(
+                WARN, self._refusal or f"waiting for a latched map on {topic}. Start a map server, or set map_file."
+            )
+        if now - self._heard_at > _SILENCE:
+            topics = ", ".join(self.resolve_topic_name(topic) for topic in parameters.sensor_topics)
+            return Finding(ERROR, f"nothing arrives on {topics}. Check the driver, and scan_topic.")
+        if session.needs_pose:
+            return Finding(
+                WARN, "waiting for a pose. Give a 2D Pose Estimate, or call reinitialize_global_localization."
+            )
+        if now - self._localized_at > _SILENCE or last is None:
+            unplaced = f"{session.feed.problem}. Check the frame names, the clocks and use_sim_time."
+            cause = unplaced if session.feed.problem else session.localizer.fault or "no pose has been found yet."
+            return Finding(ERROR, f"cannot use the measurements: {cause}")
+        values = {"state": last.state.value, "filter": parameters.filter, "skipped measurements": session.feed.dropped}
+        values["position sigma (m)"] = f"{last.covariance[:2, :2].trace() ** 0.5:.3f}"
+        if session.localizer.fault:
+            return Finding(ERROR, session.localizer.fault, values)
+        return Finding(*_FINDINGS[last.state], values)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return spin(LocalizerNode, arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

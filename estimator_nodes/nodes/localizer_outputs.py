@@ -1,0 +1,86 @@
+"""What the localizer node publishes."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from nav2_msgs.msg import ParticleCloud
+from nav_msgs.msg import OccupancyGrid as GridMessage
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from std_msgs.msg import Header, String
+from tf2_msgs.msg import TFMessage
+
+from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.geometry.transform_buffer import frame_name
+from estimator_nodes.localization.filter import Filter, State
+from estimator_nodes.localization.localizer import Localization
+from estimator_nodes.localization.particles import low_variance_resample
+from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.nodes import messages
+
+_DISPLAY_PERIOD = 0.2  # s of wall time between particle messages
+_MOST_SHOWN = 500  # particles; rclpy takes long to build more
+
+
+class LocalizerOutputs:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._tf = node.create_publisher(TFMessage, "/tf", messages.TF)
+        self._pose = node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", messages.LATCHED)
+        self._cloud = node.create_publisher(ParticleCloud, "particle_cloud", qos_profile_sensor_data)
+        self._particles = node.create_publisher(PoseArray, "particles", qos_profile_sensor_data)
+        self._state = node.create_publisher(String, "localization_state", messages.LATCHED)
+        self._map: Any = None
+        self.state: State | None = None
+        self._shown_at = 0.0
+
+    def publish_state(self, state: State) -> None:
+        if state is not self.state:
+            self.state = state
+            self._state.publish(String(data=state.value))
+
+    def publish(self, result: Localization, stamp: Time, source: Filter, parameters: LocalizerParameters) -> None:
+        header = Header(stamp=stamp, frame_id=frame_name(parameters.global_frame_id))
+        self.publish_state(result.state)
+        if parameters.tf_broadcast:
+            link = (
+                header.frame_id,
+                frame_name(parameters.frames.odom_frame_id),
+                Transform.from_pose(result.map_from_odom),
+            )
+            self._tf.publish(messages.tf_message(messages.time_message(parameters.transform_tolerance, stamp), [link]))
+        if result.updated:
+            self._pose.publish(messages.estimate_message(header, result.map_from_base, result.covariance))
+            if time.monotonic() - self._shown_at >= _DISPLAY_PERIOD:
+                self._shown_at = time.monotonic()
+                self._show(header, source)
+
+    def publish_map(self, grid: OccupancyGrid | None, parameters: LocalizerParameters) -> None:
+        """The map from a file, for RViz and for Nav2's costmaps. None withdraws it."""
+        if self._map is not None:
+            self._node.destroy_publisher(self._map)
+            self._map = None
+        if grid is not None:
+            self._map = self._node.create_publisher(GridMessage, parameters.map_topic, messages.LATCHED)
+            header = Header(
+                stamp=self._node.get_clock().now().to_msg(), frame_id=frame_name(parameters.global_frame_id)
+            )
+            self._map.publish(messages.grid_message(header, grid))
+
+    def _show(self, header: Header, source: Filter) -> None:
+        if not (self._cloud.get_subscription_count() or self._particles.get_subscription_count()):
+            return
+        poses, weights = source.particles()
+        if len(poses) > _MOST_SHOWN:
+            poses = poses[low_variance_resample(weights, _MOST_SHOWN, np.random.default_rng(0))]
+            weights = np.full(_MOST_SHOWN, 1 / _MOST_SHOWN)
+        if self._cloud.get_subscription_count():
+            self._cloud.publish(messages.particle_cloud(header, poses, weights))
+        if self._particles.get_subscription_count():
+            self._particles.publish(messages.pose_array(header, poses))

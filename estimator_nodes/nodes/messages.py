@@ -1,0 +1,104 @@
+"""Conversions to and from ROS messages, and the QoS profiles that go with them."""
+
+from __future__ import annotations
+
+import array
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from geometry_msgs.msg import Point, PoseArray, PoseWithCovarianceStamped, Quaternion, TransformStamped
+from geometry_msgs.msg import Pose as PoseMessage
+from nav2_msgs.msg import Particle, ParticleCloud
+from nav_msgs.msg import OccupancyGrid as GridMessage
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import LaserScan
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.localization.filter import Estimate
+from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.perception.laser import Scan
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+TF = QoSProfile(depth=100)
+TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_PLANAR = np.ix_((0, 1, 5), (0, 1, 5))  # x, y and yaw within ROS's 6 x 6 covariance
+
+
+def time_message(seconds: float, after: Time | None = None) -> Time:
+    """Adding to a message's own stamp keeps its nanoseconds, which a float cannot hold."""
+    nanoseconds = round(seconds * 1e9) + (after.sec * 10**9 + after.nanosec if after else 0)
+    return Time(sec=nanoseconds // 10**9, nanosec=nanoseconds % 10**9)
+
+
+def pose_message(pose: Iterable[float]) -> PoseMessage:
+    transform = Transform.from_pose(Pose(*map(float, pose)))
+    return PoseMessage(
+        position=Point(x=transform.x, y=transform.y), orientation=Quaternion(z=transform.qz, w=transform.qw)
+    )
+
+
+def estimate_message(header: Header, pose: Pose, covariance: Floats) -> PoseWithCovarianceStamped:
+    message = PoseWithCovarianceStamped(header=header)
+    message.pose.pose = pose_message(pose)
+    message.pose.covariance.reshape(6, 6)[_PLANAR] = covariance
+    return message
+
+
+def estimate_from(message: PoseWithCovarianceStamped) -> Estimate:
+    transform = Transform.from_fields(message.pose.pose.position, message.pose.pose.orientation).normalized()
+    if transform is None:
+        raise EstimatorError("the pose must be finite, with a unit quaternion.")
+    return Estimate(transform.planar(), np.reshape(message.pose.covariance, (6, 6))[_PLANAR])
+
+
+def tf_message(stamp: Time, links: Iterable[tuple[str, str, Transform]]) -> TFMessage:
+    message = TFMessage()
+    for parent, child, transform in links:
+        link = TransformStamped(header=Header(stamp=stamp, frame_id=parent), child_frame_id=child)
+        at, turn = link.transform.translation, link.transform.rotation
+        at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w = map(float, transform)
+        message.transforms.append(link)
+    return message
+
+
+def pose_array(header: Header, poses: Floats) -> PoseArray:
+    return PoseArray(header=header, poses=[pose_message(pose) for pose in poses.tolist()])
+
+
+def particle_cloud(header: Header, poses: Floats, weights: Floats) -> ParticleCloud:
+    pairs = zip(poses.tolist(), weights.tolist(), strict=True)
+    return ParticleCloud(
+        header=header, particles=[Particle(pose=pose_message(pose), weight=weight) for pose, weight in pairs]
+    )
+
+
+def grid_message(header: Header, grid: OccupancyGrid) -> GridMessage:
+    message = GridMessage(header=header, data=array.array("b", grid.cells.tobytes()))
+    message.info.width, message.info.height = grid.width, grid.height
+    message.info.resolution, message.info.origin = float(grid.resolution), pose_message(grid.origin)
+    return message
+
+
+def scan_message(scan: Scan) -> LaserScan:
+    return LaserScan(
+        header=Header(stamp=time_message(scan.stamp), frame_id=scan.frame),
+        angle_min=scan.angle_min,
+        angle_max=scan.angle_min + scan.angle_increment * (len(scan.ranges) - 1),
+        angle_increment=scan.angle_increment,
+        time_increment=scan.time_increment,
+        range_min=scan.range_min,
+        range_max=scan.range_max,
+        ranges=array.array("f", scan.ranges.astype(np.float32).tobytes()),
+    )
+
+
+def diagnostic(name: str, level: bytes, text: str, values: Mapping[str, object]) -> DiagnosticStatus:
+    pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+    return DiagnosticStatus(name=name, level=level, message=text, hardware_id="none", values=pairs)

@@ -1,0 +1,150 @@
+"""What every node shares: its parameters, its diagnostics and its main loop."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.validate_topic_name import validate_topic_name
+
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.nodes.messages import diagnostic
+from estimator_nodes.parameters import declarations, unknown_name, with_values
+
+T = TypeVar("T")
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+
+class NodeParameters(Generic[T]):
+    """Declares a dataclass's parameters on a node, and keeps `value` checked and current.
+
+    `apply` gets the new values before they take effect, and may refuse them by raising EstimatorError.
+    """
+
+    def __init__(self, node: Node, defaults: T, apply: Callable[[T], None]) -> None:
+        self._apply = apply
+        given = {}
+        for name, declared, value in declarations(defaults):
+            text = f"{declared.help} [{declared.unit}]" if declared.unit else declared.help
+            descriptor = ParameterDescriptor(
+                description=text, additional_constraints=declared.allowed, dynamic_typing=True
+            )
+            default = (list(value) or [""]) if isinstance(value, tuple) else value
+            given[name] = node.declare_parameter(name, default, descriptor).value
+        for name in node._parameter_overrides:
+            if not node.has_parameter(name):
+                node.get_logger().warning(unknown_name(name, defaults))
+        self.value = with_values(defaults, given)
+        self._names = set(given)
+        node.add_on_set_parameters_callback(self._on_set)
+
+    def _on_set(self, changes: list[Any]) -> SetParametersResult:
+        try:
+            value = with_values(
+                self.value, {change.name: change.value for change in changes if change.name in self._names}
+            )
+            if value != self.value:
+                self._apply(value)
+        except EstimatorError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.value = value
+        return SetParametersResult(successful=True)
+
+
+class Subscriptions:
+    """A node's subscriptions, as rows of type, topic, callback and QoS, which follow its parameters."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._made: dict[tuple[type, str], Any] = {}
+
+    def replace(self, rows: Iterable[tuple[Any, str, Callable[[Any], None], Any]]) -> None:
+        """A row with no topic is left out. One that is there already stays, so that no message is lost."""
+        wanted = {(kind, topic): (callback, qos) for kind, topic, callback, qos in rows if topic}
+        for _, topic in wanted:
+            check_topic(topic)
+        for key in self._made.keys() - wanted.keys():
+            self._node.destroy_subscription(self._made.pop(key))
+        for key in wanted.keys() - self._made.keys():
+            self._made[key] = self._node.create_subscription(*key, *wanted[key])
+
+
+def check_topic(topic: str) -> None:
+    try:
+        validate_topic_name(topic)
+    except InvalidTopicNameException:
+        raise EstimatorError(f"{topic!r} is not a topic name. Use letters, digits, _ and /.") from None
+
+
+class Finding(NamedTuple):
+    level: bytes
+    text: str
+    values: Mapping[str, object] = {}
+
+
+class Diagnostics:
+    """Publishes a node's finding every second of wall time, and logs it when it changes or a problem lasts."""
+
+    _REPEAT = 30  # s between log lines on one problem
+    _GRACE = 2  # s at the start, in which waiting is normal
+
+    def __init__(self, node: Node, find: Callable[[], Finding]) -> None:
+        self._node, self._find = node, find
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._seconds, self._logged_at, self._logged = 0, 0, ""
+        node.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _report(self) -> None:
+        finding = self._find()
+        name = self._node.get_fully_qualified_name().lstrip("/")
+        message = DiagnosticArray(status=[diagnostic(name, *finding)])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+        self._seconds += 1
+        gist = "".join(letter for letter in finding.text if letter.isalpha())  # a changing number is no news
+        lasting = finding.level != OK and self._seconds - self._logged_at >= self._REPEAT
+        if (gist != self._logged or lasting) and self._seconds > self._GRACE:
+            self._logged, self._logged_at = gist, self._seconds
+            if finding.level == OK:
+                self._node.get_logger().info(finding.text)
+            else:
+                self._node.get_logger().warning(finding.text)
+
+
+def spin(make_node: Callable[[], Node], arguments: list[str] | None) -> int:
+    """Run a node until SIGINT or SIGTERM. Returns the exit status: 2 if its input was refused."""
+    logging.basicConfig(format="warning: %(message)s")
+    stopping: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):  # only noted, so that no callback is cut off halfway
+        signal.signal(number, lambda number, _: stopping.append(number))
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except Exception as error:  # rclpy's own exception classes are private
+        print(f"error: ROS refused to start: {error}", file=sys.stderr)
+        return 2
+    node = None
+    try:
+        node = make_node()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not stopping:
+            executor.spin_once(timeout_sec=0.2)
+        return 0
+    except EstimatorError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()

@@ -1,0 +1,60 @@
+"""Writes the parameter reference and the commented parameter file from the declarations.
+
+After changing a parameter, run `./run exec python -m estimator_nodes.tools.reference` in the checkout.
+"""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from estimator_nodes.files import write_atomically
+from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.parameters import declarations
+from estimator_nodes.simulation.settings import SimulatorParameters
+
+_ROBOT_NODES: dict[str, Any] = {"localizer": LocalizerParameters()}
+_PAGE_HEAD = """# Parameters
+
+Generated from the source by `./run exec python -m estimator_nodes.tools.reference`.
+
+The same file serves `params_file:=` and `replay --params`. It may have a section for the node, in any namespace, and
+one for `/**`; the localizer also reads an `amcl` section. An unknown name gets a warning, and a value out of range is
+refused. `config/parameters.yaml` lists every parameter, ready to copy.
+"""
+_FILE_HEAD = """# Every parameter at its default, generated from the source. None needs tuning.
+# Copy this file, remove the # before what you want to change, and pass it as params_file:= or --params.
+"""
+
+
+def _literal(value: object) -> str:
+    return json.dumps([""] if value == () else value)
+
+
+def reference_page() -> str:
+    lines = [_PAGE_HEAD]
+    for node, parameters in {**_ROBOT_NODES, "simulator": SimulatorParameters()}.items():
+        lines += [f"## {node}\n", "| name | default | unit | allowed | meaning |", "|---|---|---|---|---|"]
+        for name, declared, value in declarations(parameters):
+            lines.append(f"| `{name}` | `{_literal(value)}` | {declared.unit} | {declared.allowed} | {declared.help} |")
+        lines.append("")
+    return "\n".join(lines)
+
+
+def parameter_file() -> str:
+    lines = [_FILE_HEAD]
+    for node, parameters in _ROBOT_NODES.items():
+        lines += [f"/**/{node}:", "  ros__parameters:", "    use_sim_time: false  # launch files set this themselves\n"]
+        for name, declared, value in declarations(parameters):
+            allowed = " ".join(filter(None, [declared.allowed, declared.unit]))
+            lines += [f"    ## {declared.help} ({allowed})", f"    # {name}: {_literal(value)}"]
+        lines.append("")
+    return "\n".join(lines)
+
+
+GENERATED = {"docs/parameters.md": reference_page, "config/parameters.yaml": parameter_file}
+
+if __name__ == "__main__":
+    for path, make in GENERATED.items():
+        write_atomically(Path(path), make())

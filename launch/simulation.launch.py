@@ -1,0 +1,30 @@
+"""The simulated robot tours the office, and the localizer follows it."""
+
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+
+from estimator_nodes.nodes import plan
+from estimator_nodes.nodes.launching import localization_actions, localization_arguments, node_actions, shared_file
+from estimator_nodes.simulation.office import START
+
+
+def simulate(context: LaunchContext) -> list[Any]:
+    given = context.launch_configurations
+    values = {"time_scale": given["time_scale"], "laps": 1000, "wait_for_pose": "amcl_pose"}
+    return node_actions(plan.simulation(values, given["namespace"]))
+
+
+def generate_launch_description() -> LaunchDescription:
+    start = " ".join(map(str, START))
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                "time_scale", default_value="1.0", description="Simulated seconds for each real one."
+            ),
+            *localization_arguments(shared_file("maps", "office.yaml"), use_sim_time=True, initial_pose=start),
+            OpaqueFunction(function=localization_actions),
+            OpaqueFunction(function=simulate),
+        ]
+    )

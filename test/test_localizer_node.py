@@ -1,0 +1,120 @@
+"""The localizer as a process of its own, over DDS."""
+
+import dataclasses
+import math
+import signal
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from lifecycle_msgs.msg import Transition
+from nav2_msgs.msg import ParticleCloud
+from nav2_msgs.srv import SetInitialPose
+from nav_msgs.msg import OccupancyGrid
+from rclpy.qos import qos_profile_sensor_data
+from std_msgs.msg import Header, String
+from tf2_msgs.msg import TFMessage
+
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.settings import initial_pose_values
+from estimator_nodes.nodes import messages
+from estimator_nodes.perception.feed import stamp_seconds
+from estimator_nodes.simulation import office
+
+from support import OFFICE, OFFICE_LINES
+from support.drives import drive, tour
+from support.ros import Robot, planar
+
+AT_START = initial_pose_values(office.START)
+MAP = Header(frame_id="map")
+
+
+def test_map_to_odom_follows_a_drive_with_amcls_names_and_stamps(ros):
+    process = ros.start("localizer", filter="cgr", autostart_node=True, transform_tolerance=0.5)
+    robot = Robot(ros, drive(tour(3)))
+    cloud = ros.listen(ParticleCloud, "particle_cloud", qos_profile_sensor_data)
+    ros.wait_for_finding("waiting for a latched map")
+    ros.publish("map", messages.grid_message(MAP, office.grid()), messages.LATCHED)
+    ros.wait_for_finding("waiting for a pose", robot.idle)
+    assert not robot.corrections
+
+    click = messages.estimate_message(MAP, Pose(2.3, 2.3, 0.1), np.diag([0.25, 0.25, 0.07]))
+    ros.wait(lambda: robot.corrections, lambda: (ros.publish("initialpose", click), robot.idle()))
+    errors = robot.drive()
+    assert max(errors[10:]) < 0.04
+    link = robot.corrections[-1]
+    assert (link.child_frame_id, stamp_seconds(link.header.stamp)) == ("odom", pytest.approx(robot.stamp + 0.5))
+
+    late = ros.listen(PoseWithCovarianceStamped, "amcl_pose", messages.LATCHED)
+    estimate = messages.estimate_from(ros.wait(lambda: late)[-1])
+    assert (robot.truth.inverse() @ estimate.pose).distance < 0.05
+    assert 0 < estimate.covariance[0, 0] < 0.01
+    assert sum(particle.weight for particle in ros.wait(lambda: cloud)[-1].particles) == pytest.approx(1)
+
+    states = ros.listen(String, "localization_state", messages.LATCHED)
+    ros.wait(lambda: states and states[-1].data == "tracking", robot.idle)
+    ros.wait_for_finding("nothing arrives on")
+    ros.wait(lambda: states[-1].data == "searching")
+    process.send_signal(signal.SIGINT)
+    assert process.wait(20) == 0
+
+
+def test_the_lifecycle_gates_all_output_and_survives_a_wrong_transition(ros):
+    ros.start("localizer", map_file=str(OFFICE_LINES), **AT_START)
+    robot = Robot(ros, drive(tour(1)))
+    maps = ros.listen(OccupancyGrid, "map", messages.LATCHED)
+    assert ros.lifecycle_state() == "unconfigured"
+    assert not ros.transition(Transition.TRANSITION_ACTIVATE)
+    for _ in range(2):
+        assert ros.transition("configure")
+        robot.corrections.clear()
+        ros.wait_for_finding("not active", robot.idle)
+        assert not robot.corrections
+        assert ros.transition("activate")
+        ros.wait(lambda: robot.corrections, robot.idle)
+        assert ros.transition("deactivate")
+        assert ros.transition("cleanup")
+    assert maps[0].info.width == office.grid().width
+    assert ros.transition("shutdown")
+
+
+def test_bad_input_is_named_and_the_node_carries_on(ros):
+    ros.start("localizer", autostart_node=True, map_file=str(OFFICE), laser_sigam=0.1, **AT_START)
+    robot = Robot(ros, drive(tour(1)))
+    ros.wait(lambda: robot.corrections, robot.idle)
+    assert "Did you mean laser_sigma?" in ros.log
+
+    for header, pose in ((Header(frame_id="odom"), Pose()), (MAP, Pose(math.nan, 0, 0)), (MAP, Pose(5000, 0, 0))):
+        ros.call(SetInitialPose, "set_initial_pose", pose=messages.estimate_message(header, pose, np.eye(3)))
+    assert ros.log.count("initial pose ignored") == 3
+    for name, value in (("laser_sigma", math.nan), ("map_file", "gone.yaml"), ("scan_topic", "not a topic")):
+        assert not ros.set_parameter(name, value).successful
+    assert ros.set_parameter("transform_tolerance", 2).successful
+
+    def send_blind():
+        robot.idle(lambda scan: dataclasses.replace(scan, ranges=scan.ranges * np.float32(math.nan)))
+
+    ros.wait_for_finding("covered or dazzled", send_blind)
+    ros.wait_for_finding(
+        "does not connect", lambda: robot.idle(lambda scan: dataclasses.replace(scan, frame="unmounted"))
+    )
+    assert max(robot.drive()) < 0.05
+    assert all(planar(link).is_finite for link in robot.corrections)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "named"), [({"map_file": "gone.yaml"}, "gone.yaml"), ({"filter": "ekf"}, "filter")]
+)
+def test_a_bad_start_exits_with_one_message(ros, parameters, named):
+    assert ros.start("localizer", autostart_node=True, **parameters).wait(30) == 2
+    assert ros.log.count(named) == 1
+
+
+def test_the_generated_messages_have_upstreams_type_hash(ros):
+    ros.listen(TFMessage, "tf")
+    [endpoint] = ros.wait(lambda: ros.node.get_subscriptions_info_by_topic(f"/{ros.namespace}/tf"))
+    if not hasattr(endpoint, "topic_type_hash"):
+        pytest.skip("Humble has no type hashes")
+    assert str(endpoint.topic_type_hash) == "RIHS01_e369d0f05a23ae52508854b66f6aa0437f3449d652e8cbf22d5abe85d020f087"
