@@ -72,7 +72,8 @@ def test_the_odometrys_bias_is_learned(surfaces):
     cgr.reset(Estimate(office.START, 0.01 * np.eye(3)))
     last = Pose()
     for _, placed in drive(
-        list(follow(office.START, office.TOUR * 4)), wheels=Wheels(distance_scale=1.06, turn_scale=0.92, pull=0.04)
+        list(follow(office.START, office.TOUR * 4)),
+        wheels=Wheels(distance_scale=1.06, turn_scale=0.92, pull=0.04, sigma=0.003),
     ):
         cgr.update(Motion(last.inverse() @ placed.odom_from_base, 0.1), subject.points(placed))
         last = placed.odom_from_base

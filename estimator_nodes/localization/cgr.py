@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.geometry.pose import Pose, compose
 from estimator_nodes.localization import _cgr_kernel
 from estimator_nodes.localization.filter import Estimate, Motion
 from estimator_nodes.localization.matching import INFORMATION, Matcher
@@ -27,6 +28,8 @@ _BASIN = np.diag([0.4, 0.4, 0.2]) ** 2  # how far off a particle can be and stil
 _SHARP = 0.003  # m^2; refinement goes on until the blur is below this
 _MOST_STEPS = 12
 _POINT_SPACING = 0.08  # m
+_NEWCOMER_WEIGHT = 0.01  # of an untried place, where a particle with a history has 1
+_EXPLORING_DISTANCE = 20.0  # m; further on, odometry no longer tells where the first belief has gone
 _SHRINK = 0.7  # the least share of the particles that is kept from one update to the next
 
 
@@ -53,18 +56,17 @@ class Cgr:
         self._matcher, self._grid, self._odometry = matcher, surfaces.grid, odometry
         self._clutter = Clutter(surfaces)
         self._parameters, self._rng = parameters, rng
+        self._free_area = float(np.count_nonzero(self._grid.free)) * self._grid.resolution**2
         self._most = max(parameters.particles, parameters.max_particles)
 
     def reset(self, start: Estimate | None) -> None:
-        if start is None:
-            self._poses, kernel = draw_free(self._grid, self._most, self._rng), _BASIN
-        else:
-            covariance = start.covariance + 1e-6 * np.eye(3)
-            scale = np.sqrt(np.minimum(0.5, _BASIN.diagonal() / covariance.diagonal()))
-            kernel = covariance * np.outer(scale, scale)
-            rest = covariance * np.outer(np.sqrt(1 - scale**2), np.sqrt(1 - scale**2))
-            self._poses = draw_gaussian(start.pose, rest, self._count_for(covariance), self._rng)
-        count = len(self._poses)
+        self._start, self._driven = start, Pose()
+        covariance = (
+            start.covariance if start else np.diag([self._free_area / 12, self._free_area / 12, math.pi**2 / 3])
+        )
+        count = min(self._count_for(covariance), self._most)
+        self._untried = self._count_for(covariance) - count
+        self._poses, kernel = self._draw_from_start(count)
         self._kernels = np.tile(kernel[_UPPER], (count, 1))
         self._weights = np.full(count, 1 / count)
         self._regimes = np.full(count, SOUND, np.intp)
@@ -81,6 +83,7 @@ class Cgr:
         points = self._clutter.without(motion.step, seen)
         prediction = self._odometry.predict(motion)
         self._resample(prediction.transitions)
+        self._explore(motion.step)
         self._predict(prediction)
         refined = self._refine(points)
         terms = self._accept(refined, points)
@@ -98,7 +101,30 @@ class Cgr:
         basins = math.prod(
             max(1.0, 3 * math.sqrt(a / b)) for a, b in zip(covariance.diagonal(), _BASIN.diagonal(), strict=True)
         )
-        return min(max(int(3 * basins), self._parameters.particles), self._most)
+        return max(int(3 * basins), self._parameters.particles)
+
+    def _draw_from_start(self, count: int) -> tuple[Floats, Floats]:
+        """Poses, and a kernel no wider than a basin, which together make up the first belief."""
+        if self._start is None:
+            return draw_free(self._grid, count, self._rng), _BASIN
+        covariance = self._start.covariance + 1e-6 * np.eye(3)
+        scale = np.sqrt(np.minimum(0.5, _BASIN.diagonal() / covariance.diagonal()))
+        rest = covariance * np.outer(np.sqrt(1 - scale**2), np.sqrt(1 - scale**2))
+        return draw_gaussian(self._start.pose, rest, count, self._rng), covariance * np.outer(scale, scale)
+
+    def _explore(self, step: Pose) -> None:
+        """If the first belief was too wide for the particles, go on trying its other places, a few at each update."""
+        if self._untried <= 0 or self._driven.distance > _EXPLORING_DISTANCE:
+            self._untried = 0
+            return
+        sound = np.flatnonzero(self._regimes == SOUND)
+        places = sound[1::2]  # resampling has put copies side by side
+        poses, kernel = self._draw_from_start(len(places))
+        self._poses[places], self._kernels[places] = compose(poses, np.array(self._driven)), kernel[_UPPER]
+        self._weights[sound] *= 2
+        self._weights[places] *= _NEWCOMER_WEIGHT
+        self._untried -= len(places)
+        self._driven @= step
 
     def _resample(self, transitions: Floats) -> None:
         """Low-variance resampling, for each regime apart, so that a rare one keeps its particles."""
