@@ -5,8 +5,8 @@
   ros__parameters:
     use_sim_time: false  # launch files set this themselves
 
-    ## Which filter runs. (cgr or mcl)
-    # filter: "cgr"
+    ## Which filter runs. (auto or cgr or mcl or dml)
+    # filter: "auto"
     ## How the base can move. (nav2_amcl::DifferentialMotionModel or differential or nav2_amcl::OmniMotionModel or omnidirectional)
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
     ## The same seed and input give the same output. -1: a new one each time. (-1 to 9.0072e+15)
@@ -21,6 +21,8 @@
     # scan_topic: "scan"
     ## More lasers, on topics of their own. (a list of names)
     # extra_scan_topics: [""]
+    ## sensor_msgs/Range. Transducers may share a topic or have one each. (a list of names)
+    # sonar_topics: [""]
     ## nav_msgs/Odometry, for a base that puts no odometry on tf. Empty: use tf. (text)
     # odom_topic: ""
     ## The map's frame. (text)
@@ -47,6 +49,8 @@
     # initial_pose.sigma_xy: 0.5
     ## How far off that heading may be. (0 to 10 rad)
     # initial_pose.sigma_yaw: 0.26
+    ## Keep the last pose in this file, and start from it. Empty: do not. (text)
+    # saved_pose_filepath: ""
     ## Ignore nearer readings. Not positive: the message's limit. (-1 to 1000 m)
     # laser_min_range: -1.0
     ## Ignore readings from here on. Not positive: the message's limit. (-1 to 1000 m)
@@ -69,6 +73,14 @@
     # cgr.max_points: 100
     ## Update after this much motion. (0 to 1 m or rad)
     # cgr.update_step: 0.02
+    ## Cell size while the robot could be anywhere. (0.02 to 2 m)
+    # dml.coarsest_cell: 0.64
+    ## Cells are halved down to this as certainty grows. (0.02 to 2 m)
+    # dml.finest_cell: 0.04
+    ## Headings at the coarsest cell size. They double as cells halve. (8 to 720)
+    # dml.headings: 64
+    ## Odometry's error after a metre, or a radian. (0 to 1 m or rad)
+    # dml.motion_noise: 0.12
     ## Fewest particles. (1 to 1e+06)
     # mcl.min_particles: 500
     ## Most particles; never fewer than the above. (1 to 1e+06)

@@ -7,7 +7,6 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from estimator_nodes.nodes import plan
 from estimator_nodes.nodes.launching import localization_actions, localization_arguments, node_actions, shared_file
-from estimator_nodes.simulation.office import START
 
 
 def simulate(context: LaunchContext) -> list[Any]:
@@ -17,13 +16,12 @@ def simulate(context: LaunchContext) -> list[Any]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    start = " ".join(map(str, START))
     return LaunchDescription(
         [
             DeclareLaunchArgument(
                 "time_scale", default_value="1.0", description="Simulated seconds for each real one."
             ),
-            *localization_arguments(shared_file("maps", "office.yaml"), use_sim_time=True, initial_pose=start),
+            *localization_arguments(shared_file("maps", "office.yaml"), use_sim_time=True),
             OpaqueFunction(function=localization_actions),
             OpaqueFunction(function=simulate),
         ]

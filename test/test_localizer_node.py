@@ -1,6 +1,7 @@
 """The localizer as a process of its own, over DDS."""
 
 import dataclasses
+import itertools
 import math
 import signal
 
@@ -8,20 +9,26 @@ import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.msg import Transition
 from nav2_msgs.msg import ParticleCloud
 from nav2_msgs.srv import SetInitialPose
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import Range
 from std_msgs.msg import Header, String
+from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
 
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.saved_pose import fingerprint, load_pose
 from estimator_nodes.localization.settings import initial_pose_values
 from estimator_nodes.nodes import messages
 from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.simulation import office
+from estimator_nodes.simulation.sensors import sonar_ring
 
 from support import OFFICE, OFFICE_LINES
 from support.drives import drive, tour
@@ -118,3 +125,69 @@ def test_the_generated_messages_have_upstreams_type_hash(ros):
     if not hasattr(endpoint, "topic_type_hash"):
         pytest.skip("Humble has no type hashes")
     assert str(endpoint.topic_type_hash) == "RIHS01_e369d0f05a23ae52508854b66f6aa0437f3449d652e8cbf22d5abe85d020f087"
+
+
+def test_auto_finds_itself_shows_its_search_and_saves_the_pose_at_exit(ros, tmp_path):
+    process = ros.start(
+        "localizer", autostart_node=True, map_file=str(OFFICE), saved_pose_filepath=str(tmp_path / "pose.yaml")
+    )
+    robot = Robot(ros, drive(tour(3)))
+    beliefs, hypotheses = (
+        ros.listen(OccupancyGrid, "belief", messages.LATCHED),
+        ros.listen(MarkerArray, "hypotheses", messages.LATCHED),
+    )
+    ros.wait(lambda: robot.corrections, robot.idle)
+    assert max(robot.drive()[-30:]) < 0.05
+    assert ros.wait_for_finding("tracking", robot.idle).level == DiagnosticStatus.OK
+
+    def shown():
+        return any(max(belief.data) == 100 for belief in beliefs) and any(
+            len(array.markers) > 1 for array in hypotheses
+        )
+
+    def search_anew():
+        ros.call(Empty, "reinitialize_global_localization")
+        for _ in range(4):
+            robot.idle()
+            ros.spin(0.25)
+
+    ros.wait(shown, search_anew)
+    ros.wait_for_finding("tracking", robot.idle)
+    process.terminate()
+    assert process.wait(20) == 0
+    assert load_pose(tmp_path / "pose.yaml", fingerprint(office.grid())) == pytest.approx(robot.truth, abs=0.1)
+
+
+def test_dml_runs_on_a_sonar_ring(ros):
+    ros.start(
+        "localizer",
+        autostart_node=True,
+        map_file=str(OFFICE),
+        filter="dml",
+        scan_topic="",
+        sonar_topics=["sonar"],
+        **AT_START,
+    )
+    ring = sonar_ring()
+    mounts = [("base_footprint", sonar.frame, sonar.mount) for sonar in ring]
+    ros.publish("tf_static", messages.tf_message(messages.time_message(0), mounts), messages.TF_STATIC)
+    poses, stamps, rng = (
+        ros.listen(PoseWithCovarianceStamped, "amcl_pose"),
+        itertools.count(1, 0.125),
+        np.random.default_rng(0),
+    )
+
+    def ping():
+        stamp = next(stamps)
+        ros.send_odometry(stamp, Pose())
+        for sonar in ring:
+            echo, header = (
+                sonar.measure(office.world(), office.START, stamp, rng),
+                Header(stamp=messages.time_message(stamp), frame_id=sonar.frame),
+            )
+            ros.publish(
+                "sonar", Range(header=header, field_of_view=echo.cone, max_range=echo.range_max, range=echo.range)
+            )
+
+    ros.wait(lambda: len(poses) >= 4, ping)
+    assert messages.estimate_from(poses[-1]).pose == pytest.approx(office.START, abs=0.2)

@@ -20,7 +20,7 @@ def test_values_reach_their_fields_in_the_declared_type():
     }
     changed = with_values(DEFAULTS, values)
     assert repr((changed.transform_tolerance, changed.cgr.particles, changed.laser.max_range)) == "(2.0, 30, 8.0)"
-    assert (changed.frames.base_frame_id, changed.sensor_topics) == ("b", ["scan", "rear"])
+    assert (changed.frames.base_frame_id, changed.sensor_topics) == ("b", {"scan": "LaserScan", "rear": "LaserScan"})
 
 
 @pytest.mark.parametrize(

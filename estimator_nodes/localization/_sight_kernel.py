@@ -9,7 +9,8 @@ _SHORT = cython.declare(cython.uchar, 1)
 _THROUGH = cython.declare(cython.uchar, 2)
 _UNMAPPED = cython.declare(cython.uchar, 3)
 _THROUGH_TO_WALL = cython.declare(cython.uchar, 4)
-_THROUGH_OPENING = cython.declare(cython.uchar, 5)
+_OPENING = cython.declare(cython.uchar, 5)
+_OPENING_TO_WALL = cython.declare(cython.uchar, 6)
 
 
 def label(
@@ -87,7 +88,7 @@ def excuse_opening(labels: cython.uchar[::1], crossings: cython.double[:, ::1], 
                     break
         for j in range(first, end):
             if labels[j] == _THROUGH or labels[j] == _THROUGH_TO_WALL:
-                labels[j] = _THROUGH_OPENING
+                labels[j] = _OPENING if labels[j] == _THROUGH else _OPENING_TO_WALL
 
 
 def drop_near(

@@ -10,7 +10,7 @@ import numpy as np
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, compose
 from estimator_nodes.localization import _cgr_kernel
-from estimator_nodes.localization.filter import Estimate, Motion
+from estimator_nodes.localization.filter import Estimate, Filter, Motion
 from estimator_nodes.localization.matching import INFORMATION, Matcher
 from estimator_nodes.localization.odometry_model import SOUND, OdometryModel, Prediction
 from estimator_nodes.localization.particles import draw_free, draw_gaussian, low_variance_resample, summarize
@@ -42,7 +42,17 @@ class CgrParameters:
     update_step: float = parameter(0.02, "Update after this much motion.", "m or rad", 0, 1)
 
 
-class Cgr:
+def climb(matcher: Matcher, poses: Floats, kernels: Floats, points: Points, least_steps: int) -> Floats:
+    """The refine step: climb the likelihood, blurred at first by each pose's kernel and sharper at every step."""
+    refined, blur = poses.copy(), np.empty((len(poses), 2))
+    for step in range(_MOST_STEPS if least_steps else 0):
+        if _cgr_kernel.blur_of(kernels, 0.25**step, blur) < _SHARP and step >= least_steps:
+            break
+        _cgr_kernel.refine(refined, poses, kernels, matcher.match(refined, blur, points))
+    return refined
+
+
+class Cgr(Filter):
     """Each particle is a pose with a Gaussian kernel, in one of the odometry's regimes."""
 
     def __init__(
@@ -85,7 +95,7 @@ class Cgr:
         self._resample(prediction.transitions)
         self._explore(motion.step)
         self._predict(prediction)
-        refined = self._refine(points)
+        refined = climb(self._matcher, self._poses, self._kernels, points, self._parameters.refinement_steps)
         terms = self._accept(refined, points)
         self._weigh(refined, terms)
         before, self._estimate = self._estimate, self._summarize()
@@ -147,16 +157,6 @@ class Cgr:
         _cgr_kernel.predict(
             self._poses, self._kernels, self._regimes, prediction.steps, prediction.variances, _SAMPLED, noise
         )
-
-    def _refine(self, points: Points) -> Floats:
-        """Climb the likelihood, blurred at first by each particle's uncertainty and sharper at every step."""
-        refined, blur = self._poses.copy(), np.empty((len(self._poses), 2))
-        least = self._parameters.refinement_steps
-        for step in range(_MOST_STEPS if least else 0):
-            if _cgr_kernel.blur_of(self._kernels, 0.25**step, blur) < _SHARP and step >= least:
-                break
-            _cgr_kernel.refine(refined, self._poses, self._kernels, self._matcher.match(refined, blur, points))
-        return refined
 
     def _accept(self, refined: Floats, points: Points) -> Floats:
         """Put back the refinements that fail the acceptance test, and return the terms of what is left."""

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Protocol
 
+import numpy as np
+
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points
 
 
@@ -47,6 +50,15 @@ class Motion:
 
 
 STILL = Motion(Pose(), 0.0)
+NO_ESTIMATE = Estimate(Pose(), np.eye(3), share=0.0)
+
+
+@dataclass(frozen=True)
+class View:
+    """A belief over the whole map, from above, and its separate peaks with their shares, best first."""
+
+    belief: OccupancyGrid
+    hypotheses: list[tuple[Pose, float]]
 
 
 class Filter(Protocol):
@@ -63,3 +75,7 @@ class Filter(Protocol):
 
     def particles(self) -> tuple[Floats, Floats]:
         """Poses that stand for the belief, and their weights, for display."""
+
+    def view(self) -> View | None:
+        """For display, if the filter holds such a belief at the moment."""
+        return None

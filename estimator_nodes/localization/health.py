@@ -8,26 +8,39 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.filter import Estimate, Filter, Motion, State
+from estimator_nodes.localization.filter import Estimate, Filter, Motion, State, View
 from estimator_nodes.localization.sight import label_readings
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.perception.points import Points
 
-# What a reading says for the pose, by its label in sight.py. The second row holds what a person or an open door
-# would explain. That counts only as the robot moves on, so a crowd around a parked robot never makes it lost.
-_WEIGHTS = np.array([[1.0, 0.0, -1.5, -0.6, -0.6, 0.0], [0.0, -0.2, 0.0, 0.0, 0.0, -0.3]])
+# What a reading says for the pose, by its label in sight.py, in the order of Support's fields.
+_WEIGHTS = np.array(
+    [
+        [1.0, 0.0, -3.5, -1.5, -1.2, 0.0, 0.0],
+        [0.0, -0.2, 0.0, 0.0, 0.0, -1.0, 0.0],
+        [0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 2.0, 1.0],
+    ]
+)
 _TOLERANCE, _TOLERANCE_PER_METRE = 0.1, 0.01  # m from a wall, for a laser on a 5 cm grid or finer
 _SPACING, _MOST_POINTS, _FULL_SCAN = 0.08, 60, 20  # a scan of fewer points than a full one says less
 _NEW_VIEW_STEP, _NEW_VIEW_SECONDS = 0.1, 0.5  # m or rad, and s, after which a scan counts in full
-_FLOOR, _LOST_BELOW, _START, _TRACKING_ABOVE, _CEILING = -2.0, 0.0, 0.5, 1.0, 3.0
+_FLOOR, _LOST_BELOW, _START, _TRACKING_ABOVE, _CEILING = -2.0, 0.0, 0.5, 1.0, 2.0
 _UNAMBIGUOUS = 0.9  # share of the belief
 
 
 class Support(NamedTuple):
-    """How well one scan bears out a pose: 1 if all readings end on walls, and below 0 for a wrong pose."""
+    """How well one scan bears out a pose: 1 if all readings end on walls, and below 0 for a wrong pose.
 
-    firm: float
-    excusable: float
+    `excusable` is what people or an open door would explain. It counts only as the robot moves on, so a crowd around
+    a parked robot never makes it lost. `beyond` is the share of readings that go further than the map allows, and
+    `open_door` is what the total would gain if the one likeliest door were known to be open.
+    """
+
+    firm: float = 0.0
+    excusable: float = 0.0
+    beyond: float = 0.0
+    open_door: float = 0.0
 
     @property
     def total(self) -> float:
@@ -39,7 +52,7 @@ def support(surfaces: Surfaces, pose: Pose, points: Points, slack: float = 0.0) 
     points = points.thinned(_SPACING, _MOST_POINTS)
     tolerance = max(_TOLERANCE, 2 * surfaces.grid.resolution, 3 * points.sigma) + slack
     labels = label_readings(surfaces, pose, points, tolerance, _TOLERANCE_PER_METRE + slack / 10 + points.cone / 4)
-    return Support(*(_WEIGHTS @ np.bincount(labels, minlength=6) / max(len(points), _FULL_SCAN)).tolist())
+    return Support(*(_WEIGHTS @ np.bincount(labels, minlength=7) / max(len(points), _FULL_SCAN)).tolist())
 
 
 class Health:
@@ -47,6 +60,11 @@ class Health:
 
     def __init__(self) -> None:
         self._score, self._state, self._first = _START, State.SEARCHING, True
+
+    @property
+    def in_doubt(self) -> bool:
+        """The scans have said more against the pose than for it."""
+        return self._score < _LOST_BELOW
 
     def judge(self, motion: Motion, seen: Support, share: float) -> State:
         moved = min(1.0, motion.size / _NEW_VIEW_STEP)
@@ -60,7 +78,7 @@ class Health:
         return State.SEARCHING if self._state is State.TRACKING and share < _UNAMBIGUOUS else self._state
 
 
-class Judged:
+class Judged(Filter):
     """A filter whose estimates carry a state."""
 
     def __init__(self, inner: Filter, surfaces: Surfaces) -> None:
@@ -69,7 +87,11 @@ class Judged:
     def reset(self, start: Estimate | None) -> None:
         self.inner.reset(start)
         self._health = Health()
-        self.support = Support(0.0, 0.0)
+        self.support = Support()
+
+    @property
+    def in_doubt(self) -> bool:
+        return self._health.in_doubt
 
     def wants(self, motion: Motion) -> bool:
         return self.inner.wants(motion)
@@ -82,3 +104,6 @@ class Judged:
 
     def particles(self) -> tuple[Floats, Floats]:
         return self.inner.particles()
+
+    def view(self) -> View | None:
+        return self.inner.view()

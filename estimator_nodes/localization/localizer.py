@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,19 +12,17 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.cgr import Cgr
-from estimator_nodes.localization.filter import Estimate, Filter, Motion, State
-from estimator_nodes.localization.health import Judged, support
-from estimator_nodes.localization.matching import GridMatcher, LineMatcher
-from estimator_nodes.localization.mcl import Mcl
-from estimator_nodes.localization.odometry_model import OdometryModel
+from estimator_nodes.localization.choice import make_filter
+from estimator_nodes.localization.filter import NO_ESTIMATE, STILL, Estimate, Motion, State
+from estimator_nodes.localization.health import support
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.loading import Map, as_grid, load_map
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import Scan, SensorFault, clean_scan
-from estimator_nodes.perception.points import Points
+from estimator_nodes.perception.points import Cloud, Points
+from estimator_nodes.perception.sonar import Echo, Ring
 
 _SETTLING_UPDATES = 5  # after a reset, even if the robot stands still
 _REST_CHECK = 0.5  # s between looks at a scan while the robot stands still
@@ -54,11 +53,14 @@ class Localization:
 class Localizer:
     """It starts at `initial_pose` if that is set, and otherwise anywhere. `fault` says why readings are unusable."""
 
-    def __init__(self, world: Map, parameters: LocalizerParameters | None = None) -> None:
+    def __init__(
+        self, world: Map, parameters: LocalizerParameters | None = None, executor: Executor | None = None
+    ) -> None:
+        """Given an executor with one worker, a search runs there and never holds up `observe`."""
         self.world = world
         self.parameters = parameters or LocalizerParameters()
         self.surfaces = Surfaces(as_grid(world))
-        self.filter = self._make_filter()
+        self.filter = make_filter(world, self.surfaces, self.parameters, executor)
         self.fault = ""
         error = _VECTOR_ERROR if isinstance(world, VectorMap) else _GRID_ERROR * world.resolution
         self._map_covariance = np.diag([error, error, _HEADING_ERROR]) ** 2
@@ -69,10 +71,12 @@ class Localizer:
         )
 
     @staticmethod
-    def from_file(map_path: Path, parameters: LocalizerParameters | None = None) -> Localizer:
+    def from_file(
+        map_path: Path, parameters: LocalizerParameters | None = None, executor: Executor | None = None
+    ) -> Localizer:
         world = load_map(map_path)
         try:
-            return Localizer(world, parameters)
+            return Localizer(world, parameters, executor)
         except EstimatorError as error:
             raise EstimatorError(f"{map_path}: {error}") from None
 
@@ -82,10 +86,11 @@ class Localizer:
             self._check(start)
         self.filter.reset(start)
         self._start = start
-        self._estimate = start or Estimate(Pose(), np.eye(3), share=0.0)
+        self._estimate = start or NO_ESTIMATE
         self._updated_odometry = self._last_odometry = odom_from_base
         self._updated_stamp = self._last_stamp = math.nan
         self._sensors: dict[str, tuple[float, Pose]] = {}  # when and where each was last looked at
+        self._ring = Ring()
         self._forced = _SETTLING_UPDATES
 
     def rewind(self) -> None:
@@ -97,15 +102,19 @@ class Localizer:
         self._forced = max(self._forced, 1)
 
     def observe(self, placed: Placed) -> Localization | None:
-        """The pose at the measurement's stamp, or None while there is not even a guess."""
+        """The pose at the measurement's stamp, or None while there is not even a guess or a whole sonar ring."""
+        if isinstance(placed.measurement, Echo):
+            ring = self._ring.add(placed.measurement, placed)
+            return self.observe(ring) if ring else None
         stamp, odometry = placed.measurement.stamp, placed.odom_from_base
+        self._last_placed = placed
         motion = self._motion_to(stamp, odometry)
         points = self._points_if_due(placed)
         if points is not None:
             self._estimate = self.filter.update(motion, points)
             self._updated_stamp, self._updated_odometry = stamp, odometry
             self._forced = max(self._forced - 1, 0)
-            motion = Motion(Pose(), 0.0)
+            motion = STILL
         estimate = self._estimate
         pose, covariance = estimate.pose @ motion.step, estimate.covariance + self._map_covariance
         if self.fault:
@@ -115,18 +124,18 @@ class Localizer:
         state = State.LOST if motion.step.distance > _BLIND_DISTANCE else estimate.state
         return Localization(stamp, pose, pose @ odometry.inverse(), covariance, state, points is not None)
 
+    def last_points(self) -> Points:
+        """What the sensor saw at the last result."""
+        return self.points(self._last_placed)
+
     def points(self, placed: Placed) -> Points:
         """The measurement as the filter sees it. Raises SensorFault if it holds nothing usable."""
-        assert isinstance(placed.measurement, Scan)
-        return clean_scan(placed.measurement, placed.base_from_sensor, self.parameters.laser, placed.sweep_motion)
-
-    def _make_filter(self) -> Filter:
-        parameters, surfaces = self.parameters, self.surfaces
-        rng = np.random.default_rng(parameters.random_seed if parameters.random_seed >= 0 else None)
-        if parameters.filter == "mcl":
-            return Judged(Mcl(surfaces, parameters.omnidirectional, parameters.mcl, rng), surfaces)
-        matcher = LineMatcher(self.world) if isinstance(self.world, VectorMap) else GridMatcher(surfaces)
-        return Judged(Cgr(matcher, surfaces, OdometryModel(parameters.omnidirectional), parameters.cgr, rng), surfaces)
+        measurement = placed.measurement
+        if isinstance(measurement, Scan):
+            return clean_scan(measurement, placed.base_from_sensor, self.parameters.laser, placed.sweep_motion)
+        if isinstance(measurement, Cloud) and len(measurement.points):
+            return measurement.points
+        raise SensorFault(f"{measurement.frame} sees nothing within its range. Check that it works.")
 
     def _check(self, start: Estimate) -> None:
         covariance = start.covariance

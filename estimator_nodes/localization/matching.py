@@ -55,7 +55,7 @@ class Matcher(ABC):
     def _model(self, points: Points) -> dict[str, float]:
         return {
             "sigma2": self._scatter * (points.sigma**2 + self._map_sigma**2),
-            "bearing2": _BEARING_SIGMA**2,
+            "bearing2": _BEARING_SIGMA**2 + (points.cone / 4) ** 2,
             "weight": min(_MOST_WEIGHT, _INDEPENDENT_POINTS / max(len(points), 1)),
             "short": _SHORT,
             "beyond": _BEYOND,

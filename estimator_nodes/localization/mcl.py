@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, compose, wrap
 from estimator_nodes.localization import _particles_kernel
-from estimator_nodes.localization.filter import Estimate, Motion
+from estimator_nodes.localization.filter import Estimate, Filter, Motion
 from estimator_nodes.localization.particles import draw_free, draw_gaussian, low_variance_resample, summarize
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.parameters import parameter
@@ -55,7 +55,7 @@ def kld_bound(bins: Array, error: float, confidence: float) -> Floats:
     return freedom / (2 * error) * (1 - 2 / (9 * freedom) + np.sqrt(2 / (9 * freedom)) * ndtri(confidence)) ** 3
 
 
-class Mcl:
+class Mcl(Filter):
     def __init__(
         self, surfaces: Surfaces, omnidirectional: bool, parameters: MclParameters, rng: np.random.Generator
     ) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
@@ -12,6 +14,10 @@ from estimator_nodes.maps.grid import OccupancyGrid
 
 SAME_PLACE = (0.75, 0.5)  # m and rad within which poses belong to one hypothesis
 _MODE_CANDIDATES = 20
+
+
+def same_place(a: Pose, b: Pose) -> bool:
+    return math.hypot(a.x - b.x, a.y - b.y) < SAME_PLACE[0] and abs(wrap(a.yaw - b.yaw)) < SAME_PLACE[1]
 
 
 def draw_gaussian(pose: Pose, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -2,44 +2,61 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform_buffer import TransformError
 from estimator_nodes.localization.filter import Estimate, State
 from estimator_nodes.localization.localizer import Localization, Localizer
+from estimator_nodes.localization.saved_pose import fingerprint, load_pose, save_pose
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.loading import Map
 from estimator_nodes.perception.feed import Feed, Measurement
 
+_log = logging.getLogger(__name__)
+_SAVED_COVARIANCE = np.diag([0.3, 0.3, 0.2]) ** 2  # the robot may have rolled on after the last save
+_SAVE_STEP = 0.05  # m or rad; a parked robot does not wear out its disk
+
 
 class Session:
+    """`save_problem` says why the pose could not be saved, if it could not."""
+
     def __init__(self, parameters: LocalizerParameters) -> None:
         self.parameters = parameters
         self.feed = Feed(parameters.frames)
-        self.localizer = Localizer.from_file(Path(parameters.map_file), parameters) if parameters.map_file else None
+        self.localizer: Localizer | None = None
         self.last: Localization | None = None
+        self.save_problem = ""
         self._asked: tuple[Estimate | None, Pose | None] | None = None  # the last request, until a result follows it
+        self._saved: Pose | None = None
+        self._searcher, self._writer = ThreadPoolExecutor(1, "search"), ThreadPoolExecutor(1, "save")
+        if parameters.map_file:
+            self._replace(Localizer.from_file(Path(parameters.map_file), parameters, self._searcher))
 
     @property
     def needs_pose(self) -> bool:
-        """As nav2_amcl does, a particle filter waits for a pose, or to be told to search."""
-        return not (self.parameters.set_initial_pose or self._asked or self.last)
+        """As nav2_amcl does, a particle filter alone waits for a pose, or to be told to search."""
+        parameters = self.parameters
+        return not (parameters.filter in ("auto", "dml") or parameters.set_initial_pose or self._asked or self.last)
 
     def set_map(self, world: Map) -> None:
         if self.localizer is None or not self.parameters.first_map_only:
-            self._replace(Localizer(world, self.parameters))
+            self._replace(Localizer(world, self.parameters, self._searcher))
 
     def set_parameters(self, parameters: LocalizerParameters) -> None:
         """Raises EstimatorError, and changes nothing, if a new map file cannot be used."""
         if parameters.map_file and parameters.map_file != self.parameters.map_file:
-            self._replace(Localizer.from_file(Path(parameters.map_file), parameters))
+            self._replace(Localizer.from_file(Path(parameters.map_file), parameters, self._searcher))
         elif self.localizer is not None:
-            self._replace(Localizer(self.localizer.world, parameters))
+            self._replace(Localizer(self.localizer.world, parameters, self._searcher))
         self.parameters, self.feed.frames = parameters, parameters.frames
 
     def set_pose(self, start: Estimate | None, stamp: float | None = None) -> None:
@@ -63,8 +80,34 @@ class Session:
                 self.last, self._asked = result, None
                 yield result, placed.token
 
+    def save(self) -> None:
+        """Write a trusted pose in the background, if the robot has moved."""
+        if self.parameters.saved_pose_filepath and self.last and self.last.state is State.TRACKING:
+            pose = self.last.map_from_base
+            moved = None if self._saved is None else self._saved.inverse() @ pose
+            if moved is None or max(moved.distance, abs(moved.yaw)) > _SAVE_STEP:
+                self._saved = pose
+                self._writer.submit(
+                    self._write, Path(self.parameters.saved_pose_filepath).expanduser(), pose, self._map
+                )
+
+    def close(self) -> None:
+        self.save()
+        self._writer.shutdown()
+        self._searcher.shutdown(wait=False, cancel_futures=True)
+
+    def _write(self, path: Path, pose: Pose, map_fingerprint: str) -> None:
+        try:
+            save_pose(path, pose, map_fingerprint)
+            self.save_problem = ""
+        except EstimatorError as error:
+            self.save_problem, self._saved = f"the pose is not saved: {error}", None
+
     def _replace(self, localizer: Localizer) -> None:
         """Carry the pose over. If it lies off a new map, the new localizer searches."""
+        self._map = fingerprint(localizer.surfaces.grid)
+        if self.last is None and self._asked is None:
+            self._recall(localizer.parameters)
         with suppress(EstimatorError):
             if self._asked is not None:
                 localizer.reset(*self._asked)
@@ -73,3 +116,12 @@ class Session:
                 start = Estimate(last.map_from_base, last.covariance) if last.state is State.TRACKING else None
                 localizer.reset(start, last.odom_from_base)
         self.localizer = localizer
+
+    def _recall(self, parameters: LocalizerParameters) -> None:
+        """A saved pose is only a start: health and the search check it against the scans like any other."""
+        path = Path(parameters.saved_pose_filepath).expanduser()
+        if parameters.saved_pose_filepath and not parameters.set_initial_pose and path.exists():
+            try:
+                self._asked = (Estimate(load_pose(path, self._map), _SAVED_COVARIANCE), None)
+            except EstimatorError as error:
+                _log.warning("starting without the saved pose: %s", error)

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.localization.cgr import CgrParameters
+from estimator_nodes.localization.dml import DmlParameters
 from estimator_nodes.localization.mcl import MclParameters
 from estimator_nodes.parameters import group, parameter
 from estimator_nodes.perception.feed import FrameParameters
 from estimator_nodes.perception.laser import LaserParameters
 
-FILTERS = ("cgr", "mcl")
+FILTERS = ("auto", "cgr", "mcl", "dml")
 NODE_NAMES = ("localizer", "amcl")  # the sections of a parameter file that are ours
 _DIFFERENTIAL = ("nav2_amcl::DifferentialMotionModel", "differential")
 _OMNIDIRECTIONAL = ("nav2_amcl::OmniMotionModel", "omnidirectional")
@@ -29,7 +30,7 @@ class InitialPose:
 
 @dataclass(frozen=True)
 class LocalizerParameters:
-    filter: str = parameter("cgr", "Which filter runs.", choices=FILTERS)
+    filter: str = parameter("auto", "Which filter runs.", choices=FILTERS)
     robot_model_type: str = parameter(
         _DIFFERENTIAL[0], "How the base can move.", choices=_DIFFERENTIAL + _OMNIDIRECTIONAL
     )
@@ -41,6 +42,7 @@ class LocalizerParameters:
     first_map_only: bool = parameter(False, "Ignore maps after the first.")
     scan_topic: str = parameter("scan", "sensor_msgs/LaserScan. Several lasers may share it. Empty: no laser.")
     extra_scan_topics: tuple[str, ...] = parameter((), "More lasers, on topics of their own.")
+    sonar_topics: tuple[str, ...] = parameter((), "sensor_msgs/Range. Transducers may share a topic or have one each.")
     odom_topic: str = parameter("", "nav_msgs/Odometry, for a base that puts no odometry on tf. Empty: use tf.")
     global_frame_id: str = parameter("map", "The map's frame.")
     frames: FrameParameters = group(FrameParameters, prefix="")
@@ -49,13 +51,17 @@ class LocalizerParameters:
     autostart_node: bool = parameter(False, "Configure and activate at start, with no lifecycle manager.")
     set_initial_pose: bool = parameter(False, "Start at initial_pose.")
     initial_pose: InitialPose = group(InitialPose)
+    saved_pose_filepath: str = parameter("", "Keep the last pose in this file, and start from it. Empty: do not.")
     laser: LaserParameters = group(LaserParameters, prefix="laser_")
     cgr: CgrParameters = group(CgrParameters)
+    dml: DmlParameters = group(DmlParameters)
     mcl: MclParameters = group(MclParameters)
 
     @property
-    def sensor_topics(self) -> list[str]:
-        return [topic for topic in (self.scan_topic, *self.extra_scan_topics) if topic]
+    def sensor_topics(self) -> dict[str, str]:
+        """Each topic, and the name of its type in sensor_msgs."""
+        scans = {topic: "LaserScan" for topic in (self.scan_topic, *self.extra_scan_topics) if topic}
+        return scans | dict.fromkeys(self.sonar_topics, "Range")
 
     @property
     def omnidirectional(self) -> bool:

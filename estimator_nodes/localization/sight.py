@@ -13,9 +13,9 @@ from estimator_nodes.localization.filter import Estimate
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.perception.points import Points
 
-# A reading ends on a wall; ends short of all walls, in free space; passes through a wall; ends in unmapped space;
-# passes through one wall and ends on another; or passes through the one stretch of wall that may be an open door.
-ON_WALL, SHORT, THROUGH, UNMAPPED, THROUGH_TO_WALL, THROUGH_OPENING = range(6)
+# A reading ends on a wall, short of all walls in free space, or in unmapped space. Or it passes through a wall, which
+# may be the one stretch that could be an open door, and then may end on another wall.
+ON_WALL, SHORT, THROUGH, UNMAPPED, THROUGH_TO_WALL, OPENING, OPENING_TO_WALL = range(7)
 _DOOR_WIDTH = 1.1  # m
 
 

@@ -21,14 +21,12 @@ def shared_file(*parts: str) -> str:
     return str(Path(get_package_share_directory(_PACKAGE), *parts))
 
 
-def localization_arguments(map_file: str = "", use_sim_time: bool = False, initial_pose: str = "") -> list[Any]:
+def localization_arguments(map_file: str = "", use_sim_time: bool = False) -> list[Any]:
     return [
         DeclareLaunchArgument("map", default_value=map_file, description="A map file. Empty: wait for the map topic."),
         DeclareLaunchArgument("filter", default_value="", description="Empty: as the parameters say."),
         DeclareLaunchArgument("params_file", default_value="", description="A file with a localizer or amcl section."),
-        DeclareLaunchArgument(
-            "initial_pose", default_value=initial_pose, description="'X Y YAW' in metres and radians."
-        ),
+        DeclareLaunchArgument("initial_pose", default_value="", description="'X Y YAW' in metres and radians."),
         DeclareLaunchArgument("namespace", default_value="", description="Holds every topic, tf included."),
         DeclareLaunchArgument("use_sim_time", default_value=str(use_sim_time).lower(), choices=_BOOLEANS),
         DeclareLaunchArgument(

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import sensor_msgs.msg
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav2_msgs.srv import SetInitialPose
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.msg import Odometry
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 
@@ -38,7 +38,7 @@ from estimator_nodes.nodes.runtime import (
     spin,
 )
 from estimator_nodes.perception.feed import Measurement, stamp_seconds
-from estimator_nodes.perception.laser import Scan
+from estimator_nodes.perception.measurements import READERS
 
 _SILENCE = 2.0  # s of wall time without a measurement, after which the state is no longer `tracking`
 _FINDINGS = {
@@ -95,10 +95,16 @@ class LocalizerNode(LifecycleNode):
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
         self._inputs.replace([])
         self._outputs.publish_map(None, self._settings.value)
+        if self._session is not None:
+            self._session.close()
         self._session = None
         return self.on_deactivate(state)
 
     on_shutdown = on_error = on_cleanup
+
+    def destroy_node(self) -> None:
+        self.on_cleanup(None)
+        super().destroy_node()
 
     def _change_state(self, change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
         """rclpy raises on a transition that the current state does not have, which would end the process."""
@@ -128,8 +134,9 @@ class LocalizerNode(LifecycleNode):
             (GridMessage, "" if parameters.map_file else parameters.map_topic, self._on_map, messages.LATCHED),
             (Odometry, parameters.odom_topic, self._on_odometry, qos_profile_sensor_data),
         ]
-        for topic in (parameters.scan_topic, *parameters.extra_scan_topics):
-            wanted.append((LaserScan, topic, partial(self._on_measurement, Scan.from_message), qos_profile_sensor_data))
+        for topic, kind in parameters.sensor_topics.items():
+            callback = partial(self._on_measurement, READERS[kind])
+            wanted.append((getattr(sensor_msgs.msg, kind), topic, callback, messages.sensor_qos(kind)))
         self._inputs.replace(wanted)
         from_file = session.localizer.surfaces.grid if session.localizer and parameters.map_file else None
         self._outputs.publish_map(from_file, parameters)
@@ -197,6 +204,7 @@ class LocalizerNode(LifecycleNode):
             return Finding(
                 WARN, self._refusal or "not active. Start a lifecycle manager, or set autostart_node to true."
             )
+        session.save()
         parameters, last = session.parameters, session.last
         if now - self._localized_at > _SILENCE:
             self._outputs.publish_state(State.SEARCHING)
@@ -220,6 +228,8 @@ class LocalizerNode(LifecycleNode):
         values["position sigma (m)"] = f"{last.covariance[:2, :2].trace() ** 0.5:.3f}"
         if session.localizer.fault:
             return Finding(ERROR, session.localizer.fault, values)
+        if session.save_problem and last.state is State.TRACKING:
+            return Finding(WARN, session.save_problem, values)
         return Finding(*_FINDINGS[last.state], values)
 
 

@@ -23,6 +23,7 @@ from estimator_nodes.localization.particles import low_variance_resample
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.search_display import SearchDisplay
 
 _DISPLAY_PERIOD = 0.2  # s of wall time between particle messages
 _MOST_SHOWN = 500  # particles; rclpy takes long to build more
@@ -36,6 +37,7 @@ class LocalizerOutputs:
         self._cloud = node.create_publisher(ParticleCloud, "particle_cloud", qos_profile_sensor_data)
         self._particles = node.create_publisher(PoseArray, "particles", qos_profile_sensor_data)
         self._state = node.create_publisher(String, "localization_state", messages.LATCHED)
+        self._search = SearchDisplay(node)
         self._map: Any = None
         self.state: State | None = None
         self._shown_at = 0.0
@@ -60,6 +62,7 @@ class LocalizerOutputs:
             if time.monotonic() - self._shown_at >= _DISPLAY_PERIOD:
                 self._shown_at = time.monotonic()
                 self._show(header, source)
+                self._search.publish(header, source)
 
     def publish_map(self, grid: OccupancyGrid | None, parameters: LocalizerParameters) -> None:
         """The map from a file, for RViz and for Nav2's costmaps. None withdraws it."""

@@ -12,7 +12,7 @@ from geometry_msgs.msg import Point, PoseArray, PoseWithCovarianceStamped, Quate
 from geometry_msgs.msg import Pose as PoseMessage
 from nav2_msgs.msg import Particle, ParticleCloud
 from nav_msgs.msg import OccupancyGrid as GridMessage
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
@@ -29,6 +29,11 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 TF = QoSProfile(depth=100)
 TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PLANAR = np.ix_((0, 1, 5), (0, 1, 5))  # x, y and yaw within ROS's 6 x 6 covariance
+
+
+def sensor_qos(type_name: str) -> QoSProfile:
+    """Sensor data. A sonar ring sends a burst of messages, which must all fit the queue."""
+    return QoSProfile(depth=100 if type_name == "Range" else 5, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def time_message(seconds: float, after: Time | None = None) -> Time:

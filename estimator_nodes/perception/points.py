@@ -44,3 +44,13 @@ class Points:
 
     def with_rows(self, rows: Floats) -> Points:
         return Points(rows, self.origin, self.sigma, self.cone)
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """A measurement that is points in the base frame already."""
+
+    stamp: float
+    frame: str
+    points: Points
+    sweep: float = 0.0

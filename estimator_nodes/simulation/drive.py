@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,3 +62,22 @@ def record(
         for stamp, truth, odometry in with_odometry(path, wheels or Wheels(), rng)
         for sensor in sensors
     ]
+
+
+def joined(first: list[tuple[Pose, Placed]], second: list[tuple[Pose, Placed]]) -> list[tuple[Pose, Placed]]:
+    """One recording after another, with no jump in time or odometry: a kidnapping."""
+    _, last = first[-1]
+    return first + [
+        (
+            truth,
+            placed._replace(
+                measurement=_later(placed.measurement, last.measurement.stamp),
+                odom_from_base=last.odom_from_base @ placed.odom_from_base,
+            ),
+        )
+        for truth, placed in second
+    ]
+
+
+def _later(measurement: Any, seconds: float) -> Any:
+    return dataclasses.replace(measurement, stamp=measurement.stamp + seconds)

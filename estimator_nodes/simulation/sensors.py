@@ -12,6 +12,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.perception.feed import Measurement
 from estimator_nodes.perception.laser import Scan
+from estimator_nodes.perception.sonar import Echo
 from estimator_nodes.simulation.world import World
 
 
@@ -59,3 +60,30 @@ class Wheels:
         x, y, yaw = noise.tolist()
         turn = step.yaw * self.turn_scale + self.pull * step.x
         return Pose(step.x * self.distance_scale + x, step.y * self.distance_scale + y, turn + yaw)
+
+
+@dataclass(frozen=True)
+class Sonar:
+    """One transducer. It hears the nearest surface in its cone, and now and then nothing or a false echo."""
+
+    mount: Transform
+    frame: str
+    cone: float = math.radians(15)
+    reach: float = 5.0
+    sigma: float = 0.02
+    failure_rate: float = 0.05
+
+    def measure(self, world: World, map_from_base: Pose, stamp: float, rng: np.random.Generator) -> Echo:
+        sensor = Transform.from_pose(map_from_base) @ self.mount
+        bearings = sensor.planar().yaw + np.linspace(-self.cone / 2, self.cone / 2, 7)
+        distance = world.ranges(sensor.x, sensor.y, sensor.z, bearings, self.reach, stamp).min() + rng.normal(
+            0, self.sigma
+        )
+        if rng.random() < self.failure_rate:
+            distance = rng.uniform(0.2, 2 * self.reach)
+        return Echo(stamp, self.frame, min(float(distance), self.reach), self.cone, 0.1, self.reach)
+
+
+def sonar_ring(count: int = 24, radius: float = 0.25) -> list[Sonar]:
+    poses = [Pose(0, 0, math.tau * k / count) @ Pose(radius, 0, 0) for k in range(count)]
+    return [Sonar(Transform.from_pose(pose, z=0.5), f"sonar_{k}") for k, pose in enumerate(poses)]

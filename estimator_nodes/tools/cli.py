@@ -119,7 +119,7 @@ def _parser() -> argparse.ArgumentParser:
     replay.add_argument("bag", type=Path, help="a ROS 2 bag's folder, or a ROS 1 .bag file")
     replay.add_argument("--map", type=Path, required=True, help="a map_server .yaml file, or a vector map")
     replay.add_argument("--out", type=Path, required=True, metavar="DIR")
-    replay.add_argument("--filter", help="cgr (default) or mcl")
+    replay.add_argument("--filter", help="auto (default), cgr, mcl or dml")
     replay.add_argument(
         "--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="metres and radians; default: anywhere"
     )

@@ -11,7 +11,6 @@ from functools import partial
 from pathlib import Path
 
 from estimator_nodes.files import output_folder
-from estimator_nodes.localization.settings import initial_pose_values
 from estimator_nodes.nodes import plan
 from estimator_nodes.nodes.observer import READY_TOPIC, Observer
 from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
@@ -35,7 +34,7 @@ def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
     with output_folder(out, _FILES, overwrite) as folder:
         office.save_maps(folder)
         plans = plan.simulation({"random_seed": seed, "time_scale": _TIME_SCALE, "wait_for_pose": READY_TOPIC})
-        values = {"map_file": str(folder / "office.yaml"), "random_seed": seed, **initial_pose_values(office.START)}
+        values = {"map_file": str(folder / "office.yaml"), "random_seed": seed}
         plans += plan.localization(values, use_sim_time=True)
         with (
             (folder / "nodes.log").open("w") as node_log,

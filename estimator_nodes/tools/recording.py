@@ -14,7 +14,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.perception.feed import Feed, FrameParameters, Placed
-from estimator_nodes.perception.laser import Scan
+from estimator_nodes.perception.measurements import READERS
 from estimator_nodes.tools.bag import Bag
 
 _DEFAULTS = LocalizerParameters()
@@ -28,10 +28,12 @@ class Recording:
     def __init__(self, bag: Bag, parameters: LocalizerParameters) -> None:
         self._bag = bag
         self.seconds = 0.0
-        named = [parameters.scan_topic, *parameters.extra_scan_topics]
-        self.sensor_topics = [
-            self._find(name, "LaserScan", "--scan-topic", name == _DEFAULTS.scan_topic) for name in named if name
-        ]
+        self.sensor_topics = []
+        for name, kind in parameters.sensor_topics.items():
+            default = name == _DEFAULTS.scan_topic
+            if not (default and len(parameters.sensor_topics) > 1 and not bag.topics(kind)):  # a robot with no laser
+                option = "--scan-topic" if kind == "LaserScan" else "--params"
+                self.sensor_topics.append(self._find(name, kind, option, may_guess=default))
         if not self.sensor_topics:
             raise EstimatorError("no sensor is chosen. Set scan_topic.")
         self._tf_topics = self._beside_sensor(bag.topics("TFMessage"))
@@ -51,7 +53,7 @@ class Recording:
             for topic, message in messages:
                 began, rewound = perf_counter(), False
                 if topic in self.sensor_topics:
-                    measurement = Scan.from_message(message)
+                    measurement = READERS[self._bag.types[topic]](message)
                     first = measurement.stamp if first is None else first
                     past_end = measurement.stamp - first - start - duration
                     if past_end >= 0 and (not self.feed.waiting or past_end > _LATE_TRANSFORMS):

@@ -18,7 +18,6 @@ from estimator_nodes.files import output_folder
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
-from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import SensorFault
 from estimator_nodes.tools.bag import Bag
 from estimator_nodes.tools.recording import Recording
@@ -62,7 +61,7 @@ def replay(
                     _write(result, trajectory, status)
                     log.add(result, truth.at(result.stamp) if truth else None)
                     if report:
-                        log.scans.offer(partial(_on_map, localizer, placed, result.map_from_base))
+                        log.scans.offer(partial(_on_map, localizer, result.map_from_base))
 
         feed = recording.feed
         summary = {"version": 1, "filter": parameters.filter, "seed": parameters.random_seed, **log.summary()}
@@ -103,8 +102,8 @@ def _write(result: Localization, trajectory: TextIO, status: TextIO) -> None:
     status.write(f"{result.stamp:.6f},{result.state.value},{xx:.6g},{xy:.6g},{yy:.6g},{yaw:.6g}\n")
 
 
-def _on_map(localizer: Localizer, placed: Placed, map_from_base: Pose) -> Floats:
+def _on_map(localizer: Localizer, map_from_base: Pose) -> Floats:
     try:
-        return map_from_base.apply(localizer.points(placed).thinned(0.02, 400).xy)
+        return map_from_base.apply(localizer.last_points().thinned(0.02, 400).xy)
     except SensorFault:
         return np.empty((0, 2))
