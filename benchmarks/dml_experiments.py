@@ -37,9 +37,10 @@ def bump() -> None:
                 most = max(most, np.count_nonzero(dml.belief.mass))
                 if dml.reactivations and math.isnan(detected):
                     detected = result.stamp - bumped
-                if off.distance > 0.5 or abs(off.yaw) > 0.3 or result.state is not State.TRACKING:
+                right = off.distance < 0.5 and abs(off.yaw) < 0.3
+                if not right:
                     repaired = math.nan
-                elif math.isnan(repaired):
+                elif result.state is State.TRACKING and math.isnan(repaired):
                     repaired = result.stamp - bumped
         rows.append([name, f"{detected:.1f} s", f"{repaired:.1f} s", f"{tracking_states:,}", f"{most:,}"])
     print_table(

@@ -23,6 +23,12 @@
     # extra_scan_topics: [""]
     ## sensor_msgs/Range. Transducers may share a topic or have one each. (a list of names)
     # sonar_topics: [""]
+    ## Points from laser_filter or depth_filter. (a list of names)
+    # cloud_topics: [""]
+    ## A depth image, to be filtered in this node. Empty: none. (text)
+    # depth_topic: ""
+    ## Its CameraInfo. Empty: camera_info beside the image. (text)
+    # depth_info_topic: ""
     ## nav_msgs/Odometry, for a base that puts no odometry on tf. Empty: use tf. (text)
     # odom_topic: ""
     ## The map's frame. (text)
@@ -63,6 +69,34 @@
     # laser_veil_angle: 0.05
     ## Undo the robot's motion during a sweep, by time_increment. (true or false)
     # laser_deskew: true
+    ## Height of the floor in the base frame; below 0 for a base_link. (-2 to 2 m)
+    # depth_floor_height: 0.0
+    ## Anything lower is floor, which the robot drives over. (0 to 1 m)
+    # depth_floor_clearance: 0.04
+    ## Anything higher is no obstacle. (0.05 to 5 m)
+    # depth_robot_height: 1.5
+    ## Noise of a point on a wall. (0.001 to 1 m)
+    # depth_wall_sigma: 0.03
+    ## An invalid patch over this share of the image is reported. (0.005 to 1)
+    # depth_blind_share: 0.05
+    ## Plane points to find; also the most outliers. (1 to 1e+06)
+    # depth_fspf.max_points: 2000
+    ## Places to try. (1 to 1e+07)
+    # depth_fspf.max_neighbourhoods: 20000
+    ## Pixels sampled at each place. (8 to 10000)
+    # depth_fspf.local_samples: 80
+    ## How far apart the three pixels that propose a plane may be. (1 to 2000 pixels)
+    # depth_fspf.neighbourhood: 60
+    ## Side of the window that must be flat. (0.01 to 10 m)
+    # depth_fspf.plane_size: 0.5
+    ## Most distance of a point from its plane. (0.0001 to 1 m)
+    # depth_fspf.max_error: 0.02
+    ## Share of the samples that must lie on the plane. (0.1 to 0.99)
+    # depth_fspf.inlier_fraction: 0.8
+    ## Noise of a reading at 1 m. It grows with depth squared, and widens max_error. (0 to 0.1 m)
+    # depth_fspf.noise: 0.0015
+    ## Ignore readings further than this. (0.1 to 100 m)
+    # depth_fspf.max_depth: 6.0
     ## Particles while the pose is known. (4 to 5000)
     # cgr.particles: 20
     ## Particles while it is uncertain; never fewer than the above. (4 to 5000)
@@ -97,3 +131,69 @@
     # mcl.motion_noise: 0.2
     ## Update after this much motion. (0 to 1 m or rad)
     # mcl.update_step: 0.1
+
+/**/laser_filter:
+  ros__parameters:
+    use_sim_time: false  # launch files set this themselves
+
+    ## sensor_msgs/LaserScan. Several lasers may share it. (text)
+    # scan_topic: "scan"
+    ## More lasers, on topics of their own. (a list of names)
+    # extra_scan_topics: [""]
+    ## The odometry's frame. (text)
+    # odom_frame_id: "odom"
+    ## The robot's frame. If tf has no base_footprint, base_link serves. (text)
+    # base_frame_id: "base_footprint"
+    ## Ignore nearer readings. Not positive: the message's limit. (-1 to 1000 m)
+    # laser_min_range: -1.0
+    ## Ignore readings from here on. Not positive: the message's limit. (-1 to 1000 m)
+    # laser_max_range: 100.0
+    ## Noise of one reading. (0.001 to 1 m)
+    # laser_sigma: 0.02
+    ## Ignore points this near the base's origin: the robot itself. (0 to 5 m)
+    # laser_body_radius: 0.0
+    ## Drop a point that lines up with both neighbours within this angle of its beam. 0: keep. (0 to 0.5 rad)
+    # laser_veil_angle: 0.05
+    ## Undo the robot's motion during a sweep, by time_increment. (true or false)
+    # laser_deskew: true
+
+/**/depth_filter:
+  ros__parameters:
+    use_sim_time: false  # launch files set this themselves
+
+    ## sensor_msgs/Image: 16UC1 in millimetres, or 32FC1 in metres. (text)
+    # depth_topic: "camera/depth/image_raw"
+    ## Its CameraInfo. Empty: camera_info beside the image. (text)
+    # depth_info_topic: ""
+    ## The odometry's frame. (text)
+    # odom_frame_id: "odom"
+    ## The robot's frame. If tf has no base_footprint, base_link serves. (text)
+    # base_frame_id: "base_footprint"
+    ## Height of the floor in the base frame; below 0 for a base_link. (-2 to 2 m)
+    # depth_floor_height: 0.0
+    ## Anything lower is floor, which the robot drives over. (0 to 1 m)
+    # depth_floor_clearance: 0.04
+    ## Anything higher is no obstacle. (0.05 to 5 m)
+    # depth_robot_height: 1.5
+    ## Noise of a point on a wall. (0.001 to 1 m)
+    # depth_wall_sigma: 0.03
+    ## An invalid patch over this share of the image is reported. (0.005 to 1)
+    # depth_blind_share: 0.05
+    ## Plane points to find; also the most outliers. (1 to 1e+06)
+    # depth_fspf.max_points: 2000
+    ## Places to try. (1 to 1e+07)
+    # depth_fspf.max_neighbourhoods: 20000
+    ## Pixels sampled at each place. (8 to 10000)
+    # depth_fspf.local_samples: 80
+    ## How far apart the three pixels that propose a plane may be. (1 to 2000 pixels)
+    # depth_fspf.neighbourhood: 60
+    ## Side of the window that must be flat. (0.01 to 10 m)
+    # depth_fspf.plane_size: 0.5
+    ## Most distance of a point from its plane. (0.0001 to 1 m)
+    # depth_fspf.max_error: 0.02
+    ## Share of the samples that must lie on the plane. (0.1 to 0.99)
+    # depth_fspf.inlier_fraction: 0.8
+    ## Noise of a reading at 1 m. It grows with depth squared, and widens max_error. (0 to 0.1 m)
+    # depth_fspf.noise: 0.0015
+    ## Ignore readings further than this. (0.1 to 100 m)
+    # depth_fspf.max_depth: 6.0

@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! and its like are a spreadsheet's errors
 _MAX_YAML_DEPTH = 50
 
 
@@ -78,7 +79,7 @@ def read_table(path: Path, columns: str) -> Floats:
     rows: list[list[float | None]] = []
     headers: list[int] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        line = line.partition("#")[0].replace("\N{MINUS SIGN}", "-")
+        line = _COMMENT.sub("", line).replace("\N{MINUS SIGN}", "-")
         if ";" in line or ("\t" in line.strip() and not re.search(r",\s|\.", line)):
             line = line.replace(",", ".")  # a decimal comma, since something else parts the columns
         row = [finite_number(word) for word in re.split(r"[\s,;\"']+", line) if word]

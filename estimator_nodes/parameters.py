@@ -112,32 +112,32 @@ def _flatten(mapping: Mapping[Any, Any], prefix: str = "", depth: int = 0) -> It
             yield f"{prefix}{key}", value
 
 
-def read_parameter_file(path: Path, node_names: tuple[str, ...]) -> dict[str, object]:
-    """The values that a ROS parameter file gives to the first of these nodes that it names, in any namespace.
-
-    A file with no `ros__parameters` key is taken as a bare mapping of values.
-    """
+def _read_sections(path: Path) -> dict[str, dict[str, object]]:
+    """Values by the last part of the node's name. A file with no `ros__parameters` key is one bare section."""
     flat = dict(_flatten(read_yaml(path)))
     sections: dict[str, dict[str, object]] = {}
     for key, value in flat.items():
         node, found, name = key.partition(".ros__parameters.")
         if found:
             sections.setdefault(node.replace(".", "/").rpartition("/")[2], {})[name] = value
-    if not sections:
-        return flat
-    mine = [sections[name] for name in node_names if name in sections][:1]
-    wildcards = [sections[name] for name in ("**", "*") if name in sections]
-    if not mine and not wildcards:
+    return sections or {"**": flat}
+
+
+def with_file(parameters: T, path: Path, node_names: tuple[str, ...], required: bool = True) -> T:
+    """A copy with the values that a ROS parameter file gives to `/**` and to the first of these nodes that it names.
+
+    As in ROS, an unknown name is passed over. It gets a warning, unless this node is not the file's `required` reader
+    and the name stands under `/**`.
+    """
+    sections = _read_sections(path)
+    mine = next((sections[name] for name in node_names if name in sections), {})
+    values = sections.get("**", {}) | sections.get("*", {}) | mine
+    if required and not values:
         raise EstimatorError(f"{path}: has no section for {' or '.join(node_names)}, only for {', '.join(sections)}.")
-    return {name: value for section in wildcards + mine for name, value in section.items()}
-
-
-def with_file(parameters: T, path: Path, node_names: tuple[str, ...]) -> T:
-    """A copy with a file's values. As in ROS, an unknown name is passed over; here it gets a warning."""
-    values = read_parameter_file(path, node_names)
     values.pop("use_sim_time", None)
     for name in sorted(values.keys() - {name for name, _, _ in declarations(parameters)}):
-        _log.warning("%s: %s", path, unknown_name(name, parameters))
+        if required or name in mine:
+            _log.warning("%s: %s", path, unknown_name(name, parameters))
         del values[name]
     try:
         return with_values(parameters, values)

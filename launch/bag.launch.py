@@ -8,6 +8,8 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.nodes.launching import localization_actions, localization_arguments
 
+TOPICS = ["/scan", "/odom", "/tf", "/tf_static", "/camera/depth/image_raw", "/camera/depth/camera_info"]
+
 
 def play(context: LaunchContext) -> list[ExecuteProcess]:
     given = context.launch_configurations
@@ -27,7 +29,7 @@ def generate_launch_description() -> LaunchDescription:
         [
             DeclareLaunchArgument("bag", description="A ROS 2 bag's folder."),
             DeclareLaunchArgument("rate", default_value="1.0", description="Playback speed."),
-            DeclareLaunchArgument("topics", default_value="/scan /odom /tf /tf_static", description="What to play."),
+            DeclareLaunchArgument("topics", default_value=" ".join(TOPICS), description="What to play."),
             *localization_arguments(use_sim_time=True),
             OpaqueFunction(function=play),
             OpaqueFunction(function=localization_actions),

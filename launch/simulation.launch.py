@@ -11,7 +11,12 @@ from estimator_nodes.nodes.launching import localization_actions, localization_a
 
 def simulate(context: LaunchContext) -> list[Any]:
     given = context.launch_configurations
-    values = {"time_scale": given["time_scale"], "laps": 1000, "wait_for_pose": "amcl_pose"}
+    values = {
+        "time_scale": given["time_scale"],
+        "laps": 1000,
+        "camera_width": 0 if given["sensors"] == "laser" else 320,
+        "wait_for_pose": "amcl_pose",
+    }
     return node_actions(plan.simulation(values, given["namespace"]))
 
 

@@ -9,7 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
-from estimator_nodes.perception.laser import LaserParameters, Scan, SensorFault, clean_scan
+from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
+from estimator_nodes.perception.points import SensorFault
 
 PLAIN = LaserParameters(veil_angle=0.0)
 

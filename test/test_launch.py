@@ -67,9 +67,14 @@ def test_a_wrong_argument_stops_the_launch(ros):
     assert "'ekf' is not allowed" in ros.log
 
 
-def test_the_simulation_is_tracked(ros):
-    with launched(ros, "simulation.launch.py", "time_scale:=3"):
+@pytest.mark.parametrize(
+    "arguments",
+    [["time_scale:=3"], ["sensors:=both", "laser_filter:=true"], ["sensors:=depth", "initial_pose:=2 2.5 0"]],
+)
+def test_the_simulation_is_tracked(ros, arguments):
+    with launched(ros, "simulation.launch.py", *arguments):
         assert ros.wait_for_finding("tracking").message == "tracking"
+        assert ("depth_filter" in ros.log) == (arguments != ["time_scale:=3"])
 
 
 def test_the_bag_is_played_on_its_clock_into_the_namespace_without_commands(tmp_path):
@@ -87,6 +92,6 @@ def test_the_bag_is_played_on_its_clock_into_the_namespace_without_commands(tmp_
             entity.execute(context)
     words = [perform_substitutions(context, word) for word in module.play(context)[0].cmd]
     assert words[:5] == ["ros2", "bag", "play", str(tmp_path), "--clock"]
-    assert words[words.index("--topics") + 1 : words.index("--remap")] == ["/scan", "/odom", "/tf", "/tf_static"]
+    assert words[words.index("--topics") + 1 : words.index("--remap")] == module.TOPICS
     assert "/tf:=/r1/tf" in words
     assert context.launch_configurations["use_sim_time"] == "true"

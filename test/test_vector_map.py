@@ -70,6 +70,7 @@ def test_text_is_read_as_people_write_it(tmp_path, text):
     [
         ("a.txt", "0,0,1,1\n0,0,1\n", "line 2"),
         ("a.txt", "0,0,nan,1", "line 1"),
+        ("a.txt", "#DIV/0!,0,1,1", "line 1"),
         ("a.txt", "0,0,9e7,1", "metres"),
         ("a.json", '[{"p0": {"x": 0, "y": 0}}]', "segment 1"),
         ("a.json", '{"nodes": []}', "graph"),

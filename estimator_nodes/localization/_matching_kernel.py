@@ -124,6 +124,9 @@ def match_grid(
                     if facing != 0 and fabs(facing) < model.gate:
                         sums.cost += model.short
                         continue
+                    if facing * pieces[k, 5] < 0:  # the far face of a wall
+                        sums.cost += model.beyond
+                        continue
                 if not is_line or fabs(along) > pieces[k, 4]:  # the nearest point is an end of the piece
                     along = pieces[k, 4] if along > 0 else -pieces[k, 4]
                     ex, ey = ex + along * ny, ey - along * nx

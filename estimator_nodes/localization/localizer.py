@@ -20,14 +20,15 @@ from estimator_nodes.maps.loading import Map, as_grid, load_map
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.perception.feed import Placed
-from estimator_nodes.perception.laser import Scan, SensorFault, clean_scan
-from estimator_nodes.perception.points import Cloud, Points
+from estimator_nodes.perception.measurements import sensor_of, to_points
+from estimator_nodes.perception.points import Points, SensorFault
 from estimator_nodes.perception.sonar import Echo, Ring
 
 _SETTLING_UPDATES = 5  # after a reset, even if the robot stands still
 _REST_CHECK = 0.5  # s between looks at a scan while the robot stands still
 _ODOMETRY_JUMP, _TOP_SPEED = 2.0, 5.0  # m and m/s; odometry that goes further was reset
 _BLIND_DISTANCE = 5.0  # m driven with no usable reading, after which the robot counts as lost
+_BLIND_STEP = 0.1  # m or rad since the last update, beyond which odometry's error is added
 _BLIND_DRIFT = 0.05  # m and rad of error for each metre or radian driven since the last update
 # The part of the error that no number of scans averages away: m for each metre of a cell, m on a vector map, and rad.
 _GRID_ERROR, _VECTOR_ERROR, _HEADING_ERROR = 0.25, 0.003, 0.002
@@ -51,7 +52,7 @@ class Localization:
 
 
 class Localizer:
-    """It starts at `initial_pose` if that is set, and otherwise anywhere. `fault` says why readings are unusable."""
+    """It starts at `initial_pose` if that is set, and otherwise anywhere."""
 
     def __init__(
         self, world: Map, parameters: LocalizerParameters | None = None, executor: Executor | None = None
@@ -61,7 +62,8 @@ class Localizer:
         self.parameters = parameters or LocalizerParameters()
         self.surfaces = Surfaces(as_grid(world))
         self.filter = make_filter(world, self.surfaces, self.parameters, executor)
-        self.fault = ""
+        self._faults: dict[object, str] = {}
+        self._sampling = np.random.default_rng(max(self.parameters.random_seed, 0))
         error = _VECTOR_ERROR if isinstance(world, VectorMap) else _GRID_ERROR * world.resolution
         self._map_covariance = np.diag([error, error, _HEADING_ERROR]) ** 2
         given = self.parameters.initial_pose
@@ -89,7 +91,7 @@ class Localizer:
         self._estimate = start or NO_ESTIMATE
         self._updated_odometry = self._last_odometry = odom_from_base
         self._updated_stamp = self._last_stamp = math.nan
-        self._sensors: dict[str, tuple[float, Pose]] = {}  # when and where each was last looked at
+        self._sensors: dict[object, tuple[float, Pose]] = {}  # when and where each was last looked at
         self._ring = Ring()
         self._forced = _SETTLING_UPDATES
 
@@ -117,25 +119,25 @@ class Localizer:
             motion = STILL
         estimate = self._estimate
         pose, covariance = estimate.pose @ motion.step, estimate.covariance + self._map_covariance
-        if self.fault:
+        if motion.size > _BLIND_STEP:
             covariance += np.eye(3) * (_BLIND_DRIFT * motion.size) ** 2
         if not (estimate.share > 0 and pose.is_finite and math.isfinite(covariance.trace())):
             return None
         state = State.LOST if motion.step.distance > _BLIND_DISTANCE else estimate.state
         return Localization(stamp, pose, pose @ odometry.inverse(), covariance, state, points is not None)
 
+    @property
+    def fault(self) -> str:
+        """Why a sensor's readings are unusable, if they are."""
+        return " ".join(self._faults.values())
+
     def last_points(self) -> Points:
-        """What the sensor saw at the last result."""
-        return self.points(self._last_placed)
+        """What the sensor saw at the last result. Looking does not disturb the run's random numbers."""
+        return to_points(self._last_placed, self.parameters.laser, self.parameters.depth, np.random.default_rng(0))
 
     def points(self, placed: Placed) -> Points:
         """The measurement as the filter sees it. Raises SensorFault if it holds nothing usable."""
-        measurement = placed.measurement
-        if isinstance(measurement, Scan):
-            return clean_scan(measurement, placed.base_from_sensor, self.parameters.laser, placed.sweep_motion)
-        if isinstance(measurement, Cloud) and len(measurement.points):
-            return measurement.points
-        raise SensorFault(f"{measurement.frame} sees nothing within its range. Check that it works.")
+        return to_points(placed, self.parameters.laser, self.parameters.depth, self._sampling)
 
     def _check(self, start: Estimate) -> None:
         covariance = start.covariance
@@ -167,7 +169,7 @@ class Localizer:
 
     def _points_if_due(self, placed: Placed) -> Points | None:
         """Each sensor is due by the motion since its own last turn, so a fast one cannot crowd out a slow one."""
-        stamp, sensor = placed.measurement.stamp, placed.measurement.frame
+        stamp, sensor = placed.measurement.stamp, sensor_of(placed.measurement)
         due = self._forced > 0 or sensor not in self._sensors
         if not due:
             last_stamp, last_odometry = self._sensors[sensor]
@@ -177,9 +179,11 @@ class Localizer:
         try:
             points = self.points(placed)
         except SensorFault as fault:
-            self.fault = str(fault)
+            self._faults[sensor] = str(fault)
             return None
-        self.fault = ""
+        self._faults.pop(sensor, None)
+        if not len(points):  # a camera that faces no wall
+            return None
         self._sensors[sensor] = (stamp, placed.odom_from_base)
         return points if due or self._in_doubt(points, placed.odom_from_base) else None
 

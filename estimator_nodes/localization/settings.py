@@ -10,8 +10,10 @@ from estimator_nodes.localization.cgr import CgrParameters
 from estimator_nodes.localization.dml import DmlParameters
 from estimator_nodes.localization.mcl import MclParameters
 from estimator_nodes.parameters import group, parameter
+from estimator_nodes.perception.depth import DepthParameters
 from estimator_nodes.perception.feed import FrameParameters
 from estimator_nodes.perception.laser import LaserParameters
+from estimator_nodes.perception.settings import camera_topics, laser_topics
 
 FILTERS = ("auto", "cgr", "mcl", "dml")
 NODE_NAMES = ("localizer", "amcl")  # the sections of a parameter file that are ours
@@ -43,6 +45,9 @@ class LocalizerParameters:
     scan_topic: str = parameter("scan", "sensor_msgs/LaserScan. Several lasers may share it. Empty: no laser.")
     extra_scan_topics: tuple[str, ...] = parameter((), "More lasers, on topics of their own.")
     sonar_topics: tuple[str, ...] = parameter((), "sensor_msgs/Range. Transducers may share a topic or have one each.")
+    cloud_topics: tuple[str, ...] = parameter((), "Points from laser_filter or depth_filter.")
+    depth_topic: str = parameter("", "A depth image, to be filtered in this node. Empty: none.")
+    depth_info_topic: str = parameter("", "Its CameraInfo. Empty: camera_info beside the image.")
     odom_topic: str = parameter("", "nav_msgs/Odometry, for a base that puts no odometry on tf. Empty: use tf.")
     global_frame_id: str = parameter("map", "The map's frame.")
     frames: FrameParameters = group(FrameParameters, prefix="")
@@ -53,6 +58,7 @@ class LocalizerParameters:
     initial_pose: InitialPose = group(InitialPose)
     saved_pose_filepath: str = parameter("", "Keep the last pose in this file, and start from it. Empty: do not.")
     laser: LaserParameters = group(LaserParameters, prefix="laser_")
+    depth: DepthParameters = group(DepthParameters, prefix="depth_")
     cgr: CgrParameters = group(CgrParameters)
     dml: DmlParameters = group(DmlParameters)
     mcl: MclParameters = group(MclParameters)
@@ -60,8 +66,9 @@ class LocalizerParameters:
     @property
     def sensor_topics(self) -> dict[str, str]:
         """Each topic, and the name of its type in sensor_msgs."""
-        scans = {topic: "LaserScan" for topic in (self.scan_topic, *self.extra_scan_topics) if topic}
-        return scans | dict.fromkeys(self.sonar_topics, "Range")
+        others = dict.fromkeys(self.sonar_topics, "Range") | dict.fromkeys(self.cloud_topics, "PointCloud2")
+        lasers = laser_topics(self.scan_topic, *self.extra_scan_topics)
+        return lasers | others | camera_topics(self.depth_topic, self.depth_info_topic)
 
     @property
     def omnidirectional(self) -> bool:

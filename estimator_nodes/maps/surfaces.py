@@ -15,14 +15,16 @@ REACH = 2.0  # m; no surface is known for a cell further than this from all
 _TILE = 1024  # cells; the distance transform works on tiles, to bound its memory
 _WINDOW = 2  # cells on each side of a surface cell that shape its line
 _WINDOW_SIGMA = 1.4  # cells
+_PROBE = 1.5  # cells from a line at which to look for free space
 _FLATNESS = 0.3  # most variance across a line, as a share of that along it
 
 
 class Surfaces:
     """Short pieces of line fitted to the occupied cells that border on free ones.
 
-    A row of `pieces` is (x, y, normal x, normal y, half length), in cells of the grid's frame. Clutter has no normal
-    and no length. `nearest[row, column]` indexes `pieces`, or is -1. `centimetres` is the distance to that cell.
+    A row of `pieces` is (x, y, normal x, normal y, half length, side), in cells of the grid's frame. Clutter has no
+    normal and no length. `side` is 1 or -1 if only that side of the normal is free space, and otherwise 0.
+    `nearest[row, column]` indexes `pieces`, or is -1. `centimetres` is the distance to that cell.
     """
 
     def __init__(self, grid: OccupancyGrid) -> None:
@@ -43,11 +45,12 @@ class Surfaces:
 
 def surface_pieces(grid: OccupancyGrid) -> tuple[Array, Floats]:
     """Which cells are visible wall, and their pieces in row-major order."""
-    visible = grid.occupied & _grow(grid.free)
+    free = grid.free
+    visible = grid.occupied & _grow(free)
     rows, columns = np.nonzero(visible)
     if not len(rows):
         raise EstimatorError("the map has no wall beside free space. Check negate and the two thresholds.")
-    return visible, _fit_pieces(visible, rows, columns)
+    return visible, _fit_pieces(visible, free, rows, columns)
 
 
 def _grow(mask: Array) -> Array:
@@ -71,7 +74,7 @@ def _tiles(shape: tuple[int, ...], margin: int) -> Iterator[tuple[tuple[slice, .
             )
 
 
-def _fit_pieces(visible: Array, rows: Array, columns: Array) -> Floats:
+def _fit_pieces(visible: Array, free: Array, rows: Array, columns: Array) -> Floats:
     """A weighted least-squares line through each visible cell's neighbours."""
     padded = np.pad(visible, _WINDOW)
     dy, dx = (axis.ravel() for axis in np.mgrid[-_WINDOW : _WINDOW + 1, -_WINDOW : _WINDOW + 1])
@@ -88,6 +91,9 @@ def _fit_pieces(visible: Array, rows: Array, columns: Array) -> Floats:
     is_line = (across < _FLATNESS * along) & (along > 0.4)  # 0.4 takes three cells in a row
     normal_x, normal_y = -np.sin(direction) * is_line, np.cos(direction) * is_line
     shift = x * normal_x + y * normal_y
-    return np.stack(
-        [columns + 0.5 + shift * normal_x, rows + 0.5 + shift * normal_y, normal_x, normal_y, is_line], axis=1
-    )
+    centre_x, centre_y = columns + 0.5 + shift * normal_x, rows + 0.5 + shift * normal_y
+    side = np.zeros(len(rows))
+    for sign in (1, -1):
+        probes = np.stack([centre_y + sign * _PROBE * normal_y, centre_x + sign * _PROBE * normal_x])
+        side += sign * ndimage.map_coordinates(free, probes - 0.5, order=0).astype(int)
+    return np.stack([centre_x, centre_y, normal_x, normal_y, is_line, side], axis=1)

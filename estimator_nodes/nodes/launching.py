@@ -27,6 +27,11 @@ def localization_arguments(map_file: str = "", use_sim_time: bool = False) -> li
         DeclareLaunchArgument("filter", default_value="", description="Empty: as the parameters say."),
         DeclareLaunchArgument("params_file", default_value="", description="A file with a localizer or amcl section."),
         DeclareLaunchArgument("initial_pose", default_value="", description="'X Y YAW' in metres and radians."),
+        DeclareLaunchArgument("sensors", default_value="laser", choices=["laser", "depth", "both"]),
+        DeclareLaunchArgument(
+            "laser_filter", default_value="false", choices=_BOOLEANS, description="Clean scans in a node of its own."
+        ),
+        DeclareLaunchArgument("depth_topic", default_value="", description="Empty: as the parameters say."),
         DeclareLaunchArgument("namespace", default_value="", description="Holds every topic, tf included."),
         DeclareLaunchArgument("use_sim_time", default_value=str(use_sim_time).lower(), choices=_BOOLEANS),
         DeclareLaunchArgument(
@@ -40,13 +45,21 @@ def localization_actions(context: Any) -> list[Any]:
     values: dict[str, object] = {}
     if given["map"]:
         values["map_file"] = str(Path(given["map"]).expanduser().absolute())
-    if given["filter"]:
-        values["filter"] = given["filter"]
+    values |= {name: given[name] for name in ("filter", "depth_topic") if given[name]}
     if given["initial_pose"]:
         values |= initial_pose_values(given["initial_pose"].strip("[]()").replace(",", " ").split())
     params_file = Path(given["params_file"]).expanduser() if given["params_file"] else None
     use_sim_time = given["use_sim_time"].lower() == "true"
-    actions = node_actions(plan.localization(values, params_file, given["namespace"], use_sim_time))
+    actions = node_actions(
+        plan.localization(
+            values,
+            params_file,
+            given["namespace"],
+            use_sim_time,
+            given["sensors"],
+            given["laser_filter"].lower() == "true",
+        )
+    )
     if given["rviz"].lower() == "true":
         actions.append(
             Node(

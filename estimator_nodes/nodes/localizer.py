@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import sensor_msgs.msg
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav2_msgs.srv import SetInitialPose
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -37,8 +36,9 @@ from estimator_nodes.nodes.runtime import (
     check_topic,
     spin,
 )
-from estimator_nodes.perception.feed import Measurement, stamp_seconds
-from estimator_nodes.perception.measurements import READERS
+from estimator_nodes.perception.feed import stamp_seconds
+from estimator_nodes.perception.measurements import MessageReader
+from estimator_nodes.perception.points import SensorFault
 
 _SILENCE = 2.0  # s of wall time without a measurement, after which the state is no longer `tracking`
 _FINDINGS = {
@@ -54,6 +54,7 @@ class LocalizerNode(LifecycleNode):
         self._session: Session | None = None
         self._active = False
         self._refusal = ""
+        self._reader, self._unreadable = MessageReader(), (-_SILENCE, "")
         self._heard_at = self._localized_at = -_SILENCE
         self._settings = NodeParameters(self, LocalizerParameters(), self._apply)
         self._outputs = LocalizerOutputs(self)
@@ -134,9 +135,7 @@ class LocalizerNode(LifecycleNode):
             (GridMessage, "" if parameters.map_file else parameters.map_topic, self._on_map, messages.LATCHED),
             (Odometry, parameters.odom_topic, self._on_odometry, qos_profile_sensor_data),
         ]
-        for topic, kind in parameters.sensor_topics.items():
-            callback = partial(self._on_measurement, READERS[kind])
-            wanted.append((getattr(sensor_msgs.msg, kind), topic, callback, messages.sensor_qos(kind)))
+        wanted += messages.sensor_rows(parameters.sensor_topics, self._on_measurement)
         self._inputs.replace(wanted)
         from_file = session.localizer.surfaces.grid if session.localizer and parameters.map_file else None
         self._outputs.publish_map(from_file, parameters)
@@ -154,11 +153,16 @@ class LocalizerNode(LifecycleNode):
             self._session.feed.add_odometry(message)
             self._localize(self._session)
 
-    def _on_measurement(self, convert: Callable[[Any], Measurement], message: Any) -> None:
-        if self._session is not None and self._active:
-            self._heard_at = time.monotonic()
-            self._session.add(convert(message), message.header.stamp)
-            self._localize(self._session)
+    def _on_measurement(self, _: str, kind: str, message: Any) -> None:
+        if self._session is None or not (self._active or kind == "CameraInfo"):
+            return
+        try:
+            if measurement := self._reader.read(kind, message):
+                self._heard_at = time.monotonic()
+                self._session.add(measurement, message.header.stamp)
+                self._localize(self._session)
+        except SensorFault as fault:
+            self._unreadable = (time.monotonic(), str(fault))
 
     def _localize(self, session: Session) -> None:
         for result, stamp in session.results():
@@ -213,6 +217,8 @@ class LocalizerNode(LifecycleNode):
             return Finding(
                 WARN, self._refusal or f"waiting for a latched map on {topic}. Start a map server, or set map_file."
             )
+        if now - self._unreadable[0] < _SILENCE:
+            return Finding(ERROR, self._unreadable[1])
         if now - self._heard_at > _SILENCE:
             topics = ", ".join(self.resolve_topic_name(topic) for topic in parameters.sensor_topics)
             return Finding(ERROR, f"nothing arrives on {topics}. Check the driver, and scan_topic.")
@@ -222,7 +228,7 @@ class LocalizerNode(LifecycleNode):
             )
         if now - self._localized_at > _SILENCE or last is None:
             unplaced = f"{session.feed.problem}. Check the frame names, the clocks and use_sim_time."
-            cause = unplaced if session.feed.problem else session.localizer.fault or "no pose has been found yet."
+            cause = unplaced if session.feed.problem else session.localizer.fault or "they show no wall yet."
             return Finding(ERROR, f"cannot use the measurements: {cause}")
         values = {"state": last.state.value, "filter": parameters.filter, "skipped measurements": session.feed.dropped}
         values["position sigma (m)"] = f"{last.covariance[:2, :2].trace() ** 0.5:.3f}"

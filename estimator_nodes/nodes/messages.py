@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
+import sensor_msgs.msg
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Point, PoseArray, PoseWithCovarianceStamped, Quaternion, TransformStamped
@@ -13,7 +16,7 @@ from geometry_msgs.msg import Pose as PoseMessage
 from nav2_msgs.msg import Particle, ParticleCloud
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import LaserScan
+from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, PointField
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
@@ -23,15 +26,25 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.filter import Estimate
 from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.laser import Scan
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+CLOUD = QoSProfile(depth=5)  # reliable, so that subscribers of either kind match
 TF = QoSProfile(depth=100)
 TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PLANAR = np.ix_((0, 1, 5), (0, 1, 5))  # x, y and yaw within ROS's 6 x 6 covariance
 
 
-def sensor_qos(type_name: str) -> QoSProfile:
+def sensor_rows(topics: Mapping[str, str], callback: Callable[[str, str, Any], None]) -> list[Any]:
+    """Rows for Subscriptions. The callback gets the topic, the type's name and the message."""
+    return [
+        (getattr(sensor_msgs.msg, kind), topic, partial(callback, topic, kind), _sensor_qos(kind))
+        for topic, kind in topics.items()
+    ]
+
+
+def _sensor_qos(type_name: str) -> QoSProfile:
     """Sensor data. A sonar ring sends a burst of messages, which must all fit the queue."""
     return QoSProfile(depth=100 if type_name == "Range" else 5, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -102,6 +115,25 @@ def scan_message(scan: Scan) -> LaserScan:
         range_max=scan.range_max,
         ranges=array.array("f", scan.ranges.astype(np.float32).tobytes()),
     )
+
+
+def cloud_message(header: Header, names: tuple[str, ...], rows: Floats) -> PointCloud2:
+    """A float32 field for each column."""
+    fields = [PointField(name=name, offset=4 * k, datatype=PointField.FLOAT32, count=1) for k, name in enumerate(names)]
+    message = PointCloud2(header=header, height=1, width=len(rows), fields=fields, is_dense=True)
+    message.point_step, message.row_step = 4 * len(names), 4 * rows.size
+    message.data = array.array("B", rows.astype("<f4").tobytes())
+    return message
+
+
+def depth_messages(image: DepthImage) -> tuple[Image, CameraInfo]:
+    """For an image in millimetres."""
+    header, (height, width) = Header(stamp=time_message(image.stamp), frame_id=image.frame), image.pixels.shape
+    message = Image(header=header, height=height, width=width, encoding="16UC1", step=2 * width)
+    message.data = array.array("B", image.pixels.astype("<u2").tobytes())
+    camera = image.intrinsics
+    matrix = [camera.fx, 0.0, camera.cx, 0.0, camera.fy, camera.cy, 0.0, 0.0, 1.0]
+    return message, CameraInfo(header=header, height=height, width=width, k=matrix)
 
 
 def diagnostic(name: str, level: bytes, text: str, values: Mapping[str, object]) -> DiagnosticStatus:

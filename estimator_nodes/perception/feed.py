@@ -13,7 +13,7 @@ from estimator_nodes.geometry.transform_buffer import TransformBuffer, Transform
 from estimator_nodes.parameters import parameter
 
 _PATIENCE = 10.0  # s that a measurement waits
-_MOST_WAITING = 500
+_MOST_WAITING = 400  # of each sensor
 _REWIND = 1.0  # s; a sensor's stamp that falls further back means that the clock has jumped
 
 
@@ -54,7 +54,8 @@ class Placed(NamedTuple):
 class Feed:
     """`problem` says why the last one was held or dropped, if it was."""
 
-    def __init__(self, frames: FrameParameters) -> None:
+    def __init__(self, frames: FrameParameters, needs_odometry: bool = True) -> None:
+        self._needs_odometry = needs_odometry
         self.transforms = TransformBuffer(3 * _PATIENCE)
         self.frames = frames
         self.dropped = 0
@@ -132,7 +133,7 @@ class Feed:
 
     def _place(self, measurement: Measurement, token: Any) -> Placed:
         base, stamp = self.base_frame, measurement.stamp
-        odom_from_base = self._odometry(base, stamp)
+        odom_from_base = self._odometry(base, stamp) if self._needs_odometry else Pose()
         mount = self.transforms.lookup(base, measurement.frame, stamp)
         return Placed(measurement, odom_from_base, mount, self._sweep_motion(base, stamp, measurement.sweep), token)
 

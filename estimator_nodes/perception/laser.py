@@ -9,22 +9,17 @@ from typing import Any
 import numpy as np
 
 from estimator_nodes.arrays import Array
-from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.parameters import parameter
 from estimator_nodes.perception import _laser_kernel
 from estimator_nodes.perception.feed import stamp_seconds
-from estimator_nodes.perception.points import Points
+from estimator_nodes.perception.points import Points, SensorFault
 
 MAX_BEAMS = 100_000
 _MAX_SWEEP = 1.0  # s; a longer sweep means that time_increment is wrong
 _MAX_RANGE = 1000.0  # m
-
-
-class SensorFault(EstimatorError):
-    """A message holds no usable reading. This says nothing about free space."""
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,59 @@
-"""From sensor messages to measurements, for live and recorded messages alike."""
+"""From sensor messages to measurements to points, for live and recorded messages alike."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
-from estimator_nodes.perception.feed import Measurement
-from estimator_nodes.perception.laser import Scan
+import numpy as np
+
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.perception.clouds import read_cloud
+from estimator_nodes.perception.depth import DepthParameters, wall_points
+from estimator_nodes.perception.depth_image import DepthImage
+from estimator_nodes.perception.feed import Measurement, Placed
+from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
+from estimator_nodes.perception.planes import filter_planes
+from estimator_nodes.perception.points import Cloud, Points
 from estimator_nodes.perception.sonar import Echo
 
-# By the name of the type in sensor_msgs.
-READERS: dict[str, Callable[[Any], Measurement]] = {"LaserScan": Scan.from_message, "Range": Echo.from_message}
+
+class MessageReader:
+    def __init__(self) -> None:
+        self._info = None
+
+    def read(self, type_name: str, message: Any) -> Measurement | None:
+        """By the name of the type in sensor_msgs. A CameraInfo is kept for later images. Raises SensorFault."""
+        if type_name == "CameraInfo":
+            self._info = message
+            return None
+        if type_name == "Image":
+            return DepthImage.from_messages(message, self._info)
+        if type_name == "PointCloud2":
+            return read_cloud(message)
+        return Echo.from_message(message) if type_name == "Range" else Scan.from_message(message)
+
+
+def to_points(placed: Placed, laser: LaserParameters, depth: DepthParameters, rng: np.random.Generator) -> Points:
+    """The measurement as a filter sees it. Raises SensorFault if the sensor is blind."""
+    measurement, mount = placed.measurement, placed.base_from_sensor
+    if isinstance(measurement, Scan):
+        return clean_scan(measurement, mount, laser, placed.sweep_motion)
+    if isinstance(measurement, DepthImage):
+        return wall_points(filter_planes(measurement, depth.fspf, rng), mount, depth)
+    assert isinstance(measurement, Cloud)
+    points, base_from_cloud = measurement.points, mount.planar()
+    x, y, _ = base_from_cloud @ Pose(*points.origin)
+    rows = np.hstack([base_from_cloud.apply(points.xy), Pose(yaw=base_from_cloud.yaw).apply(points.normals)])
+    return Points(rows, (x, y), points.sigma, points.cone)
+
+
+def sensor_of(measurement: Measurement) -> tuple[object, ...]:
+    """Tells sensors apart. Clouds all come in the base frame, but from different places."""
+    if isinstance(measurement, Cloud):
+        return (
+            measurement.frame,
+            round(measurement.points.origin[0], 1),
+            round(measurement.points.origin[1], 1),
+            measurement.points.sigma,
+        )
+    return (measurement.frame,)

@@ -7,7 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator_nodes.arrays import Floats
+from estimator_nodes.errors import EstimatorError
 from estimator_nodes.perception import _laser_kernel
+
+
+class SensorFault(EstimatorError):
+    """A message holds no usable reading. This says nothing about free space."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +53,7 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
-    """A measurement that is points in the base frame already."""
+    """A measurement that is points already, in its own frame."""
 
     stamp: float
     frame: str

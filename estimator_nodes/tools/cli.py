@@ -16,7 +16,7 @@ from typing import NoReturn
 
 from estimator_nodes.errors import EstimatorError
 
-_NODES = ("localizer", "simulator")
+_NODES = ("laser_filter", "depth_filter", "localizer", "simulator")
 _OPTIONAL = {
     **dict.fromkeys(
         ("rosbags", "matplotlib", "tqdm"), "Install the offline tools: pip install rosbags matplotlib tqdm"
@@ -44,11 +44,17 @@ def _not_negative(text: str) -> float:
 def _replay(args: argparse.Namespace) -> int:
     from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters, initial_pose_values
     from estimator_nodes.parameters import with_file, with_values
+    from estimator_nodes.perception.settings import DEPTH_TOPIC
     from estimator_nodes.tools.replay import replay
 
     parameters = with_file(LocalizerParameters(), args.params, NODE_NAMES) if args.params else LocalizerParameters()
-    names = ("filter", "random_seed", "scan_topic", "odom_topic", "odom_frame_id", "base_frame_id")
+    names = ("filter", "random_seed", "scan_topic", "depth_topic", "odom_topic", "odom_frame_id", "base_frame_id")
     values = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    if args.sensors:
+        depth_topic = values.get("depth_topic") or parameters.depth_topic or DEPTH_TOPIC
+        values["depth_topic"] = "" if args.sensors == "laser" else depth_topic
+        if args.sensors == "depth":
+            values |= {"scan_topic": "", "extra_scan_topics": []}
     if args.initial_pose:
         values |= initial_pose_values(args.initial_pose)
     summary = replay(
@@ -63,6 +69,20 @@ def _replay(args: argparse.Namespace) -> int:
         overwrite=args.force,
     )
     print(json.dumps(summary))
+    return 0
+
+
+def _planes(args: argparse.Namespace) -> int:
+    from estimator_nodes.parameters import with_file
+    from estimator_nodes.perception.depth_image import Intrinsics
+    from estimator_nodes.perception.settings import DepthFilterParameters
+    from estimator_nodes.tools.planes import load_depth_image, planes_of_image
+
+    parameters = (
+        with_file(DepthFilterParameters(), args.params, ("depth_filter",)) if args.params else DepthFilterParameters()
+    )
+    image = load_depth_image(args.image, Intrinsics(*args.intrinsics), args.depth_scale)
+    print(json.dumps(planes_of_image(image, args.out, parameters.depth.fspf, abs(args.seed), args.force)))
     return 0
 
 
@@ -129,11 +149,22 @@ def _parser() -> argparse.ArgumentParser:
     replay.add_argument("--duration", type=_not_negative, default=math.inf, metavar="S")
     replay.add_argument("--truth", type=Path, metavar="FILE.tum", help="reference poses, to report the error")
     replay.add_argument("--no-report", action="store_true", help="write no report.html")
+    replay.add_argument("--sensors", choices=("laser", "depth", "both"), help="default: as the parameters say, a laser")
     replay.add_argument("--scan-topic", metavar="TOPIC")
+    replay.add_argument("--depth-topic", metavar="TOPIC", help="use this depth image too")
     replay.add_argument("--odom-topic", metavar="TOPIC", help="take odometry from this topic and not from tf")
     replay.add_argument("--odom-frame", dest="odom_frame_id", metavar="FRAME")
     replay.add_argument("--base-frame", dest="base_frame_id", metavar="FRAME")
     replay.set_defaults(act=_replay)
+
+    planes = commands.add_parser("planes", parents=[force], help="find the planes in one depth image, and draw them")
+    planes.add_argument("image", type=Path, help="a 16-bit PNG or PGM, or a float TIFF")
+    planes.add_argument("--intrinsics", type=float, nargs=4, required=True, metavar=("FX", "FY", "CX", "CY"))
+    planes.add_argument("--depth-scale", type=float, required=True, metavar="UNITS_PER_METRE")
+    planes.add_argument("--out", type=Path, required=True, metavar="DIR")
+    planes.add_argument("--params", type=Path, metavar="FILE", help="depth_filter's parameter file")
+    planes.add_argument("--seed", type=int, default=0)
+    planes.set_defaults(act=_planes)
 
     maps = commands.add_parser("map", help="inspect or convert a map").add_subparsers(required=True, metavar="ACTION")
     info = maps.add_parser("info", help="print a map's size and contents as JSON")

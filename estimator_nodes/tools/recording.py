@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 from time import perf_counter
@@ -13,11 +14,14 @@ from tqdm import tqdm
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.settings import LocalizerParameters
-from estimator_nodes.perception.feed import Feed, FrameParameters, Placed
-from estimator_nodes.perception.measurements import READERS
+from estimator_nodes.perception.feed import Feed, FrameParameters, Measurement, Placed
+from estimator_nodes.perception.measurements import MessageReader
+from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.settings import DEPTH_TOPIC, camera_topics
 from estimator_nodes.tools.bag import Bag
 
 _DEFAULTS = LocalizerParameters()
+_OPTIONS = {"LaserScan": "--scan-topic", "Image": "--depth-topic"}
 _PREVIEW = 3000  # tf messages that are read to find the frames
 _LATE_TRANSFORMS = 10.0  # s past the window's end for which waiting measurements may still be placed
 
@@ -28,18 +32,14 @@ class Recording:
     def __init__(self, bag: Bag, parameters: LocalizerParameters) -> None:
         self._bag = bag
         self.seconds = 0.0
-        self.sensor_topics = []
-        for name, kind in parameters.sensor_topics.items():
-            default = name == _DEFAULTS.scan_topic
-            if not (default and len(parameters.sensor_topics) > 1 and not bag.topics(kind)):  # a robot with no laser
-                option = "--scan-topic" if kind == "LaserScan" else "--params"
-                self.sensor_topics.append(self._find(name, kind, option, may_guess=default))
-        if not self.sensor_topics:
-            raise EstimatorError("no sensor is chosen. Set scan_topic.")
+        self._reader = MessageReader()
+        self.unreadable: Counter[str] = Counter()  # why messages were passed over
+        self.sensor_topics = self._find_sensors(parameters)
         self._tf_topics = self._beside_sensor(bag.topics("TFMessage"))
         self._odometry_topics = (
             [self._find(parameters.odom_topic, "Odometry", "--odom-topic")] if parameters.odom_topic else []
         )
+        self.has_laser = any(bag.types[topic] == "LaserScan" for topic in self.sensor_topics)
         self.feed = Feed(self._find_frames(parameters.frames))
 
     def play(self, start: float = 0.0, duration: float = math.inf) -> Iterator[Placed | None]:
@@ -53,7 +53,8 @@ class Recording:
             for topic, message in messages:
                 began, rewound = perf_counter(), False
                 if topic in self.sensor_topics:
-                    measurement = READERS[self._bag.types[topic]](message)
+                    if not (measurement := self._read(topic, message)):
+                        continue
                     first = measurement.stamp if first is None else first
                     past_end = measurement.stamp - first - start - duration
                     if past_end >= 0 and (not self.feed.waiting or past_end > _LATE_TRANSFORMS):
@@ -69,10 +70,32 @@ class Recording:
                 self.seconds += perf_counter() - began
                 yield from [None] * rewound + ready
 
+    def _read(self, topic: str, message: Any) -> Measurement | None:
+        try:
+            return self._reader.read(self._bag.types[topic], message)
+        except SensorFault as fault:
+            self.unreadable[str(fault)] += 1
+            return None
+
+    def _find_sensors(self, parameters: LocalizerParameters) -> list[str]:
+        """A topic left at its default may stand for the only one of its type, or be absent beside other sensors."""
+        wanted = parameters.sensor_topics
+        found: list[str] = []
+        for name, kind in wanted.items():
+            default = name in (_DEFAULTS.scan_topic, DEPTH_TOPIC)
+            if kind == "CameraInfo" and not parameters.depth_info_topic:
+                name, default = list(camera_topics(found[-1], ""))[1], True
+            if not (name == _DEFAULTS.scan_topic and len(wanted) > 1 and not self._bag.topics(kind)):
+                found.append(self._find(name, kind, _OPTIONS.get(kind, "--params"), may_guess=default))
+        if not found:
+            raise EstimatorError("no sensor is chosen. Set scan_topic.")
+        return found
+
     def _find(self, name: str, type_name: str, option: str, may_guess: bool = False) -> str:
         choices = self._bag.topics(type_name)
+        guesses = [topic for topic in choices if "depth" in topic] or choices
         exact = [topic for topic in choices if topic.lstrip("/") == name.lstrip("/")]
-        found = exact or [topic for topic in choices if topic.endswith(f"/{name}")] or (choices if may_guess else [])
+        found = exact or [topic for topic in choices if topic.endswith(f"/{name}")] or (guesses if may_guess else [])
         if len(found) == 1:
             return found[0]
         if not choices:

@@ -12,9 +12,14 @@ from typing import Any
 from estimator_nodes.files import write_atomically
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.parameters import declarations
+from estimator_nodes.perception.settings import DepthFilterParameters, LaserFilterParameters
 from estimator_nodes.simulation.settings import SimulatorParameters
 
-_ROBOT_NODES: dict[str, Any] = {"localizer": LocalizerParameters()}
+_ROBOT_NODES: dict[str, Any] = {
+    "localizer": LocalizerParameters(),
+    "laser_filter": LaserFilterParameters(),
+    "depth_filter": DepthFilterParameters(),
+}
 _PAGE_HEAD = """# Parameters
 
 Generated from the source by `./run exec python -m estimator_nodes.tools.reference`.

@@ -18,7 +18,8 @@ from estimator_nodes.files import output_folder
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
-from estimator_nodes.perception.laser import SensorFault
+from estimator_nodes.perception.laser import Scan
+from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.tools.bag import Bag
 from estimator_nodes.tools.recording import Recording
 from estimator_nodes.tools.run_log import RunLog
@@ -46,18 +47,25 @@ def replay(
         truth = Trajectory.load(truth_path) if truth_path else None
         recording = Recording(bag, parameters)
         localizer = Localizer.from_file(map_path, parameters)
-        log, seconds, faults = RunLog(), 0.0, 0
+        log, seconds, faults, written = RunLog(), 0.0, 0, -math.inf
         with (folder / "trajectory.tum").open("w") as trajectory, (folder / "status.csv").open("w") as status:
             status.write("stamp,state,var_x,cov_xy,var_y,var_yaw\n")
             for placed in recording.play(start, duration):
                 if placed is None:
                     localizer.rewind()
+                    written = -math.inf
                     continue
                 began = perf_counter()
                 result = localizer.observe(placed)
                 seconds += perf_counter() - began
                 faults += bool(localizer.fault)
-                if result is not None:
+                # Beside a laser, other sensors add no rows. Stamps only rise, as TUM's readers expect.
+                if (
+                    result
+                    and result.stamp > written
+                    and (isinstance(placed.measurement, Scan) or not recording.has_laser)
+                ):
+                    written = result.stamp
                     _write(result, trajectory, status)
                     log.add(result, truth.at(result.stamp) if truth else None)
                     if report:
@@ -70,11 +78,13 @@ def replay(
             "skipped_scans": feed.dropped + feed.waiting,
         }
         if not summary["scans"]:
-            cause = localizer.fault or (
-                f"{feed.problem}. Check the clocks and tf." if feed.problem else "Check --start and --duration."
+            cause = (
+                localizer.fault
+                or next(iter(recording.unreadable), "")
+                or (f"{feed.problem}. Check the clocks and tf." if feed.problem else "Check --start and --duration.")
             )
             raise EstimatorError(f"{bag_path}: no scan on {', '.join(recording.sensor_topics)} could be used: {cause}")
-        warnings = []
+        warnings = [f"{count} messages were passed over: {why}" for why, count in recording.unreadable.most_common(3)]
         if summary["skipped_scans"]:
             warnings.append(f"{summary['skipped_scans']} scans had no transform at their stamp and were skipped.")
         if faults:

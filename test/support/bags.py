@@ -5,6 +5,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.tools.trajectory import tum_line
 
 
@@ -80,6 +81,30 @@ class BagWriter:
             self.make("sensor_msgs/LaserScan", header, *angles, *limits, scan.ranges, np.zeros(0, np.float32)),
         )
 
+    def depth(self, topic, image):
+        header, (height, width), camera = self.header(image.stamp, image.frame), image.pixels.shape, image.intrinsics
+        matrix = np.array([camera.fx, 0, camera.cx, 0, camera.fy, camera.cy, 0, 0, 1.0])
+        roi = self.make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
+        info = self.make(
+            "sensor_msgs/CameraInfo",
+            header,
+            height,
+            width,
+            "",
+            np.zeros(0),
+            matrix,
+            np.zeros(9),
+            np.zeros(12),
+            0,
+            0,
+            roi,
+        )
+        self.write(topic.rpartition("/")[0] + "/camera_info", image.stamp, info)
+        data = image.pixels.view(np.uint8).ravel()
+        self.write(
+            topic, image.stamp, self.make("sensor_msgs/Image", header, height, width, "16UC1", 0, 2 * width, data)
+        )
+
 
 def write_drive(
     path,
@@ -89,11 +114,16 @@ def write_drive(
     frames=("odom", "base_footprint", "laser"),
     odometry="/tf",
     delay=0.0,
+    depth_topic=None,
 ):
     odom, base, laser = frames
     with BagWriter(path, kind) as bag:
         bag.transform("/tf_static", 0.0, base, laser, steps[0][1].base_from_sensor)
         for _, placed in steps:
+            if isinstance(placed.measurement, DepthImage):
+                bag.transform("/tf_static", 0.0, base, placed.measurement.frame, placed.base_from_sensor)
+                bag.depth(depth_topic, placed.measurement)
+                continue
             link = (placed.measurement.stamp, odom, base, Transform.from_pose(placed.odom_from_base))
             if odometry == "/tf":
                 bag.transform("/tf", *link, delay)

@@ -21,7 +21,7 @@ from estimator_nodes.nodes import messages
 from estimator_nodes.nodes.plan import NodePlan
 from estimator_nodes.tools.processes import running
 
-PATIENCE = 40.0  # s; only a failing test waits this long
+PATIENCE = 30.0  # s; only a failing test waits this long
 
 
 class Probe:

@@ -1,0 +1,64 @@
+"""The `depth_filter` node: planes, outliers, walls and obstacles from a depth camera."""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Header
+
+from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.runtime import OK, WARN, Finding, spin
+from estimator_nodes.nodes.sensor_filter import SensorFilterNode
+from estimator_nodes.perception.clouds import FOR_LOCALIZATION, WITH_NORMALS, XYZ, localization_rows
+from estimator_nodes.perception.depth import MountCheck, find_obstacles, wall_points
+from estimator_nodes.perception.depth_image import DepthImage
+from estimator_nodes.perception.feed import Placed
+from estimator_nodes.perception.planes import filter_planes
+from estimator_nodes.perception.settings import WALLS_TOPIC, DepthFilterParameters
+
+
+class DepthFilterNode(SensorFilterNode[DepthFilterParameters]):
+    def __init__(self) -> None:
+        super().__init__("depth_filter", DepthFilterParameters())
+        self._rng, self._mount, self._blind = np.random.default_rng(0), MountCheck(), 0.0
+        self._planes, self._outliers, self._walls, self._obstacles = (
+            self.create_publisher(PointCloud2, topic, messages.CLOUD)
+            for topic in ("planes", "outliers", WALLS_TOPIC, "obstacles")
+        )
+
+    def process(self, placed: Placed, base_header: Header) -> None:
+        image, mount, parameters = placed.measurement, placed.base_from_sensor, self.parameters.depth
+        assert isinstance(image, DepthImage)
+        obstacles = find_obstacles(image, mount, parameters)
+        self._obstacles.publish(messages.cloud_message(base_header, XYZ, np.pad(obstacles.points, ((0, 0), (0, 1)))))
+        planes = filter_planes(image, parameters.fspf, self._rng)
+        walls = localization_rows(wall_points(planes, mount, parameters))
+        self._walls.publish(messages.cloud_message(base_header, FOR_LOCALIZATION, walls))
+        header = Header(stamp=base_header.stamp, frame_id=image.frame)
+        self._planes.publish(messages.cloud_message(header, WITH_NORMALS, np.hstack([planes.points, planes.normals])))
+        self._outliers.publish(messages.cloud_message(header, XYZ, planes.outliers))
+        self._mount.add(planes, mount, parameters)
+        self._blind = obstacles.blind
+
+    def finding(self) -> Finding:
+        if self._blind:
+            return Finding(
+                WARN,
+                f"{self._blind:.0%} of the image is one invalid patch, which counts as an obstacle. Check for "
+                "sunlight, or a cover.",
+            )
+        if self._mount.problem:
+            return Finding(WARN, self._mount.problem)
+        return Finding(
+            OK, "working", {"mount": "agrees with the floor" if self._mount.checked else "no floor seen yet"}
+        )
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return spin(DepthFilterNode, arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,93 @@
+"""What the laser and depth filter nodes share: tf, sensor topics, and a finding for each sensor."""
+
+from __future__ import annotations
+
+import time
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from rclpy.node import Node
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+
+from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.runtime import ERROR, OK, Diagnostics, Finding, NodeParameters, Subscriptions
+from estimator_nodes.perception.feed import Feed, Placed
+from estimator_nodes.perception.measurements import MessageReader
+from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.settings import DepthFilterParameters, LaserFilterParameters
+
+P = TypeVar("P", LaserFilterParameters, DepthFilterParameters)
+_SILENCE = 2.0  # s of wall time
+
+
+class SensorFilterNode(Node, Generic[P]):
+    """A faulty message is reported and gives no output, so that nothing downstream takes it for free space."""
+
+    def __init__(self, name: str, defaults: P) -> None:
+        super().__init__(name)
+        self._reader, self._inputs = MessageReader(), Subscriptions(self)
+        self._heard: dict[str, float] = {}  # by topic
+        self._faults: dict[str, tuple[float, str]] = {}  # by frame
+        self._count = 0
+        self.parameters: P = NodeParameters(self, defaults, self._apply).value
+        self._feed = Feed(self.parameters.frames, needs_odometry=False)
+        self._apply(self.parameters)
+        Diagnostics(self, self._diagnose)
+
+    def process(self, placed: Placed, base_header: Header) -> None:
+        """Filter and publish one measurement. May raise SensorFault."""
+        raise NotImplementedError
+
+    def finding(self) -> Finding:
+        """How things stand while measurements arrive and are usable."""
+        return Finding(OK, "working")
+
+    def _apply(self, parameters: P) -> None:
+        self._inputs.replace(
+            [
+                (TFMessage, "/tf", self._on_tf, messages.TF),
+                (TFMessage, "/tf_static", partial(self._on_tf, static=True), messages.TF_STATIC),
+                *messages.sensor_rows(parameters.sensor_topics, self._on_message),
+            ]
+        )
+        self.parameters, self._feed.frames = parameters, parameters.frames
+
+    def _on_tf(self, message: TFMessage, static: bool = False) -> None:
+        self._feed.add_transforms(message, static)
+        self._drain()
+
+    def _on_message(self, topic: str, kind: str, message: Any) -> None:
+        self._heard[topic] = time.monotonic()
+        try:
+            if measurement := self._reader.read(kind, message):
+                self._feed.add(measurement, message.header.stamp)
+        except SensorFault as fault:
+            self._faults[message.header.frame_id] = (time.monotonic(), str(fault))
+        self._drain()
+
+    def _drain(self) -> None:
+        for placed in self._feed.ready():
+            try:
+                self.process(placed, Header(stamp=placed.token, frame_id=self._feed.base_frame))
+                self._count += 1
+            except SensorFault as fault:
+                self._faults[placed.measurement.frame] = (time.monotonic(), str(fault))
+
+    def _diagnose(self) -> Finding:
+        now = time.monotonic()
+        for topic, kind in self.parameters.sensor_topics.items():
+            if kind != "CameraInfo" and now - self._heard.get(topic, -_SILENCE) >= _SILENCE:
+                return Finding(
+                    ERROR,
+                    f"nothing arrives on {self.resolve_topic_name(topic)}. Check the driver and the topic's name.",
+                )
+        self._faults = {frame: fault for frame, fault in self._faults.items() if now - fault[0] < 1.0}
+        if self._faults:
+            return Finding(ERROR, " ".join(text for _, text in self._faults.values()))
+        if self._feed.problem:
+            return Finding(
+                ERROR, f"cannot place the sensor: {self._feed.problem}. Check its transform and base_frame_id."
+            )
+        level, text, values = self.finding()
+        return Finding(level, text, {**values, "processed": self._count})

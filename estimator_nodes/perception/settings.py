@@ -1,0 +1,47 @@
+"""The parameters of the two filter nodes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from estimator_nodes.parameters import group, parameter
+from estimator_nodes.perception.depth import DepthParameters
+from estimator_nodes.perception.feed import FrameParameters
+from estimator_nodes.perception.laser import LaserParameters
+
+DEPTH_TOPIC = "camera/depth/image_raw"
+LASER_POINTS_TOPIC, WALLS_TOPIC = "laser_points", "walls"
+
+
+def laser_topics(*topics: str) -> dict[str, str]:
+    """Each topic that is not empty, and the name of its type in sensor_msgs."""
+    return dict.fromkeys(filter(None, topics), "LaserScan")
+
+
+def camera_topics(image: str, info: str) -> dict[str, str]:
+    """By ROS's convention, the CameraInfo lies beside its image."""
+    return {image: "Image", info or "".join(image.rpartition("/")[:2]) + "camera_info": "CameraInfo"} if image else {}
+
+
+@dataclass(frozen=True)
+class LaserFilterParameters:
+    scan_topic: str = parameter("scan", "sensor_msgs/LaserScan. Several lasers may share it.")
+    extra_scan_topics: tuple[str, ...] = parameter((), "More lasers, on topics of their own.")
+    frames: FrameParameters = group(FrameParameters, prefix="")
+    laser: LaserParameters = group(LaserParameters, prefix="laser_")
+
+    @property
+    def sensor_topics(self) -> dict[str, str]:
+        return laser_topics(self.scan_topic, *self.extra_scan_topics)
+
+
+@dataclass(frozen=True)
+class DepthFilterParameters:
+    depth_topic: str = parameter(DEPTH_TOPIC, "sensor_msgs/Image: 16UC1 in millimetres, or 32FC1 in metres.")
+    depth_info_topic: str = parameter("", "Its CameraInfo. Empty: camera_info beside the image.")
+    frames: FrameParameters = group(FrameParameters, prefix="")
+    depth: DepthParameters = group(DepthParameters, prefix="depth_")
+
+    @property
+    def sensor_topics(self) -> dict[str, str]:
+        return camera_topics(self.depth_topic, self.depth_info_topic)
