@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from estimator_nodes.arrays import Array
+from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization import _sight_kernel
 from estimator_nodes.localization.filter import Estimate
@@ -43,7 +43,7 @@ def label_readings(
 
 
 class Clutter:
-    """Remembers the readings that ended short of the map, and drops the next scan's readings near them.
+    """Remembers each sensor's last readings that ended short of the map, and drops new readings near them.
 
     A robust likelihood alone is not enough: a person who walks past a door frame fits it for a moment, and would
     pull the pose along.
@@ -52,13 +52,14 @@ class Clutter:
     _CLEARANCE = 0.2  # m from every wall; up to twice that while the pose is uncertain
     _HEADING_DOUBT = 0.03  # rad at most
     _RADIUS = 0.25  # m
+    _MOST_SENSORS = 8
 
     def __init__(self, surfaces: Surfaces) -> None:
         self._surfaces = surfaces
         self.forget()
 
     def forget(self) -> None:
-        self._points = np.empty((0, 2))
+        self._by_sensor: dict[tuple[float, ...], Floats] = {}
 
     def remember(self, estimate: Estimate, points: Points) -> None:
         if estimate.share < 0.5:  # no one pose to judge by
@@ -67,12 +68,18 @@ class Clutter:
         xx, yy, yaw = estimate.covariance.diagonal().tolist()
         doubt = min(self._CLEARANCE, 2 * math.sqrt(xx + yy)), min(self._HEADING_DOUBT, math.sqrt(yaw))
         labels = label_readings(self._surfaces, estimate.pose, points, self._CLEARANCE + doubt[0], doubt[1])
-        self._points = points.xy[labels == SHORT]
+        sensor = (round(points.origin[0], 1), round(points.origin[1], 1), points.sigma)
+        self._by_sensor.pop(sensor, None)
+        self._by_sensor = dict(list(self._by_sensor.items())[1 - self._MOST_SENSORS :])
+        if len(short := points.xy[labels == SHORT]):
+            self._by_sensor[sensor] = short
 
     def without(self, step: Pose, points: Points) -> Points:
         """The points, seen a step later, that are not clutter."""
-        if not len(self._points):
+        if not self._by_sensor:
             return points
+        now_from_then = step.inverse()
+        self._by_sensor = {sensor: now_from_then.apply(xy) for sensor, xy in self._by_sensor.items()}
         rows = np.empty_like(points.rows)
-        count = _sight_kernel.drop_near(points.rows, step.inverse().apply(self._points), self._RADIUS, rows)
+        count = _sight_kernel.drop_near(points.rows, np.concatenate(list(self._by_sensor.values())), self._RADIUS, rows)
         return points.with_rows(rows[:count])

@@ -92,7 +92,7 @@ def filter_planes(
     planes: cython.double[:, ::1],
     outliers: cython.double[:, ::1],
 ) -> tuple[int, int]:
-    """Fill rows of `planes` (point, normal, distance from the plane) and of `outliers`. Returns both counts."""
+    """Fill rows of `planes` (point, normal, offset, the patch's RMS offset) and of `outliers`. Returns both counts."""
     state: cython.ulonglong = seed | 1
     height: cython.int = image.shape[0]
     width: cython.int = image.shape[1]
@@ -157,6 +157,7 @@ def filter_planes(
                     if i & 7 == 7 and inliers < 0.6 * settings.inlier_fraction * i - 1:  # hopeless
                         inliers = 0
                         break
+                squares: cython.double = 0
                 if inliers:
                     plane = _fit(samples, count, _fit(samples, count, plane, error), error)
                     inliers = 0
@@ -164,7 +165,9 @@ def filter_planes(
                         samples[i, 3] = (
                             plane.x * samples[i, 0] + plane.y * samples[i, 1] + plane.z * samples[i, 2] - plane.offset
                         )
-                        inliers += fabs(samples[i, 3]) < error
+                        if fabs(samples[i, 3]) < error:
+                            inliers += 1
+                            squares += samples[i, 3] ** 2
                 accepted: cython.bint = inliers > settings.inlier_fraction * settings.samples
                 for i in range(count if accepted or rejected < outliers.shape[0] else 0):
                     if accepted and fabs(samples[i, 3]) < error and found < planes.shape[0]:
@@ -176,6 +179,7 @@ def filter_planes(
                             plane.z,
                             samples[i, 3],
                         )
+                        planes[found, 7] = sqrt(squares / inliers)
                         found += 1
                     elif not accepted and rejected < outliers.shape[0]:
                         for k in range(3):

@@ -18,6 +18,7 @@ from estimator_nodes.perception.planes import PlaneParameters, Planes
 from estimator_nodes.perception.points import Points
 
 _UPRIGHT = math.sin(math.radians(12))  # most vertical part of a wall's normal
+_WALL_ROUGHNESS = 0.003  # m
 _SECTORS = 240  # over 180°
 _SAMPLED_SIZE = (120, 320)  # rows and columns of the sweep: a 2 cm leg at 4 m still meets one column
 _FLOOR_SLOPE = 0.015  # m more clearance for each metre of depth, for noise and a mount that is 1° off
@@ -40,6 +41,8 @@ def wall_points(planes: Planes, base_from_camera: Transform, parameters: DepthPa
     """The upright planes from above, in order of bearing. Floor, ceiling and table tops are left out."""
     mount = base_from_camera.matrix()
     upright = np.abs(planes.normals @ mount[2, :3]) < _UPRIGHT
+    # People side by side can pass FSPF's test, but they are not as flat as the camera's noise allows.
+    upright &= planes.roughness < _WALL_ROUGHNESS + 1.5 * parameters.fspf.noise * planes.points[:, 2] ** 2
     normals = planes.normals[upright]
     offsets = (planes.points[upright] - planes.offsets[upright, None] * normals) @ mount[:2, :3].T
     flat = normals @ mount[:2, :3].T

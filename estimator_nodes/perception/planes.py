@@ -36,6 +36,7 @@ class Planes(NamedTuple):
     points: Floats
     normals: Floats
     offsets: Floats
+    roughness: Floats  # the RMS offset of each point's patch
     outliers: Floats
 
 
@@ -45,7 +46,7 @@ def filter_planes(image: DepthImage, parameters: PlaneParameters, rng: np.random
         "samples": parameters.local_samples,
         **vars(parameters),
     }
-    planes, outliers = np.empty((parameters.max_points, 7)), np.empty((parameters.max_points, 3))
+    planes, outliers = np.empty((parameters.max_points, 8)), np.empty((parameters.max_points, 3))
     scratch, seed = np.empty((parameters.local_samples, 4)), int(rng.integers(2**63))
     found, rejected = _depth_kernel.filter_planes(image.pixels, image.camera, settings, seed, scratch, planes, outliers)
-    return Planes(planes[:found, :3], planes[:found, 3:6], planes[:found, 6], outliers[:rejected])
+    return Planes(planes[:found, :3], planes[:found, 3:6], planes[:found, 6], planes[:found, 7], outliers[:rejected])

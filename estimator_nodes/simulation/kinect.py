@@ -49,6 +49,9 @@ class Kinect:
 def _cast(world: World, eye: Floats, rays: Floats, stamp: float, reach: float) -> Floats:
     """How many of its own lengths each ray goes before it hits something; at most `reach`."""
     bearings = np.arctan2(rays[1], rays[0])
+    ahead = math.atan2(rays[1].mean(), rays[0].mean())
+    order = np.argsort(wrap(bearings - ahead))
+    fan = wrap(bearings[order] - ahead)
     solids: list[Box | Cylinder] = [*world.all_boxes(), *world.cylinders(stamp)]
     with np.errstate(all="ignore"):
         lengths = world.walls.cast_rays(eye[0], eye[1], bearings, reach) / np.hypot(rays[0], rays[1])
@@ -56,10 +59,12 @@ def _cast(world: World, eye: Floats, rays: Floats, stamp: float, reach: float) -
         for solid in solids:
             x, y, radius = _bounding_circle(solid)
             distance = math.hypot(x - eye[0], y - eye[1])
+            half_angle = math.asin(radius / distance) if distance > radius else math.pi
+            bearing = wrap(math.atan2(y - eye[1], x - eye[0]) - ahead)
             if distance - radius < reach:
-                half_angle = math.asin(radius / distance) if distance > radius else math.pi
-                chosen = np.flatnonzero(np.abs(wrap(bearings - math.atan2(y - eye[1], x - eye[0]))) <= half_angle)
-                lengths[chosen] = np.minimum(lengths[chosen], _enter(solid, eye, rays[:, chosen]))
+                first, end = np.searchsorted(fan, [bearing - half_angle, bearing + half_angle])
+                if len(chosen := order[first:end] if distance > radius else order):
+                    lengths[chosen] = np.minimum(lengths[chosen], _enter(solid, eye, rays[:, chosen]))
     return np.minimum(lengths, reach)
 
 
