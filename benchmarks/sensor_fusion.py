@@ -30,7 +30,10 @@ def drive(escort: int, seed: int) -> tuple[list[tuple[Pose, Placed]], float]:
         sway = bearings + 0.05 * np.sin(stamp + phases)
         places = truth.apply(distances[:, None] * np.stack([np.cos(sway), np.sin(sway)], axis=1))
         world.people = others + [Person(tuple(place), tuple(place)) for place in places]
-        steps += [(truth, Placed(sensor.measure(world, truth, stamp, rng), odometry, sensor.mount)) for sensor in (HOKUYO_URG, CAMERA)]
+        steps += [
+            (truth, Placed(sensor.measure(world, truth, stamp, rng), odometry, sensor.mount))
+            for sensor in (HOKUYO_URG, CAMERA)
+        ]
         walls = HOKUYO_URG.measure(World(world.walls), truth, stamp, rng).ranges
         seen.append(np.mean(np.isfinite(walls) & np.isclose(steps[-2][1].measurement.ranges, walls, atol=0.1)))
     return steps, float(np.mean(seen))
@@ -40,7 +43,13 @@ def trial(escort: int, seed: int) -> list[float]:
     steps, seen = drive(escort, seed)
     values = {"filter": "cgr", "random_seed": seed, "initial_pose.sigma_xy": 0.1, "initial_pose.sigma_yaw": 0.05}
     localizers = (make_localizer(office.walls(), office.START, values) for _ in CHOICES)
-    return [seen, *(100 * rms(follow_drive(localizer, steps[chosen])[1]) for localizer, chosen in zip(localizers, CHOICES.values(), strict=True))]
+    return [
+        seen,
+        *(
+            100 * rms(follow_drive(localizer, steps[chosen])[1])
+            for localizer, chosen in zip(localizers, CHOICES.values(), strict=True)
+        ),
+    ]
 
 
 def main() -> None:
@@ -49,7 +58,9 @@ def main() -> None:
         for escort in (0, 28, 40):
             seen, *errors = np.transpose(pool.starmap(trial, [(escort, seed) for seed in range(SEEDS)]))
             spreads = (f"{np.median(error):.1f} cm ({min(error):.1f} to {max(error):.1f})" for error in errors)
-            rows.append([escort, f"{seen.mean():.0%}", *spreads, f"{np.count_nonzero(errors[2] < errors[0])} of {SEEDS}"])
+            rows.append(
+                [escort, f"{seen.mean():.0%}", *spreads, f"{np.count_nonzero(errors[2] < errors[0])} of {SEEDS}"]
+            )
     header = ["people close by", "beams on walls", *CHOICES, "both beat laser"]
     print_table(f"RMSE over the tour: median and range of {SEEDS} seeds", header, rows)
 

@@ -5,7 +5,7 @@
   ros__parameters:
     use_sim_time: false  # launch files set this themselves
 
-    ## Which filter runs. (auto or cgr or mcl or dml)
+    ## Which filter runs. (auto or cgr or mcl or dml or door)
     # filter: "auto"
     ## How the base can move. (nav2_amcl::DifferentialMotionModel or differential or nav2_amcl::OmniMotionModel or omnidirectional)
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
@@ -13,6 +13,8 @@
     # random_seed: 0
     ## A grid or vector map to load. Empty: take the map from map_topic. (text)
     # map_file: ""
+    ## Models and places of doors, for the filters auto and door. Empty: none. (text)
+    # doors_file: ""
     ## Where the map arrives, or where the one from map_file is published. (text)
     # map_topic: "map"
     ## Ignore maps after the first. (true or false)
@@ -115,6 +117,12 @@
     # dml.headings: 64
     ## Odometry's error after a metre, or a radian. (0 to 1 m or rad)
     # dml.motion_noise: 0.12
+    ## A door is followed within this distance of its swing's centre. (0.5 to 20 m)
+    # door.reach: 3.0
+    ## Off: sample from the motion model, for the paper's comparison. (true or false)
+    # door.scaling_series: true
+    ## Neighbourhoods kept in each round of the series; without it, particles. (5 to 100000)
+    # door.particles: 25
     ## Fewest particles. (1 to 1e+06)
     # mcl.min_particles: 500
     ## Most particles; never fewer than the above. (1 to 1e+06)

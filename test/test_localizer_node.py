@@ -16,7 +16,7 @@ from nav2_msgs.msg import ParticleCloud
 from nav2_msgs.srv import SetInitialPose
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import Range
+from sensor_msgs.msg import JointState, Range
 from std_msgs.msg import Header, String
 from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
@@ -25,12 +25,14 @@ from visualization_msgs.msg import MarkerArray
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.saved_pose import fingerprint, load_pose
 from estimator_nodes.localization.settings import initial_pose_values
+from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.nodes import messages
-from estimator_nodes.perception.feed import stamp_seconds
+from estimator_nodes.perception.feed import Feed, FrameParameters, stamp_seconds
 from estimator_nodes.simulation import office
+from estimator_nodes.simulation.doorway import record_at_door
 from estimator_nodes.simulation.sensors import sonar_ring
 
-from support import OFFICE, OFFICE_LINES
+from support import OFFICE, OFFICE_DOORS, OFFICE_LINES
 from support.drives import drive, tour
 from support.ros import Robot, planar
 
@@ -191,3 +193,28 @@ def test_dml_runs_on_a_sonar_ring(ros):
 
     ros.wait(lambda: len(poses) >= 4, ping)
     assert messages.estimate_from(poses[-1]).pose == pytest.approx(office.START, abs=0.2)
+
+
+def test_a_doors_angle_uncertainty_frames_and_markers_are_published(ros):
+    north = load_doors(OFFICE_DOORS)[1]
+    steps = record_at_door(north, lambda _: 0.6, [Pose(8.0, 6.0, 1.5)])
+    ros.start(
+        "localizer",
+        autostart_node=True,
+        map_file=str(OFFICE),
+        doors_file=str(OFFICE_DOORS),
+        **initial_pose_values(steps[0][0]),
+    )
+    robot, frames = Robot(ros, steps), Feed(FrameParameters())
+    ros.node.create_subscription(TFMessage, "tf", lambda message: frames.add_transforms(message, False), 100)
+    angles, sigmas, markers = (
+        ros.listen(JointState, "door_states"),
+        ros.listen(JointState, "door_sigmas"),
+        ros.listen(MarkerArray, "doors"),
+    )
+    ros.wait(lambda: len(angles) > 20 and sigmas and markers and "north/handle" in frames.transforms, robot.idle)
+    assert (angles[-1].name[1], angles[-1].position[1]) == ("north", pytest.approx(0.6, abs=0.01))
+    assert sigmas[-1].position[1] < 0.01 < sigmas[-1].position[0]
+    handle = (robot.truth.inverse() @ north.map_from_leaf(0.6)).apply(np.array([0.83, 0.09]))
+    assert frames.transforms.lookup("base_footprint", "north/handle")[:3] == pytest.approx((*handle, 1.0), abs=0.008)
+    assert {marker.ns for marker in markers[-1].markers} == {"north", "south"}

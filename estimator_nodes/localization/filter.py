@@ -10,6 +10,7 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.door_angles import DoorEstimate
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points
 
@@ -31,6 +32,7 @@ class Estimate:
     covariance: Floats
     share: float = 1.0
     state: State = State.SEARCHING
+    on_door: bool = False  # the pose rests on a door's polygons, so the grid's error is not in it
 
 
 @dataclass(frozen=True)
@@ -79,3 +81,7 @@ class Filter(Protocol):
     def view(self) -> View | None:
         """For display, if the filter holds such a belief at the moment."""
         return None
+
+    def doors(self) -> list[DoorEstimate]:
+        """Every door that the filter knows of."""
+        return []

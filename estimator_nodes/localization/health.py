@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.door_angles import DoorEstimate
 from estimator_nodes.localization.filter import Estimate, Filter, Motion, State, View
-from estimator_nodes.localization.sight import label_readings
+from estimator_nodes.localization.sight import ON_WALL, label_readings, meets_a_door
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.perception.points import Points
 
@@ -52,7 +54,9 @@ def support(surfaces: Surfaces, pose: Pose, points: Points, slack: float = 0.0) 
     points = points.thinned(_SPACING, _MOST_POINTS)
     tolerance = max(_TOLERANCE, 2 * surfaces.grid.resolution, 3 * points.sigma) + slack
     labels = label_readings(surfaces, pose, points, tolerance, _TOLERANCE_PER_METRE + slack / 10 + points.cone / 4)
-    return Support(*(_WEIGHTS @ np.bincount(labels, minlength=7) / max(len(points), _FULL_SCAN)).tolist())
+    if len(surfaces.swings):  # a known door explains whatever a reading does there
+        labels = labels[(labels == ON_WALL) | ~meets_a_door(surfaces.swings, pose, points)]
+    return Support(*(_WEIGHTS @ np.bincount(labels, minlength=7) / max(len(labels), _FULL_SCAN)).tolist())
 
 
 class Health:
@@ -100,10 +104,13 @@ class Judged(Filter):
         estimate = self.inner.update(motion, points)
         self.support = support(self._surfaces, estimate.pose, points)
         state = self._health.judge(motion, self.support, estimate.share)
-        return Estimate(estimate.pose, estimate.covariance, estimate.share, state)
+        return dataclasses.replace(estimate, state=state)
 
     def particles(self) -> tuple[Floats, Floats]:
         return self.inner.particles()
 
     def view(self) -> View | None:
         return self.inner.view()
+
+    def doors(self) -> list[DoorEstimate]:
+        return self.inner.doors()

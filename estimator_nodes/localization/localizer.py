@@ -16,6 +16,7 @@ from estimator_nodes.localization.choice import make_filter
 from estimator_nodes.localization.filter import NO_ESTIMATE, STILL, Estimate, Motion, State
 from estimator_nodes.localization.health import support
 from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.maps.grid import UnusableMap
 from estimator_nodes.maps.loading import Map, as_grid, load_map
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap
@@ -79,7 +80,7 @@ class Localizer:
         world = load_map(map_path)
         try:
             return Localizer(world, parameters, executor)
-        except EstimatorError as error:
+        except UnusableMap as error:
             raise EstimatorError(f"{map_path}: {error}") from None
 
     def reset(self, start: Estimate | None, odom_from_base: Pose | None = None) -> None:
@@ -118,7 +119,10 @@ class Localizer:
             self._forced = max(self._forced - 1, 0)
             motion = STILL
         estimate = self._estimate
-        pose, covariance = estimate.pose @ motion.step, estimate.covariance + self._map_covariance
+        pose, covariance = (
+            estimate.pose @ motion.step,
+            estimate.covariance + self._map_covariance * (not estimate.on_door),
+        )
         if motion.size > _BLIND_STEP:
             covariance += np.eye(3) * (_BLIND_DRIFT * motion.size) ** 2
         if not (estimate.share > 0 and pose.is_finite and math.isfinite(covariance.trace())):

@@ -11,6 +11,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization import _sight_kernel
 from estimator_nodes.localization.filter import Estimate
 from estimator_nodes.maps.surfaces import Surfaces
+from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.perception.points import Points
 
 # A reading ends on a wall, short of all walls in free space, or in unmapped space. Or it passes through a wall, which
@@ -40,6 +41,12 @@ def label_readings(
     )
     _sight_kernel.excuse_opening(labels, crossings, _DOOR_WIDTH)
     return labels
+
+
+def meets_a_door(swings: Floats, pose: Pose, points: Points) -> Array:
+    """The readings that end in or pass through one of these circles, in which a door swings."""
+    rays = np.hstack([np.tile(pose.apply(np.array(points.origin)), (len(points), 1)), pose.apply(points.xy)])
+    return np.any(distance_to_segments(swings[:, None, :2], rays) < swings[:, 2:], axis=0)
 
 
 class Clutter:

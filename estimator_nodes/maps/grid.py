@@ -16,11 +16,13 @@ FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 MAX_CELLS = 400_000_000
 
 
+class UnusableMap(EstimatorError):
+    """Raised where the map's source is not known. The caller adds its name."""
+
+
 def check_size(width: float, height: float) -> None:
     if not 0 < width * height <= MAX_CELLS:
-        raise EstimatorError(
-            f"a map of {width:.0f} x {height:.0f} cells is not supported. Use 1 to {MAX_CELLS:,} cells."
-        )
+        raise UnusableMap(f"a map of {width:.0f} x {height:.0f} cells is not supported. Use 1 to {MAX_CELLS:,} cells.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from estimator_nodes.arrays import Array, Floats
-from estimator_nodes.errors import EstimatorError
-from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.maps.grid import OccupancyGrid, UnusableMap
 
 REACH = 2.0  # m; no surface is known for a cell further than this from all
 _TILE = 1024  # cells; the distance transform works on tiles, to bound its memory
@@ -29,6 +28,7 @@ class Surfaces:
 
     def __init__(self, grid: OccupancyGrid) -> None:
         self.grid = grid
+        self.swings: Floats = np.empty((0, 3))  # circles (x, y, radius) in which doors move, whatever the grid says
         self.frame = (*grid.origin, grid.resolution)
         visible, self.pieces = surface_pieces(grid)
         self.nearest = np.full(visible.shape, -1, np.int32)
@@ -49,7 +49,7 @@ def surface_pieces(grid: OccupancyGrid) -> tuple[Array, Floats]:
     visible = grid.occupied & _grow(free)
     rows, columns = np.nonzero(visible)
     if not len(rows):
-        raise EstimatorError("the map has no wall beside free space. Check negate and the two thresholds.")
+        raise UnusableMap("the map has no wall beside free space. Check negate and the two thresholds.")
     return visible, _fit_pieces(visible, free, rows, columns)
 
 

@@ -9,7 +9,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps import _visibility_kernel
-from estimator_nodes.maps.grid import OCCUPIED, OccupancyGrid, check_size
+from estimator_nodes.maps.grid import OCCUPIED, OccupancyGrid, UnusableMap, check_size
 
 MAX_SEGMENTS = 1_000_000
 _MAX_LENGTH = 1e6  # m, of all segments together
@@ -64,7 +64,7 @@ class VectorMap:
     def rasterize(self, resolution: float = 0.05, margin: float = 0.5) -> OccupancyGrid:
         """The walls on a grid. A vector map does not say what is outside, so all other cells are free."""
         if not len(self.segments):
-            raise EstimatorError("the vector map has no segments.")
+            raise UnusableMap("the vector map has no segments.")
         ends = self.segments.reshape(-1, 2)
         # Walls are often drawn at round coordinates. Those fall on cell centres, not on borders.
         corner = (np.floor((ends.min(axis=0) - margin) / resolution) - 0.5) * resolution

@@ -24,6 +24,7 @@ def shared_file(*parts: str) -> str:
 def localization_arguments(map_file: str = "", use_sim_time: bool = False) -> list[Any]:
     return [
         DeclareLaunchArgument("map", default_value=map_file, description="A map file. Empty: wait for the map topic."),
+        DeclareLaunchArgument("doors", default_value="", description="A doors file."),
         DeclareLaunchArgument("filter", default_value="", description="Empty: as the parameters say."),
         DeclareLaunchArgument("params_file", default_value="", description="A file with a localizer or amcl section."),
         DeclareLaunchArgument("initial_pose", default_value="", description="'X Y YAW' in metres and radians."),
@@ -43,8 +44,9 @@ def localization_arguments(map_file: str = "", use_sim_time: bool = False) -> li
 def localization_actions(context: Any) -> list[Any]:
     given = context.launch_configurations
     values: dict[str, object] = {}
-    if given["map"]:
-        values["map_file"] = str(Path(given["map"]).expanduser().absolute())
+    for name in ("map", "doors"):
+        if given[name]:
+            values[f"{name}_file"] = str(Path(given[name]).expanduser().absolute())
     values |= {name: given[name] for name in ("filter", "depth_topic") if given[name]}
     if given["initial_pose"]:
         values |= initial_pose_values(given["initial_pose"].strip("[]()").replace(",", " ").split())

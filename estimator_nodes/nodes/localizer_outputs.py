@@ -23,6 +23,7 @@ from estimator_nodes.localization.particles import low_variance_resample
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.door_outputs import DoorOutputs
 from estimator_nodes.nodes.search_display import SearchDisplay
 
 _DISPLAY_PERIOD = 0.2  # s of wall time between particle messages
@@ -37,6 +38,7 @@ class LocalizerOutputs:
         self._cloud = node.create_publisher(ParticleCloud, "particle_cloud", qos_profile_sensor_data)
         self._particles = node.create_publisher(PoseArray, "particles", qos_profile_sensor_data)
         self._state = node.create_publisher(String, "localization_state", messages.LATCHED)
+        self._doors = DoorOutputs(node)
         self._search = SearchDisplay(node)
         self._map: Any = None
         self.state: State | None = None
@@ -59,10 +61,16 @@ class LocalizerOutputs:
             self._tf.publish(messages.tf_message(messages.time_message(parameters.transform_tolerance, stamp), [link]))
         if result.updated:
             self._pose.publish(messages.estimate_message(header, result.map_from_base, result.covariance))
+            if doors := source.doors():
+                frames = self._doors.publish(header, doors)
+                if frames.transforms:
+                    self._tf.publish(frames)
             if time.monotonic() - self._shown_at >= _DISPLAY_PERIOD:
                 self._shown_at = time.monotonic()
                 self._show(header, source)
                 self._search.publish(header, source)
+                if doors:
+                    self._doors.show(header, doors)
 
     def publish_map(self, grid: OccupancyGrid | None, parameters: LocalizerParameters) -> None:
         """The map from a file, for RViz and for Nav2's costmaps. None withdraws it."""

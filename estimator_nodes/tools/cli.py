@@ -12,9 +12,12 @@ import signal
 import sys
 import time
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from estimator_nodes.errors import EstimatorError
+
+if TYPE_CHECKING:
+    from estimator_nodes.localization.settings import LocalizerParameters
 
 _NODES = ("laser_filter", "depth_filter", "localizer", "simulator")
 _OPTIONAL = {
@@ -41,15 +44,23 @@ def _not_negative(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number of zero or more")
 
 
-def _replay(args: argparse.Namespace) -> int:
+def _localizer_parameters(args: argparse.Namespace) -> LocalizerParameters:
     from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters, initial_pose_values
     from estimator_nodes.parameters import with_file, with_values
     from estimator_nodes.perception.settings import DEPTH_TOPIC
-    from estimator_nodes.tools.replay import replay
 
     parameters = with_file(LocalizerParameters(), args.params, NODE_NAMES) if args.params else LocalizerParameters()
-    names = ("filter", "random_seed", "scan_topic", "depth_topic", "odom_topic", "odom_frame_id", "base_frame_id")
-    values = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    names = (
+        "filter",
+        "random_seed",
+        "doors_file",
+        "scan_topic",
+        "depth_topic",
+        "odom_topic",
+        "odom_frame_id",
+        "base_frame_id",
+    )
+    values = {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
     if args.sensors:
         depth_topic = values.get("depth_topic") or parameters.depth_topic or DEPTH_TOPIC
         values["depth_topic"] = "" if args.sensors == "laser" else depth_topic
@@ -57,11 +68,17 @@ def _replay(args: argparse.Namespace) -> int:
             values |= {"scan_topic": "", "extra_scan_topics": []}
     if args.initial_pose:
         values |= initial_pose_values(args.initial_pose)
+    return with_values(parameters, values)
+
+
+def _replay(args: argparse.Namespace) -> int:
+    from estimator_nodes.tools.replay import replay
+
     summary = replay(
         args.bag,
         args.map,
         args.out,
-        with_values(parameters, values),
+        _localizer_parameters(args),
         start=args.start,
         duration=args.duration,
         truth_path=args.truth,
@@ -114,6 +131,15 @@ def _map_vectorize(args: argparse.Namespace) -> int:
     return 0
 
 
+def _map_place_door(args: argparse.Namespace) -> int:
+    from estimator_nodes.geometry.pose import Pose
+    from estimator_nodes.tools.place_door import place_door
+
+    door = (args.name, args.model, Pose(*args.near), args.mirrored)
+    print(json.dumps(place_door(args.bag, args.map, args.doors, *door, _localizer_parameters(args))))
+    return 0
+
+
 def _demo(args: argparse.Namespace) -> int:
     from estimator_nodes.tools.demo import demo
 
@@ -135,26 +161,29 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument("--seed", type=int, default=0)
     demo.set_defaults(act=_demo)
 
-    replay = commands.add_parser("replay", parents=[force], help="localize a recording")
-    replay.add_argument("bag", type=Path, help="a ROS 2 bag's folder, or a ROS 1 .bag file")
-    replay.add_argument("--map", type=Path, required=True, help="a map_server .yaml file, or a vector map")
-    replay.add_argument("--out", type=Path, required=True, metavar="DIR")
-    replay.add_argument("--filter", help="auto (default), cgr, mcl or dml")
-    replay.add_argument(
+    recording = _Parser(add_help=False)
+    recording.add_argument("bag", type=Path, help="a ROS 2 bag's folder, or a ROS 1 .bag file")
+    recording.add_argument("--map", type=Path, required=True, help="a map_server .yaml file, or a vector map")
+    recording.add_argument(
         "--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="metres and radians; default: anywhere"
     )
-    replay.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
-    replay.add_argument("--seed", type=int, dest="random_seed", metavar="N")
+    recording.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
+    recording.add_argument("--seed", type=int, dest="random_seed", metavar="N")
+    recording.add_argument("--sensors", choices=("laser", "depth", "both"), help="default: as the parameters say")
+    recording.add_argument("--scan-topic", metavar="TOPIC")
+    recording.add_argument("--depth-topic", metavar="TOPIC", help="use this depth image too")
+    recording.add_argument("--odom-topic", metavar="TOPIC", help="take odometry from this topic and not from tf")
+    recording.add_argument("--odom-frame", dest="odom_frame_id", metavar="FRAME")
+    recording.add_argument("--base-frame", dest="base_frame_id", metavar="FRAME")
+
+    replay = commands.add_parser("replay", parents=[recording, force], help="localize a recording")
+    replay.add_argument("--out", type=Path, required=True, metavar="DIR")
+    replay.add_argument("--filter", help="auto (default), cgr, mcl, dml or door")
+    replay.add_argument("--doors", dest="doors_file", metavar="FILE")
     replay.add_argument("--start", type=_not_negative, default=0.0, metavar="S", help="seconds after the first scan")
     replay.add_argument("--duration", type=_not_negative, default=math.inf, metavar="S")
     replay.add_argument("--truth", type=Path, metavar="FILE.tum", help="reference poses, to report the error")
     replay.add_argument("--no-report", action="store_true", help="write no report.html")
-    replay.add_argument("--sensors", choices=("laser", "depth", "both"), help="default: as the parameters say, a laser")
-    replay.add_argument("--scan-topic", metavar="TOPIC")
-    replay.add_argument("--depth-topic", metavar="TOPIC", help="use this depth image too")
-    replay.add_argument("--odom-topic", metavar="TOPIC", help="take odometry from this topic and not from tf")
-    replay.add_argument("--odom-frame", dest="odom_frame_id", metavar="FRAME")
-    replay.add_argument("--base-frame", dest="base_frame_id", metavar="FRAME")
     replay.set_defaults(act=_replay)
 
     planes = commands.add_parser("planes", parents=[force], help="find the planes in one depth image, and draw them")
@@ -166,7 +195,9 @@ def _parser() -> argparse.ArgumentParser:
     planes.add_argument("--seed", type=int, default=0)
     planes.set_defaults(act=_planes)
 
-    maps = commands.add_parser("map", help="inspect or convert a map").add_subparsers(required=True, metavar="ACTION")
+    maps = commands.add_parser("map", help="inspect, convert or add to a map").add_subparsers(
+        required=True, metavar="ACTION"
+    )
     info = maps.add_parser("info", help="print a map's size and contents as JSON")
     info.add_argument("map", type=Path)
     info.set_defaults(act=_map_info)
@@ -175,6 +206,15 @@ def _parser() -> argparse.ArgumentParser:
     vectorize.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .txt or .json file")
     vectorize.add_argument("--min-length", type=_not_negative, default=0.2, metavar="M", help="default: %(default)s")
     vectorize.set_defaults(act=_map_vectorize)
+    place = maps.add_parser("place-door", parents=[recording], help="fit a door's hinge from a recording, and add it")
+    place.add_argument("--doors", type=Path, required=True, metavar="FILE", help="the doors file to add it to")
+    place.add_argument("--name", required=True)
+    place.add_argument("--model", help="default: the file's only model")
+    place.add_argument(
+        "--near", type=float, nargs=3, required=True, metavar=("X", "Y", "YAW"), help="the hinge, roughly"
+    )
+    place.add_argument("--mirrored", action="store_true", help="the leaf opens clockwise")
+    place.set_defaults(act=_map_place_door)
 
     node = commands.add_parser("node", help="start one node")
     node.add_argument("name", choices=_NODES)

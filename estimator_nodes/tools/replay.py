@@ -16,6 +16,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import output_folder
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.door_angles import DoorEstimate
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.perception.laser import Scan
@@ -26,7 +27,7 @@ from estimator_nodes.tools.run_log import RunLog
 from estimator_nodes.tools.trajectory import Trajectory, tum_line
 
 _log = logging.getLogger(__name__)
-_FILES = ("trajectory.tum", "status.csv", "summary.json", "report.html")
+_FILES = ("trajectory.tum", "status.csv", "doors.csv", "summary.json", "report.html")
 
 
 def replay(
@@ -67,6 +68,9 @@ def replay(
                 ):
                     written = result.stamp
                     _write(result, trajectory, status)
+                    if doors := localizer.filter.doors():
+                        _write_doors(result.stamp, doors, folder / "doors.csv")
+                        log.add_doors(result.stamp, doors)
                     log.add(result, truth.at(result.stamp) if truth else None)
                     if report:
                         log.scans.offer(partial(_on_map, localizer, result.map_from_base))
@@ -110,6 +114,16 @@ def _write(result: Localization, trajectory: TextIO, status: TextIO) -> None:
     trajectory.write(tum_line(result.stamp, result.map_from_base))
     (xx, xy, _), (_, yy, _), (_, _, yaw) = result.covariance.tolist()
     status.write(f"{result.stamp:.6f},{result.state.value},{xx:.6g},{xy:.6g},{yy:.6g},{yaw:.6g}\n")
+
+
+def _write_doors(stamp: float, doors: list[DoorEstimate], path: Path) -> None:
+    """Only doors that are being followed get a row."""
+    with path.open("a", encoding="utf-8") as file:
+        if not file.tell():
+            file.write("stamp,name,angle,sigma\n")
+        file.writelines(
+            f"{stamp:.6f},{door.name},{angle:.6f},{sigma:.6g}\n" for door, angle, sigma, near in doors if near
+        )
 
 
 def _on_map(localizer: Localizer, map_from_base: Pose) -> Floats:

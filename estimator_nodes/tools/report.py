@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Ellipse
+from matplotlib.patches import Ellipse, Polygon
 from matplotlib.ticker import LogLocator
 from matplotlib.transforms import Affine2D
 
@@ -39,6 +39,8 @@ def render_report(
     parts += ["<h2>Path and scans</h2><p>The pose is right where the scans lie on the walls.</p>"]
     parts += [_image(map_figure(world, log), "The map with the path and scans")]
     parts += ["<h2>Over time</h2>", _image(_time_figure(log), "Uncertainty, state and error over time")]
+    if log.door_angles:
+        parts += ["<h2>Doors</h2>", _image(_door_figure(log), "Each door's angle over time")]
     return (
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{html.escape(title)}</title>'
         f"<style>{_STYLE}</style>"
@@ -76,6 +78,10 @@ def map_figure(world: Map, log: RunLog) -> Figure:
         axes.add_patch(
             Ellipse(result.map_from_base[:2], width, height, angle=angle, fill=False, linewidth=0.5, zorder=3)
         )
+    for name, (door, angle, _, near) in log.doors.items():
+        for polygon in door.fixed() + [door.leaf(angle)] * near:
+            axes.add_patch(Polygon(polygon, color="#007a5a", linewidth=0.8, zorder=4))
+        axes.annotate(name, door.hinge[:2], xytext=(4, 4), textcoords="offset points", color="#007a5a")
     axes.plot(*path[0], "k^", label="start")
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=6, frameon=False, numpoints=3, markerscale=1.5)
@@ -119,6 +125,18 @@ def _time_figure(log: RunLog) -> Figure:
     position.set_ylabel("position (cm)")
     heading.set_ylabel("heading (°)")
     position.legend(loc="upper right")
+    return figure
+
+
+def _door_figure(log: RunLog) -> Figure:
+    figure = Figure(figsize=(11, 3.5), constrained_layout=True)
+    axes = figure.add_subplot(xlabel="time (s)", ylabel="angle (rad, or m if it slides), ± 2 sigma")
+    for name, sample in log.door_angles.items():
+        stamps, angles, sigmas = np.array(sample.items).T
+        axes.errorbar(
+            stamps - log.results.items[0].stamp, angles, 2 * sigmas, fmt=".", markersize=3, elinewidth=0.3, label=name
+        )
+    axes.legend()
     return figure
 
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
+from estimator_nodes.localization.door_angles import DoorEstimate
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localization
 
@@ -36,6 +38,8 @@ class RunLog:
         self.results: EvenSample[Localization] = EvenSample(8000)
         self.scans: EvenSample[Floats] = EvenSample(300)  # points in the map
         self.errors: EvenSample[tuple[float, Pose, float, float]] = EvenSample(8000)  # stamp, truth, metres, radians
+        self.doors: dict[str, DoorEstimate] = {}  # each as it was last followed
+        self.door_angles: dict[str, EvenSample[tuple[float, ...]]] = {}  # stamp, angle, sigma
         self._states: Counter[State] = Counter()
         self._last: Pose | None = None
         self._distance = self._squares = self._yaw_squares = self._worst = 0.0
@@ -55,6 +59,14 @@ class RunLog:
             self._squares += error**2
             self._yaw_squares += yaw_error**2
             self._worst = max(self._worst, error)
+
+    def add_doors(self, stamp: float, doors: list[DoorEstimate]) -> None:
+        for estimate in doors:
+            name = estimate.door.name
+            if estimate.near or name not in self.doors:
+                self.doors[name] = estimate
+            if estimate.near:
+                self.door_angles.setdefault(name, EvenSample(1000)).offer(partial(tuple, (stamp, *estimate[1:3])))
 
     def summary(self) -> dict[str, Any]:
         scans = sum(self._states.values())

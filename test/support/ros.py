@@ -142,7 +142,7 @@ class Robot:
         probe.send_mount(self._placed.measurement.frame, self._placed.base_from_sensor)
 
     def _on_tf(self, message):
-        self.corrections += [link for link in message.transforms if link.header.frame_id == "map"]
+        self.corrections += [link for link in message.transforms if link.child_frame_id == "odom"]
 
     def idle(self, change=lambda scan: scan):
         """Send the current scan anew. It goes before its transform, so that it has to wait."""
