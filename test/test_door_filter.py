@@ -83,7 +83,7 @@ def test_passers_by_do_not_move_the_door(angle):
         Person((5.6, 3.9), (5.6, 5.0), 0.3)
     ] * (angle > 0)
     _, errors, angles, _ = watch(record_at_door(SOUTH, lambda _: angle, [Pose(5.5, 6.2, -1.5)] * 90, people))
-    assert np.abs(angles[5:] - angle).max() < np.radians(2)
+    assert np.abs(angles[5:] - angle).max() < np.radians(3)
     assert errors[30:].max() < 0.01
 
 

@@ -235,7 +235,9 @@ def weigh(
             for d in range(doors.shape[0]):  # the integral of a product of two Gaussians
                 offset, variance = angles[i, d] - priors[i, d, 0], priors[i, d, 1]
                 pull, posterior = gradient[d] - offset / variance, 1 / (curvature[d] + 1 / variance)
-                total += (pull * pull * posterior - offset * offset / variance + log(posterior / variance)) / 2
+                total += (
+                    pull * pull * posterior - offset * offset / variance + model.power * log(posterior / variance)
+                ) / 2
                 angles[i, d] += pull * posterior
                 variances[i, d] = posterior
             out[i, 0], out[i, 1] = total, hits

@@ -15,6 +15,7 @@ from estimator_nodes.localization.filter import Estimate, Filter, Motion
 from estimator_nodes.localization.odometry_model import SOUND, OdometryModel
 from estimator_nodes.localization.particles import draw_free, draw_gaussian, low_variance_resample, summarize
 from estimator_nodes.localization.scaling_series import scaling_series
+from estimator_nodes.localization.sight import meets_a_door
 from estimator_nodes.maps.doors import Door, swings_of
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.parameters import parameter
@@ -26,6 +27,8 @@ _USUAL_RADIUS = 0.04  # m; a wider prediction gets more points
 # Where only the leaf is in view, its angle rests on the grid, whose error is the same in every scan. The particles
 # take the scans as independent, and so spread too little.
 _SPREAD_MARGIN = 8.0
+_ROUGH = 0.25  # m; a wider prediction is first narrowed by the grid alone
+_END_CLEARANCE = 0.08  # m
 _ANGLE_STEPS = 60  # over a door's range, to find it wherever it is
 _SLAM = 12.0  # nats; the most that it costs to find a door far from where it was
 _ON_DOOR = 20  # hits
@@ -81,8 +84,11 @@ class DoorFilter(Filter):
         predicted = self._predict(motion)
         if predicted is not None:
             self._choose_doors(predicted.pose)
-        rays = Rays(self._geometry, points, predicted.pose if predicted else Pose())
+        rough = predicted is None or self._radius(predicted) > _ROUGH
+        rays = Rays(self._geometry, points, predicted.pose if predicted else Pose(), rough)
         angles = self._find_angles(rays, predicted) if predicted else np.empty(0)
+        if predicted and not rough and (clear := self._clear_of_sliding_ends(points, predicted.pose, angles)):
+            rays = Rays(self._geometry, clear, predicted.pose)
         propose = self._by_scaling_series if self._parameters.scaling_series else self._by_motion
         poses, parents, angles, log_prior = propose(rays, predicted, angles)
         weighed = rays.weigh(poses, self._beliefs[parents], angles)
@@ -134,9 +140,26 @@ class DoorFilter(Filter):
             surprise = (tried[:, k] - mean) ** 2 / (2 * variance)
             best = np.argmax(weighed.log_weights - np.minimum(surprise, _SLAM))
             found[k] = tried[best, k]
-            if surprise[best] > _SLAM / 2:
+            if self.angles.doors[door].model.slide:  # its face slides along itself, so only this search sees it move
+                logs = (weighed.log_weights - np.minimum(surprise, _SLAM))[1:]
+                weights = np.exp(logs - logs.max())
+                found[k] = np.average(tried[1:, k], weights=weights)
+                spread = np.average((tried[1:, k] - found[k]) ** 2, weights=weights)
+                self._beliefs[:, k] = (
+                    found[k],
+                    spread + ((high - low) / _ANGLE_STEPS) ** 2 + self._radius(predicted) ** 2,
+                )
+            elif surprise[best] > _SLAM / 2:
                 self._beliefs[:, k] = (found[k], self.angles.priors[door, 1])
         return found
+
+    def _clear_of_sliding_ends(self, points: Points, pose: Pose, angles: Floats) -> Points | None:
+        """Beams past the ends of a sliding leaf have placed it. They must not then pin the robot to that place too."""
+        ends = [door.leaf(angle) for door, angle in zip(self._geometry.doors, angles, strict=True) if door.model.slide]
+        if not ends:
+            return None
+        circles = np.pad(np.vstack(ends), ((0, 0), (0, 1)), constant_values=_END_CLEARANCE)
+        return points.with_rows(points.rows[~meets_a_door(circles, pose, points)])
 
     def _lever(self, pose: Pose) -> Floats:
         """Scales poses so that a turn counts as far as it moves what the robot sees."""

@@ -53,12 +53,15 @@ class Geometry:
 class Rays:
     """Beams that end in a door's region or cross its swing are precise, and all are used. The others are thinned."""
 
-    def __init__(self, geometry: Geometry, points: Points, pose: Pose) -> None:
+    def __init__(self, geometry: Geometry, points: Points, pose: Pose, rough: bool = False) -> None:
+        """At a `rough` pose nobody knows which beams hit a door, so none is precise."""
         self._geometry, self._points = geometry, points
         ends = pose.apply(points.xy)
         inside, passing = np.zeros(len(ends), bool), meets_a_door(geometry.swings, pose, points)
         for door in geometry.doors:
             inside |= door.region_holds(ends)
+        if rough:
+            inside[:] = passing[:] = False
         self.door_beams = int(np.count_nonzero(inside))
         nearness = min(1.0, self.door_beams / _DOOR_IN_VIEW)
         precise = np.concatenate([_evenly(inside, MOST_PRECISE), _evenly(passing & ~inside, MOST_PRECISE // 4)])

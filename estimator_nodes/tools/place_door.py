@@ -30,6 +30,7 @@ from estimator_nodes.tools.run_log import EvenSample
 
 _ROUGH = np.diag([0.15, 0.15, 0.08]) ** 2  # of the position that the user gives
 _CLOSE = np.diag([0.03, 0.03, 0.02]) ** 2
+_FURTHEST = 0.45  # m from it
 _NEAR, _IN_VIEW = 2.5, 40  # m from the door, and points around it
 _AGREE = (0.04, 0.03)  # m and rad within which two scans' fits agree
 _LEAST_VIEWS, _LEAST_HITS, _LEAST_EXPLAINED = 5, 25, 0.75
@@ -67,9 +68,9 @@ def place_door(
             "Drive up to the door and face it, and check --near and --initial-pose."
         )
     hinge, agreeing, spread = fit_hinge(rough, views)
-    if agreeing < max(_LEAST_VIEWS, len(views) / 3):
+    if agreeing < max(_LEAST_VIEWS, len(views) / 3) or (near.inverse() @ hinge).distance > _FURTHEST:
         raise EstimatorError(
-            f"{bag_path}: only {agreeing} of {len(views)} scans agree on a place for model {model}. Check the model, "
+            f"{bag_path}: the scans do not agree on a place for model {model} there. Check the model, "
             "--mirrored, and that --near is within 30 cm."
         )
     add_door(doors_path, name, model, hinge, mirrored)
