@@ -5,7 +5,7 @@
   ros__parameters:
     use_sim_time: false  # launch files set this themselves
 
-    ## Which filter runs. (auto or cgr or mcl or dml or door)
+    ## Which filter runs. (auto or cgr or mcl or dml or door or dynamic)
     # filter: "auto"
     ## How the base can move. (nav2_amcl::DifferentialMotionModel or differential or nav2_amcl::OmniMotionModel or omnidirectional)
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
@@ -15,6 +15,10 @@
     # map_file: ""
     ## Models and places of doors, for the filters auto and door. Empty: none. (text)
     # doors_file: ""
+    ## What learn-dynamics wrote, for the filters auto and dynamic. Empty: none. (text)
+    # dynamic_map_file: ""
+    ## Where the service save_current_map writes. (text)
+    # saved_map_filepath: "current_map.yaml"
     ## Where the map arrives, or where the one from map_file is published. (text)
     # map_topic: "map"
     ## Ignore maps after the first. (true or false)
@@ -123,6 +127,8 @@
     # door.scaling_series: true
     ## Neighbourhoods kept in each round of the series; without it, particles. (5 to 100000)
     # door.particles: 25
+    ## Particles, each with a map. The other cgr parameters hold too. (4 to 100000)
+    # dynamic.particles: 12
     ## Fewest particles. (1 to 1e+06)
     # mcl.min_particles: 500
     ## Most particles; never fewer than the above. (1 to 1e+06)

@@ -27,6 +27,7 @@ _MARKS = (
 )
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! and its like are a spreadsheet's errors
 _MAX_YAML_DEPTH = 50
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def read_text(path: Path) -> str:
@@ -50,11 +51,11 @@ def read_yaml(path: Path) -> dict[Any, Any]:
     text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
     try:
         depth = 0
-        for event in yaml.parse(text, Loader=yaml.SafeLoader):
+        for event in yaml.parse(text, Loader=_LOADER):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > _MAX_YAML_DEPTH:
                 raise EstimatorError(f"{path}: is nested more than {_MAX_YAML_DEPTH} levels deep. Flatten it.")
-        content = yaml.safe_load(text)
+        content = yaml.load(text, Loader=_LOADER)
     except (yaml.YAMLError, ValueError) as error:
         raise EstimatorError(f"{path}: is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict):

@@ -23,7 +23,7 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.saved_pose import fingerprint, load_pose
+from estimator_nodes.localization.saved_pose import load_pose
 from estimator_nodes.localization.settings import initial_pose_values
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.nodes import messages
@@ -157,7 +157,7 @@ def test_auto_finds_itself_shows_its_search_and_saves_the_pose_at_exit(ros, tmp_
     ros.wait_for_finding("tracking", robot.idle)
     process.terminate()
     assert process.wait(20) == 0
-    assert load_pose(tmp_path / "pose.yaml", fingerprint(office.grid())) == pytest.approx(robot.truth, abs=0.1)
+    assert load_pose(tmp_path / "pose.yaml", office.grid().fingerprint) == pytest.approx(robot.truth, abs=0.1)
 
 
 def test_dml_runs_on_a_sonar_ring(ros):

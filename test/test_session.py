@@ -7,7 +7,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.filter import Estimate, State
-from estimator_nodes.localization.saved_pose import fingerprint, load_pose, save_pose
+from estimator_nodes.localization.saved_pose import load_pose, save_pose
 from estimator_nodes.localization.session import Session
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.simulation import office
@@ -59,7 +59,7 @@ def test_the_next_start_tracks_at_once(tmp_path):
 
 
 def test_a_robot_moved_while_off_does_not_believe_its_saved_pose(tmp_path):
-    save_pose(tmp_path / "pose.yaml", Pose(12, 6, 0), fingerprint(office.grid()))
+    save_pose(tmp_path / "pose.yaml", Pose(12, 6, 0), office.grid().fingerprint)
     steps = drive(tour(2))
     results = play(with_saving(tmp_path / "pose.yaml"), steps)
     assert results[0].state is State.SEARCHING

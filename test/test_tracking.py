@@ -12,6 +12,7 @@ from estimator_nodes.localization.cgr import Cgr, CgrParameters
 from estimator_nodes.localization.filter import Estimate, Motion, State
 from estimator_nodes.localization.matching import GridMatcher
 from estimator_nodes.localization.odometry_model import OdometryModel
+from estimator_nodes.localization.sight import Clutter
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.maps.vectorize import vectorize
@@ -68,7 +69,7 @@ def test_an_omnidirectional_base_may_drive_sideways(name, limit):
 
 def test_the_odometrys_bias_is_learned(surfaces):
     model, subject = OdometryModel(), localizer()
-    cgr = Cgr(GridMatcher(surfaces), surfaces, model, CgrParameters(), np.random.default_rng(0))
+    cgr = Cgr(GridMatcher(surfaces), surfaces.grid, Clutter(surfaces), model, CgrParameters(), np.random.default_rng(0))
     cgr.reset(Estimate(office.START, 0.01 * np.eye(3)))
     last = Pose()
     for _, placed in drive(

@@ -203,6 +203,19 @@ def density(
                     out[i] += height * exp(-distance2 / 2)
 
 
+def own_density(
+    at: cython.double[:, ::1], centres: cython.double[:, ::1], kernels: cython.double[:, ::1], out: cython.double[::1]
+) -> None:
+    """Each particle's own kernel at its pose, times (2 pi)^1.5."""
+    i: cython.Py_ssize_t
+    with cython.nogil:
+        for i in range(at.shape[0]):
+            kernel = _at(cython.address(kernels[i, 0]))[0]
+            offset = _offset(cython.address(at[i, 0]), cython.address(centres[i, 0]))
+            v = _times(_inverse(kernel), offset)
+            out[i] = exp(-(v.x * offset.x + v.y * offset.y + v.t * offset.t) / 2) / sqrt(_determinant(kernel))
+
+
 def weigh(
     terms: cython.double[:, ::1], prior: cython.double[::1], proposal: cython.double[::1], out: cython.double[::1]
 ) -> None:

@@ -12,6 +12,7 @@ from estimator_nodes.localization.filter import NO_ESTIMATE, STILL, Estimate, Fi
 from estimator_nodes.localization.health import Judged, Support
 from estimator_nodes.localization.particles import same_place
 from estimator_nodes.localization.search import Finding, Place, Search
+from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points
 
 _SEARCH_STEP = 0.2  # m or rad between the scans that the search gets
@@ -82,8 +83,9 @@ class TrackFit:
 class Auto(Filter):
     """A track is trusted if it was given, or if a search was sure of it. Only a trusted one is ever `tracking`."""
 
-    def __init__(self, tracker: Judged, search: Search, executor: Executor | None = None) -> None:
-        self.tracker, self.search, self._executor = tracker, search, executor
+    def __init__(self, tracker: Judged, search: Search, executor: Executor | None = None, loyal: bool = False) -> None:
+        """`loyal` keeps a trusted track until health doubts it. Where much moves, many places fit one scan better."""
+        self.tracker, self.search, self._executor, self._loyal = tracker, search, executor, loyal
 
     def reset(self, start: Estimate | None) -> None:
         if start is not None:
@@ -109,6 +111,9 @@ class Auto(Filter):
     def particles(self) -> tuple[Floats, Floats]:
         return self.tracker.particles()
 
+    def current_map(self) -> OccupancyGrid | None:
+        return self.tracker.current_map() if self._trusted else None
+
     def view(self) -> View | None:
         """The search draws its belief only once someone has asked, since that belongs on the search's thread."""
         self.search.draws = True
@@ -127,7 +132,7 @@ class Auto(Filter):
         """In a building that repeats itself, a wrong track can fit fairly well. So a turn for the worse is checked."""
         needed = not self._trusted or self.tracker.in_doubt
         if self._run is None:
-            if needed or self._fit.has_fallen:
+            if needed or (self._fit.has_fallen and not self._loyal):
                 self._run = SearchRun(self.search, self._executor)
         elif not needed and self._track.state is State.TRACKING:
             confirmed = self.finding.sure and self._is_track(self.finding.places[0])
@@ -154,6 +159,8 @@ class Auto(Filter):
         if not self._trusted:
             return place.support > self._fit.total + _BARELY_BETTER or not any(map(self._is_track, finding.places))
         if place.views < 2 or place.support < self._fit.with_door_open + _BETTER:
+            return False
+        if self._loyal and not self.tracker.in_doubt:
             return False
         if self._fit.beyond < _CONTRADICTED:  # nothing speaks against the track but readings that end short
             return finding.sure and place.support > (_CONVINCING if self.tracker.in_doubt else _NEARLY_PERFECT)

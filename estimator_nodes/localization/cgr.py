@@ -15,7 +15,7 @@ from estimator_nodes.localization.matching import INFORMATION, Matcher
 from estimator_nodes.localization.odometry_model import SOUND, OdometryModel, Prediction
 from estimator_nodes.localization.particles import draw_free, draw_gaussian, low_variance_resample, summarize
 from estimator_nodes.localization.sight import Clutter
-from estimator_nodes.maps.surfaces import Surfaces
+from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.parameters import parameter
 from estimator_nodes.perception.points import Points
 
@@ -58,13 +58,13 @@ class Cgr(Filter):
     def __init__(
         self,
         matcher: Matcher,
-        surfaces: Surfaces,
+        grid: OccupancyGrid,
+        clutter: Clutter | None,
         odometry: OdometryModel,
         parameters: CgrParameters,
         rng: np.random.Generator,
     ) -> None:
-        self._matcher, self._grid, self._odometry = matcher, surfaces.grid, odometry
-        self._clutter = Clutter(surfaces)
+        self._matcher, self._grid, self._clutter, self._odometry = matcher, grid, clutter, odometry
         self._parameters, self._rng = parameters, rng
         self._free_area = float(np.count_nonzero(self._grid.free)) * self._grid.resolution**2
         self._most = max(parameters.particles, parameters.max_particles)
@@ -82,7 +82,8 @@ class Cgr(Filter):
         self._regimes = np.full(count, SOUND, np.intp)
         self._estimate = start or self._summarize()
         self._odometry.reset(kernel)
-        self._clutter.forget()
+        if self._clutter:
+            self._clutter.forget()
 
     def wants(self, motion: Motion) -> bool:
         """Also when odometry stands still but the robot was moving: the odometry may have stalled."""
@@ -90,7 +91,7 @@ class Cgr(Filter):
 
     def update(self, motion: Motion, points: Points) -> Estimate:
         seen = points.thinned(_POINT_SPACING, self._parameters.max_points)
-        points = self._clutter.without(motion.step, seen)
+        points = self._clutter.without(motion.step, seen) if self._clutter else seen
         prediction = self._odometry.predict(motion)
         self._resample(prediction.transitions)
         self._explore(motion.step)
@@ -100,7 +101,8 @@ class Cgr(Filter):
         self._weigh(refined, terms)
         before, self._estimate = self._estimate, self._summarize()
         self._learn(motion, before, self._weights @ terms, points)
-        self._clutter.remember(self._estimate, seen)
+        if self._clutter:
+            self._clutter.remember(self._estimate, seen)
         return self._estimate
 
     def particles(self) -> tuple[Floats, Floats]:
@@ -147,9 +149,12 @@ class Cgr(Filter):
         parents = np.concatenate(
             [low_variance_resample(*pair, self._rng) for pair in zip(chances, counts, strict=True)]
         )
-        self._poses, self._kernels = self._poses[parents], self._kernels[parents]
+        self._inherit(parents)
         self._regimes = np.repeat(np.arange(3), counts)
         self._weights = (chances.sum(axis=1) / counts)[self._regimes]
+
+    def _inherit(self, parents: Array) -> None:
+        self._poses, self._kernels = self._poses[parents], self._kernels[parents]
 
     def _predict(self, prediction: Prediction) -> None:
         noise = self._rng.standard_normal(self._poses.shape)
@@ -167,13 +172,17 @@ class Cgr(Filter):
 
     def _weigh(self, refined: Floats, terms: Floats) -> None:
         """Equation 6: the likelihood, times the density of the prediction, over that of the proposal."""
-        kernels = np.empty_like(self._kernels)
-        prior, proposal, weights = np.empty((3, len(refined)))
+        kernels, weights = np.empty_like(self._kernels), np.empty(len(refined))
         _cgr_kernel.narrow(self._kernels, terms, kernels)
+        _cgr_kernel.weigh(terms, *self._densities(refined, kernels), weights)
+        self._poses, self._kernels, self._weights = refined, kernels, weights
+
+    def _densities(self, refined: Floats, kernels: Floats) -> tuple[Floats, Floats]:
+        """Kernel density estimates of the prediction and of the proposal, at each refined pose."""
+        prior, proposal = np.empty((2, len(refined)))
         _cgr_kernel.density(refined, self._poses, self._kernels, self._weights, self._regimes, prior)
         _cgr_kernel.density(refined, refined, kernels, np.ones(len(refined)), self._regimes, proposal)
-        _cgr_kernel.weigh(terms, prior, proposal, weights)
-        self._poses, self._kernels, self._weights = refined, kernels, weights
+        return prior, proposal
 
     def _summarize(self) -> Estimate:
         estimate = summarize(self._poses, self._weights)

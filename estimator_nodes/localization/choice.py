@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from concurrent.futures import Executor
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from estimator_nodes.localization.auto import Auto
 from estimator_nodes.localization.cgr import Cgr
 from estimator_nodes.localization.dml import Dml
 from estimator_nodes.localization.door_filter import DoorFilter
+from estimator_nodes.localization.dynamic import Dynamic
 from estimator_nodes.localization.filter import Filter
 from estimator_nodes.localization.health import Judged
 from estimator_nodes.localization.matching import GridMatcher, LineMatcher
@@ -20,29 +22,51 @@ from estimator_nodes.localization.near_doors import NearDoors
 from estimator_nodes.localization.odometry_model import OdometryModel
 from estimator_nodes.localization.search import Search
 from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.localization.sight import Clutter
 from estimator_nodes.maps.doors import swings_of
 from estimator_nodes.maps.doors_file import load_doors
+from estimator_nodes.maps.dynamic_file import load_dynamic_grid
+from estimator_nodes.maps.dynamic_grid import DynamicGrid
+from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.loading import Map
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap
 
 
-def make_filter(world: Map, surfaces: Surfaces, parameters: LocalizerParameters, executor: Executor | None) -> Filter:
+def make_filter(
+    world: Map, grid: OccupancyGrid, parameters: LocalizerParameters, executor: Executor | None
+) -> tuple[Filter, Surfaces]:
+    """Also returns the surfaces by which the filter's health is judged."""
     rng = np.random.default_rng(parameters.random_seed if parameters.random_seed >= 0 else None)
+    model = _dynamic_grid(grid, parameters)
+    surfaces = model.usual_surfaces() if model else Surfaces(grid)
     doors = load_doors(Path(parameters.doors_file).expanduser()) if parameters.doors_file else []
     surfaces.swings = swings_of(doors)
-    door_filter = DoorFilter(surfaces.grid, doors, parameters.omnidirectional, parameters.door, rng)
+    door_filter = DoorFilter(grid, doors, parameters.omnidirectional, parameters.door, rng)
     if parameters.filter == "door":
         if not doors:
             raise EstimatorError("filter door needs a doors file with a door in it. Give --doors, or doors_file.")
-        return Judged(door_filter, surfaces)
+        return Judged(door_filter, surfaces), surfaces
     if parameters.filter == "mcl":
-        return Judged(Mcl(surfaces, parameters.omnidirectional, parameters.mcl, rng), surfaces)
+        return Judged(Mcl(surfaces, parameters.omnidirectional, parameters.mcl, rng), surfaces), surfaces
     if parameters.filter == "dml":
-        return Judged(Dml(surfaces, parameters.dml), surfaces)
-    matcher = LineMatcher(world) if isinstance(world, VectorMap) else GridMatcher(surfaces)
-    tracker = Judged(Cgr(matcher, surfaces, OdometryModel(parameters.omnidirectional), parameters.cgr, rng), surfaces)
+        return Judged(Dml(surfaces, parameters.dml), surfaces), surfaces
+    odometry = OdometryModel(parameters.omnidirectional)
+    if model:
+        few = dataclasses.replace(parameters.cgr, particles=parameters.dynamic.particles)
+        tracker = Judged(Dynamic(model, odometry, few, rng), surfaces)
+    else:
+        matcher = LineMatcher(world) if isinstance(world, VectorMap) else GridMatcher(surfaces)
+        tracker = Judged(Cgr(matcher, grid, Clutter(surfaces), odometry, parameters.cgr, rng), surfaces)
     if parameters.filter == "cgr":
-        return tracker
-    auto = Auto(tracker, Search(surfaces, GridMatcher(surfaces), parameters.dml), executor)
-    return NearDoors(auto, door_filter) if doors else auto
+        return tracker, surfaces
+    auto = Auto(
+        tracker, Search(surfaces, GridMatcher(surfaces), parameters.dml), executor, bool(parameters.dynamic_map_file)
+    )
+    return NearDoors(auto, door_filter) if doors else auto, surfaces
+
+
+def _dynamic_grid(grid: OccupancyGrid, parameters: LocalizerParameters) -> DynamicGrid | None:
+    if parameters.dynamic_map_file and parameters.filter in ("auto", "dynamic"):
+        return load_dynamic_grid(Path(parameters.dynamic_map_file).expanduser(), grid)
+    return DynamicGrid.unlearned(grid) if parameters.filter == "dynamic" else None

@@ -85,3 +85,7 @@ class Filter(Protocol):
     def doors(self) -> list[DoorEstimate]:
         """Every door that the filter knows of."""
         return []
+
+    def current_map(self) -> OccupancyGrid | None:
+        """The map as it is now, if the filter follows its changes."""
+        return None

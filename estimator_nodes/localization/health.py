@@ -12,6 +12,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.door_angles import DoorEstimate
 from estimator_nodes.localization.filter import Estimate, Filter, Motion, State, View
 from estimator_nodes.localization.sight import ON_WALL, label_readings, meets_a_door
+from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.perception.points import Points
 
@@ -114,3 +115,6 @@ class Judged(Filter):
 
     def doors(self) -> list[DoorEstimate]:
         return self.inner.doors()
+
+    def current_map(self) -> OccupancyGrid | None:
+        return self.inner.current_map()

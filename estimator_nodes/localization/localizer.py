@@ -18,7 +18,6 @@ from estimator_nodes.localization.health import support
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import UnusableMap
 from estimator_nodes.maps.loading import Map, as_grid, load_map
-from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.measurements import sensor_of, to_points
@@ -61,8 +60,8 @@ class Localizer:
         """Given an executor with one worker, a search runs there and never holds up `observe`."""
         self.world = world
         self.parameters = parameters or LocalizerParameters()
-        self.surfaces = Surfaces(as_grid(world))
-        self.filter = make_filter(world, self.surfaces, self.parameters, executor)
+        self.grid = as_grid(world)
+        self.filter, self.surfaces = make_filter(world, self.grid, self.parameters, executor)
         self._faults: dict[object, str] = {}
         self._sampling = np.random.default_rng(max(self.parameters.random_seed, 0))
         error = _VECTOR_ERROR if isinstance(world, VectorMap) else _GRID_ERROR * world.resolution
@@ -149,7 +148,7 @@ class Localizer:
             raise EstimatorError("the initial pose and its covariance must be finite.")
         if not np.allclose(covariance, covariance.T) or np.linalg.eigvalsh(covariance)[0] < -1e-9:
             raise EstimatorError("the initial pose's covariance must be symmetric, with no negative variance.")
-        grid = self.surfaces.grid
+        grid = self.grid
         cell, margin = grid.to_cells(np.array(start.pose[:2])), _OFF_MAP / grid.resolution
         if np.any(cell < -margin) or np.any(cell > (grid.width + margin, grid.height + margin)):
             raise EstimatorError(

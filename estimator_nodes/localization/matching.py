@@ -16,7 +16,7 @@ from estimator_nodes.perception.points import Points
 
 # The columns of the terms that a matcher returns.
 LOG_LIKELIHOOD, GRADIENT, INFORMATION, RESIDUALS = 0, slice(1, 4), slice(4, 10), slice(10, 13)
-_TERMS = 13
+TERMS = 13
 
 _INDEPENDENT_POINTS = 25  # the most that a scan counts for, since neighbouring points err together
 _MOST_WEIGHT = 0.35  # of one point
@@ -75,7 +75,7 @@ class GridMatcher(Matcher):
         self._surfaces = surfaces
 
     def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
-        out = np.empty((len(poses), _TERMS))
+        out = np.empty((len(poses), TERMS))
         nearest, pieces = self._surfaces.nearest, self._surfaces.pieces
         _matching_kernel.match_grid(
             poses, blur, points.rows, points.origin, self._model(points), nearest, pieces, self._surfaces.frame, out
@@ -98,7 +98,7 @@ class LineMatcher(Matcher):
         self._scenes: OrderedDict[tuple[int, int, int], tuple[Floats, Floats]] = OrderedDict()
 
     def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
-        out = np.empty((len(poses), _TERMS))
+        out = np.empty((len(poses), TERMS))
         model = self._model(points)
         reach = 2 ** math.ceil(math.log2(np.abs(points.xy - points.origin).max(initial=1.0) * math.sqrt(2) + 1))
         x, y = points.origin

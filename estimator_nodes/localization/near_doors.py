@@ -9,6 +9,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.door_angles import DoorEstimate
 from estimator_nodes.localization.door_filter import DoorFilter
 from estimator_nodes.localization.filter import NO_ESTIMATE, STILL, Estimate, Filter, Motion, State, View
+from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points
 
 _HANDOVER = np.diag([0.05, 0.05, 0.02]) ** 2  # how far a pasted door may lie from where the grid has it
@@ -52,6 +53,9 @@ class NearDoors(Filter):
 
     def view(self) -> View | None:
         return self.outer.view()
+
+    def current_map(self) -> OccupancyGrid | None:
+        return self.outer.current_map()
 
     def doors(self) -> list[DoorEstimate]:
         return [estimate._replace(near=estimate.near and self._active) for estimate in self._door_filter.doors()]

@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-import hashlib
 from pathlib import Path
 
-import numpy as np
 import yaml
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import finite_number, read_yaml, write_atomically
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.maps.grid import OccupancyGrid
 
 _FORMAT, _VERSION = "estimator_nodes saved pose", 1
-
-
-def fingerprint(grid: OccupancyGrid) -> str:
-    """The same for a map from its file and from a map server, which rounds its resolution to float32."""
-    placement = " ".join(f"{round(value, 4) + 0.0:.4f}" for value in (grid.width, grid.resolution, *grid.origin))
-    return hashlib.sha256(placement.encode() + np.packbits(grid.occupied).tobytes()).hexdigest()[:16]
 
 
 def save_pose(path: Path, pose: Pose, map_fingerprint: str) -> None:

@@ -16,8 +16,9 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform_buffer import TransformError
 from estimator_nodes.localization.filter import Estimate, State
 from estimator_nodes.localization.localizer import Localization, Localizer
-from estimator_nodes.localization.saved_pose import fingerprint, load_pose, save_pose
+from estimator_nodes.localization.saved_pose import load_pose, save_pose
 from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.maps.loading import Map
 from estimator_nodes.perception.feed import Feed, Measurement
 
@@ -45,7 +46,9 @@ class Session:
     def needs_pose(self) -> bool:
         """As nav2_amcl does, a particle filter alone waits for a pose, or to be told to search."""
         parameters = self.parameters
-        return not (parameters.filter in ("auto", "dml") or parameters.set_initial_pose or self._asked or self.last)
+        return not (
+            parameters.filter in ("auto", "dml", "dynamic") or parameters.set_initial_pose or self._asked or self.last
+        )
 
     def set_map(self, world: Map) -> None:
         if self.localizer is None or not self.parameters.first_map_only:
@@ -91,6 +94,17 @@ class Session:
                     self._write, Path(self.parameters.saved_pose_filepath).expanduser(), pose, self._map
                 )
 
+    def save_current_map(self) -> Path:
+        """Raises EstimatorError rather than replace a file."""
+        current = self.localizer.filter.current_map() if self.localizer else None
+        if current is None:
+            raise EstimatorError("there is no current map. It needs the filter dynamic, and a pose that it trusts.")
+        path = Path(self.parameters.saved_map_filepath).expanduser().absolute()
+        if path.suffix != ".yaml" or path.exists() or path.with_suffix(".png").exists():
+            raise EstimatorError(f"{path}: is taken, or is no .yaml name. Set saved_map_filepath to a new one.")
+        save_grid(current, path)
+        return path
+
     def close(self) -> None:
         self.save()
         self._writer.shutdown()
@@ -105,7 +119,7 @@ class Session:
 
     def _replace(self, localizer: Localizer) -> None:
         """Carry the pose over. If it lies off a new map, the new localizer searches."""
-        self._map = fingerprint(localizer.surfaces.grid)
+        self._map = localizer.grid.fingerprint
         if self.last is None and self._asked is None:
             self._recall(localizer.parameters)
         with suppress(EstimatorError):

@@ -9,6 +9,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.localization.cgr import CgrParameters
 from estimator_nodes.localization.dml import DmlParameters
 from estimator_nodes.localization.door_filter import DoorParameters
+from estimator_nodes.localization.dynamic import DynamicParameters
 from estimator_nodes.localization.mcl import MclParameters
 from estimator_nodes.parameters import group, parameter
 from estimator_nodes.perception.depth import DepthParameters
@@ -16,7 +17,7 @@ from estimator_nodes.perception.feed import FrameParameters
 from estimator_nodes.perception.laser import LaserParameters
 from estimator_nodes.perception.settings import camera_topics, laser_topics
 
-FILTERS = ("auto", "cgr", "mcl", "dml", "door")
+FILTERS = ("auto", "cgr", "mcl", "dml", "door", "dynamic")
 NODE_NAMES = ("localizer", "amcl")  # the sections of a parameter file that are ours
 _DIFFERENTIAL = ("nav2_amcl::DifferentialMotionModel", "differential")
 _OMNIDIRECTIONAL = ("nav2_amcl::OmniMotionModel", "omnidirectional")
@@ -42,6 +43,8 @@ class LocalizerParameters:
     )
     map_file: str = parameter("", "A grid or vector map to load. Empty: take the map from map_topic.")
     doors_file: str = parameter("", "Models and places of doors, for the filters auto and door. Empty: none.")
+    dynamic_map_file: str = parameter("", "What learn-dynamics wrote, for the filters auto and dynamic. Empty: none.")
+    saved_map_filepath: str = parameter("current_map.yaml", "Where the service save_current_map writes.")
     map_topic: str = parameter("map", "Where the map arrives, or where the one from map_file is published.")
     first_map_only: bool = parameter(False, "Ignore maps after the first.")
     scan_topic: str = parameter("scan", "sensor_msgs/LaserScan. Several lasers may share it. Empty: no laser.")
@@ -64,6 +67,7 @@ class LocalizerParameters:
     cgr: CgrParameters = group(CgrParameters)
     dml: DmlParameters = group(DmlParameters)
     door: DoorParameters = group(DoorParameters)
+    dynamic: DynamicParameters = group(DynamicParameters)
     mcl: MclParameters = group(MclParameters)
 
     @property

@@ -75,11 +75,10 @@ class Clutter:
         xx, yy, yaw = estimate.covariance.diagonal().tolist()
         doubt = min(self._CLEARANCE, 2 * math.sqrt(xx + yy)), min(self._HEADING_DOUBT, math.sqrt(yaw))
         labels = label_readings(self._surfaces, estimate.pose, points, self._CLEARANCE + doubt[0], doubt[1])
-        sensor = (round(points.origin[0], 1), round(points.origin[1], 1), points.sigma)
-        self._by_sensor.pop(sensor, None)
+        self._by_sensor.pop(points.sensor, None)
         self._by_sensor = dict(list(self._by_sensor.items())[1 - self._MOST_SENSORS :])
         if len(short := points.xy[labels == SHORT]):
-            self._by_sensor[sensor] = short
+            self._by_sensor[points.sensor] = short
 
     def without(self, step: Pose, points: Points) -> Points:
         """The points, seen a step later, that are not clutter."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,6 +69,12 @@ class OccupancyGrid:
     @property
     def free(self) -> Array:
         return self.cells == FREE
+
+    @property
+    def fingerprint(self) -> str:
+        """The same for a map from its file and from a map server, which rounds its resolution to float32."""
+        placement = " ".join(f"{round(value, 4) + 0.0:.4f}" for value in (self.width, self.resolution, *self.origin))
+        return hashlib.sha256(placement.encode() + np.packbits(self.occupied).tobytes()).hexdigest()[:16]
 
     def to_map(self, columns: Array, rows: Array) -> Floats:
         """Map coordinates of the centres of these cells."""

@@ -25,6 +25,7 @@ def localization_arguments(map_file: str = "", use_sim_time: bool = False) -> li
     return [
         DeclareLaunchArgument("map", default_value=map_file, description="A map file. Empty: wait for the map topic."),
         DeclareLaunchArgument("doors", default_value="", description="A doors file."),
+        DeclareLaunchArgument("dynamic_map", default_value="", description="A file from learn-dynamics."),
         DeclareLaunchArgument("filter", default_value="", description="Empty: as the parameters say."),
         DeclareLaunchArgument("params_file", default_value="", description="A file with a localizer or amcl section."),
         DeclareLaunchArgument("initial_pose", default_value="", description="'X Y YAW' in metres and radians."),
@@ -44,7 +45,7 @@ def localization_arguments(map_file: str = "", use_sim_time: bool = False) -> li
 def localization_actions(context: Any) -> list[Any]:
     given = context.launch_configurations
     values: dict[str, object] = {}
-    for name in ("map", "doors"):
+    for name in ("map", "doors", "dynamic_map"):
         if given[name]:
             values[f"{name}_file"] = str(Path(given[name]).expanduser().absolute())
     values |= {name: given[name] for name in ("filter", "depth_topic") if given[name]}

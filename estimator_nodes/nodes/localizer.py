@@ -14,7 +14,7 @@ from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.msg import Odometry
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import qos_profile_sensor_data
-from std_srvs.srv import Empty
+from std_srvs.srv import Empty, Trigger
 from tf2_msgs.msg import TFMessage
 
 from estimator_nodes.errors import EstimatorError
@@ -65,6 +65,7 @@ class LocalizerNode(LifecycleNode):
         self.create_service(
             SetInitialPose, "set_initial_pose", partial(self._serve, lambda request: self._on_pose(request.pose))
         )
+        self.create_service(Trigger, "save_current_map", self._save_map)
         self._service_change_state.callback = partial(self._change_state, self._service_change_state.callback)
         if self._settings.value.autostart_node:
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
@@ -137,7 +138,7 @@ class LocalizerNode(LifecycleNode):
         ]
         wanted += messages.sensor_rows(parameters.sensor_topics, self._on_measurement)
         self._inputs.replace(wanted)
-        from_file = session.localizer.surfaces.grid if session.localizer and parameters.map_file else None
+        from_file = session.localizer.grid if session.localizer and parameters.map_file else None
         self._outputs.publish_map(from_file, parameters)
 
     def _on_tf(self, message: TFMessage, static: bool = False) -> None:
@@ -201,6 +202,15 @@ class LocalizerNode(LifecycleNode):
     def _force_update(self, _: Any) -> None:
         if self._session is not None and self._session.localizer is not None:
             self._session.localizer.force_update()
+
+    def _save_map(self, _: Any, response: Any) -> Any:
+        try:
+            if self._session is None:
+                raise EstimatorError("the node is not configured yet.")
+            response.message, response.success = str(self._session.save_current_map()), True
+        except EstimatorError as error:
+            response.message = str(error)
+        return response
 
     def _diagnose(self) -> Finding:
         session, now = self._session, time.monotonic()

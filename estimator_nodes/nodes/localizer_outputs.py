@@ -27,6 +27,7 @@ from estimator_nodes.nodes.door_outputs import DoorOutputs
 from estimator_nodes.nodes.search_display import SearchDisplay
 
 _DISPLAY_PERIOD = 0.2  # s of wall time between particle messages
+_MAP_PERIOD = 2.0  # and between pictures of a changing map
 _MOST_SHOWN = 500  # particles; rclpy takes long to build more
 
 
@@ -38,11 +39,12 @@ class LocalizerOutputs:
         self._cloud = node.create_publisher(ParticleCloud, "particle_cloud", qos_profile_sensor_data)
         self._particles = node.create_publisher(PoseArray, "particles", qos_profile_sensor_data)
         self._state = node.create_publisher(String, "localization_state", messages.LATCHED)
+        self._current_map = node.create_publisher(GridMessage, "current_map", messages.LATCHED)
         self._doors = DoorOutputs(node)
         self._search = SearchDisplay(node)
         self._map: Any = None
         self.state: State | None = None
-        self._shown_at = 0.0
+        self._shown_at = self._mapped_at = 0.0
 
     def publish_state(self, state: State) -> None:
         if state is not self.state:
@@ -71,6 +73,10 @@ class LocalizerOutputs:
                 self._search.publish(header, source)
                 if doors:
                     self._doors.show(header, doors)
+            if time.monotonic() - self._mapped_at >= _MAP_PERIOD and self._current_map.get_subscription_count():
+                self._mapped_at = time.monotonic()
+                if current := source.current_map():
+                    self._current_map.publish(messages.grid_message(header, current))
 
     def publish_map(self, grid: OccupancyGrid | None, parameters: LocalizerParameters) -> None:
         """The map from a file, for RViz and for Nav2's costmaps. None withdraws it."""

@@ -49,11 +49,4 @@ def to_points(placed: Placed, laser: LaserParameters, depth: DepthParameters, rn
 
 def sensor_of(measurement: Measurement) -> tuple[object, ...]:
     """Tells sensors apart. Clouds all come in the base frame, but from different places."""
-    if isinstance(measurement, Cloud):
-        return (
-            measurement.frame,
-            round(measurement.points.origin[0], 1),
-            round(measurement.points.origin[1], 1),
-            measurement.points.sigma,
-        )
-    return (measurement.frame,)
+    return (measurement.frame, *(measurement.points.sensor if isinstance(measurement, Cloud) else ()))

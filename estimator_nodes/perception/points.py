@@ -39,6 +39,11 @@ class Points:
     def normals(self) -> Floats:
         return self.rows[:, 2:4]
 
+    @property
+    def sensor(self) -> tuple[float, float, float]:
+        """Tells sensors apart, by where they sit and how noisy they are."""
+        return round(self.origin[0], 1), round(self.origin[1], 1), self.sigma
+
     def thinned(self, spacing: float, limit: int) -> Points:
         """At most `limit` points, each at least `spacing` from the one before.
 

@@ -54,6 +54,7 @@ def _localizer_parameters(args: argparse.Namespace) -> LocalizerParameters:
         "filter",
         "random_seed",
         "doors_file",
+        "dynamic_map_file",
         "scan_topic",
         "depth_topic",
         "odom_topic",
@@ -86,6 +87,14 @@ def _replay(args: argparse.Namespace) -> int:
         overwrite=args.force,
     )
     print(json.dumps(summary))
+    return 0
+
+
+def _learn_dynamics(args: argparse.Namespace) -> int:
+    from estimator_nodes.tools.learn_dynamics import learn_dynamics
+
+    parameters = _localizer_parameters(args)
+    print(json.dumps(learn_dynamics(args.bags, args.poses, args.map, args.out, parameters, args.force)))
     return 0
 
 
@@ -161,8 +170,9 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument("--seed", type=int, default=0)
     demo.set_defaults(act=_demo)
 
+    bag = _Parser(add_help=False)
+    bag.add_argument("bag", type=Path, help="a ROS 2 bag's folder, or a ROS 1 .bag file")
     recording = _Parser(add_help=False)
-    recording.add_argument("bag", type=Path, help="a ROS 2 bag's folder, or a ROS 1 .bag file")
     recording.add_argument("--map", type=Path, required=True, help="a map_server .yaml file, or a vector map")
     recording.add_argument(
         "--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="metres and radians; default: anywhere"
@@ -176,15 +186,24 @@ def _parser() -> argparse.ArgumentParser:
     recording.add_argument("--odom-frame", dest="odom_frame_id", metavar="FRAME")
     recording.add_argument("--base-frame", dest="base_frame_id", metavar="FRAME")
 
-    replay = commands.add_parser("replay", parents=[recording, force], help="localize a recording")
+    replay = commands.add_parser("replay", parents=[bag, recording, force], help="localize a recording")
     replay.add_argument("--out", type=Path, required=True, metavar="DIR")
-    replay.add_argument("--filter", help="auto (default), cgr, mcl, dml or door")
+    replay.add_argument("--filter", help="auto (default), cgr, mcl, dml, door or dynamic")
     replay.add_argument("--doors", dest="doors_file", metavar="FILE")
+    replay.add_argument("--dynamic-map", dest="dynamic_map_file", metavar="FILE", help="from learn-dynamics")
     replay.add_argument("--start", type=_not_negative, default=0.0, metavar="S", help="seconds after the first scan")
     replay.add_argument("--duration", type=_not_negative, default=math.inf, metavar="S")
     replay.add_argument("--truth", type=Path, metavar="FILE.tum", help="reference poses, to report the error")
     replay.add_argument("--no-report", action="store_true", help="write no report.html")
     replay.set_defaults(act=_replay)
+
+    learn = commands.add_parser("learn-dynamics", parents=[recording, force], help="learn what moves, from recordings")
+    learn.add_argument("bags", type=Path, nargs="+", metavar="BAG", help="sessions from different times")
+    learn.add_argument(
+        "--poses", type=Path, nargs="+", default=[], metavar="FILE.tum", help="one for each bag; default: localize"
+    )
+    learn.add_argument("--out", type=Path, required=True, metavar="FILE.yaml")
+    learn.set_defaults(act=_learn_dynamics)
 
     planes = commands.add_parser("planes", parents=[force], help="find the planes in one depth image, and draw them")
     planes.add_argument("image", type=Path, help="a 16-bit PNG or PGM, or a float TIFF")
@@ -206,7 +225,9 @@ def _parser() -> argparse.ArgumentParser:
     vectorize.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .txt or .json file")
     vectorize.add_argument("--min-length", type=_not_negative, default=0.2, metavar="M", help="default: %(default)s")
     vectorize.set_defaults(act=_map_vectorize)
-    place = maps.add_parser("place-door", parents=[recording], help="fit a door's hinge from a recording, and add it")
+    place = maps.add_parser(
+        "place-door", parents=[bag, recording], help="fit a door's hinge from a recording, and add it"
+    )
     place.add_argument("--doors", type=Path, required=True, metavar="FILE", help="the doors file to add it to")
     place.add_argument("--name", required=True)
     place.add_argument("--model", help="default: the file's only model")

@@ -19,6 +19,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.door_angles import DoorEstimate
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.perception.laser import Scan
 from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.tools.bag import Bag
@@ -27,7 +28,15 @@ from estimator_nodes.tools.run_log import RunLog
 from estimator_nodes.tools.trajectory import Trajectory, tum_line
 
 _log = logging.getLogger(__name__)
-_FILES = ("trajectory.tum", "status.csv", "doors.csv", "summary.json", "report.html")
+_FILES = (
+    "trajectory.tum",
+    "status.csv",
+    "doors.csv",
+    "current_map.yaml",
+    "current_map.png",
+    "summary.json",
+    "report.html",
+)
 
 
 def replay(
@@ -97,6 +106,8 @@ def replay(
             warnings.append(f"{truth_path} has no pose at any scan's stamp. Check that its stamps are seconds.")
         for warning in warnings:
             _log.warning("%s", warning)
+        if current := localizer.filter.current_map():
+            save_grid(current, folder / "current_map.yaml")
         (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         if report:
             from estimator_nodes.tools.report import render_report  # matplotlib is slow to import
@@ -104,7 +115,7 @@ def replay(
             sources = {"bag": bag_path, "map": map_path, "topics": ", ".join(recording.sensor_topics)}
             sources["frames"] = f"{feed.frames.odom_frame_id} -> {feed.base_frame}"
             page = render_report(
-                f"Replay of {bag_path.resolve().name}", localizer.world, log, sources | summary, warnings
+                f"Replay of {bag_path.resolve().name}", current or localizer.world, log, sources | summary, warnings
             )
             (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     return summary

@@ -1,0 +1,100 @@
+"""The dynamic occupancy grid (Tipaldi et al.): a two-state hidden Markov model in each cell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps import _dynamics_kernel
+from estimator_nodes.maps.grid import FREE, OCCUPIED, OccupancyGrid
+from estimator_nodes.maps.surfaces import Surfaces
+
+HIT_IF = (0.03, 0.7)  # chance that an observed cell gives a hit, if it is free and if it is occupied
+TIME_STEP = 1.0  # s
+DEFAULT_OCCUPANCY = (0.008, 0.99)  # of a cell that is not a wall on the map, and of one that is
+_LASTING = (0.5, 0.9)  # stationary occupancy above which a wall of the map, and any other cell, may never move
+_OFTEN = 0.05  # and above which things often stand there
+_LEEWAY, _NEIGHBOURHOOD = 0.2, 1.5  # m by which such things stand elsewhere the next time, and that one of them spans
+_DEFAULT_MEMORY = 300.0  # s in which a change fades by a factor of e
+
+
+@dataclass(frozen=True, eq=False)
+class DynamicGrid:
+    """For each cell of `grid`, the chances that it turns occupied and that it turns free in one `time_step`.
+
+    A cell takes at most one observation in a step, so the model does not depend on the sensor's rate.
+    """
+
+    grid: OccupancyGrid
+    appear: Array
+    vanish: Array
+    time_step: float = TIME_STEP
+
+    @staticmethod
+    def unlearned(grid: OccupancyGrid, time_step: float = TIME_STEP) -> DynamicGrid:
+        occupancy = np.where(grid.occupied, np.float32(DEFAULT_OCCUPANCY[1]), np.float32(DEFAULT_OCCUPANCY[0]))
+        change = np.float32(-np.expm1(-time_step / _DEFAULT_MEMORY))
+        return DynamicGrid(grid, change * occupancy, change * (1 - occupancy), time_step)
+
+    @property
+    def stationary(self) -> Array:
+        """Equation 6: each cell's occupancy when it has not been seen for long."""
+        return self.appear / (self.appear + self.vanish)
+
+    @property
+    def fading(self) -> Array:
+        """A cell's distance from its stationary occupancy shrinks by exp(-fading) each second: equation 7."""
+        return -np.log1p(-(self.appear + self.vanish)) / np.float32(self.time_step)
+
+    @cached_property
+    def lasting(self) -> Array:
+        """The cells that never move. What stayed throughout the learning, but among things that did not, is not."""
+        occupancy, around = self.stationary, 2 * round(_NEIGHBOURHOOD / self.grid.resolution) + 1
+        lasting = occupancy > np.where(self.grid.occupied, *map(np.float32, _LASTING))
+        if (moving := self._often_apart_from(lasting)).any():
+            lasting &= ndimage.uniform_filter(2 * moving.astype(np.float32) - lasting, around) < 0
+        return lasting
+
+    @cached_property
+    def moving(self) -> Array:
+        """The cells where things often stand that come and go."""
+        return self._often_apart_from(self.lasting)
+
+    def surfaces(self, walls: Array) -> Surfaces:
+        """Of the map with these walls in place of its own."""
+        cells = np.where(self.grid.occupied, np.int8(FREE), self.grid.cells)
+        cells[walls] = OCCUPIED
+        return Surfaces(OccupancyGrid(cells, self.grid.resolution, self.grid.origin))
+
+    def usual_surfaces(self) -> Surfaces:
+        """For health and the search: a reading may end wherever things often stand, and pass all but what lasts."""
+        surfaces = self.surfaces(self.lasting | self.moving)
+        surfaces.pieces[surfaces.nearest[(surfaces.centimetres == 0) & ~self.lasting], 2:] = 0  # as for clutter
+        near = ndimage.maximum_filter(self.moving, 2 * round(_LEEWAY / self.grid.resolution) + 1)
+        surfaces.centimetres[near] = np.minimum(surfaces.centimetres[near], 1)
+        return surfaces
+
+    def _often_apart_from(self, walls: Array) -> Array:
+        return (self.stationary > _OFTEN) & ~ndimage.maximum_filter(walls, 3)
+
+
+class Tracer:
+    """Turns scans into observations of cells."""
+
+    def __init__(self, grid: OccupancyGrid) -> None:
+        self._grid = grid
+        self._marks = np.zeros(grid.cells.shape, np.uint8)
+        self._out = np.empty(grid.cells.size, np.int32)  # untouched pages cost no memory
+
+    def trace(self, map_from_base: Pose, rows: Floats, origin: tuple[float, float]) -> Array:
+        """Twice the flat index of each observed cell, plus 1 for a hit. Valid until the next call.
+
+        `rows` are points with normals, seen from `origin`. No cell comes twice, and a hit wins over a miss.
+        """
+        pose = self._grid.origin.inverse() @ map_from_base
+        return self._out[: _dynamics_kernel.trace(pose, rows, origin, self._grid.resolution, self._marks, self._out)]

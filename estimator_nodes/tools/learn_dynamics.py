@@ -1,0 +1,115 @@
+"""`learn-dynamics`: from recordings to a dynamic map, and a picture of it."""
+
+from __future__ import annotations
+
+import io
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from tqdm import tqdm
+
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.files import refuse_existing, write_atomically
+from estimator_nodes.localization.filter import State
+from estimator_nodes.localization.localizer import Localizer
+from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.maps.dynamic_file import save_dynamic_grid
+from estimator_nodes.maps.dynamic_grid import DynamicGrid
+from estimator_nodes.maps.dynamic_learning import Visit, learn
+from estimator_nodes.perception.measurements import sensor_of
+from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.sonar import Echo
+from estimator_nodes.tools.bag import Bag
+from estimator_nodes.tools.recording import Recording
+from estimator_nodes.tools.trajectory import Trajectory
+
+_log = logging.getLogger(__name__)
+_MOST_POINTS = 400  # of a scan
+_MOST_PIXELS = 1500  # along a side of the picture
+
+
+def learn_dynamics(
+    bags: Sequence[Path],
+    poses: Sequence[Path],
+    map_path: Path,
+    out: Path,
+    parameters: LocalizerParameters,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Write the dynamic map to `out`, and its picture beside it. With no pose files, the localizer gives the poses."""
+    picture = out.with_name(f"{out.stem}.probabilities.png")
+    if out.suffix.lower() not in (".yaml", ".yml"):
+        raise EstimatorError(f"{out}: a dynamic map's name ends in .yaml.")
+    if out.resolve() == map_path.resolve():
+        raise EstimatorError(f"{out}: is the map itself, which the dynamic map needs. Choose another name.")
+    if poses and len(poses) != len(bags):
+        raise EstimatorError(f"there are {len(bags)} bags and {len(poses)} files after --poses. Give one for each bag.")
+    refuse_existing(out, overwrite)
+    refuse_existing(picture, overwrite)
+    localizer = Localizer.from_file(map_path, parameters)
+    visits = [
+        _read_visit(bag, poses[number] if poses else None, localizer)
+        for number, bag in enumerate(tqdm(bags, "reading", unit=" bags", leave=False, disable=None))
+    ]
+    with tqdm(desc="learning", unit=" cells", leave=False, disable=None) as bar:
+
+        def progress(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        model = learn(localizer.grid, visits, progress)
+    drawn = _draw(model)
+    save_dynamic_grid(model, out, overwrite)
+    write_atomically(picture, drawn)
+    changing = np.count_nonzero(np.abs(model.stationary - 0.5) < 0.45)
+    scans = sum(len(visit.scans) for visit in visits)
+    return {"sessions": len(visits), "scans": scans, "changing_cells": int(changing), "picture": str(picture)}
+
+
+def _read_visit(bag_path: Path, poses_path: Path | None, localizer: Localizer) -> Visit:
+    trajectory = Trajectory.load(poses_path) if poses_path else None
+    visit, offered, placed_count = Visit(), 0, 0
+    localizer.rewind()
+    with Bag(bag_path) as bag:
+        for placed in Recording(bag, localizer.parameters).play():
+            if placed is None:
+                raise EstimatorError(f"{bag_path}: its clock jumps back. Give each session as a bag of its own.")
+            stamp, sensor = placed.measurement.stamp, sensor_of(placed.measurement)
+            if trajectory:
+                pose = trajectory.at(stamp)
+            else:
+                result = localizer.observe(placed)
+                pose = result.map_from_base if result and result.state is State.TRACKING else None
+            offered, placed_count = offered + 1, placed_count + (pose is not None)
+            if pose is not None and visit.wants(stamp, sensor) and not isinstance(placed.measurement, Echo):
+                try:
+                    points = localizer.points(placed).thinned(localizer.grid.resolution / 2, _MOST_POINTS)
+                except SensorFault:
+                    continue
+                visit.add(stamp, sensor, pose, points.rows, points.origin)
+    cure = f"Check that {poses_path} belongs to it." if poses_path else "Give --initial-pose, or --poses."
+    if not visit.scans:
+        raise EstimatorError(f"{bag_path}: has no usable scan with a pose. {cure}")
+    if placed_count < offered / 2:
+        _log.warning("%s: only %d of %d scans have a pose. %s", bag_path, placed_count, offered, cure)
+    return visit
+
+
+def _draw(model: DynamicGrid) -> bytes:
+    grid = model.grid
+    stride = -(-max(grid.cells.shape) // _MOST_PIXELS)
+    figure = Figure(figsize=(14, np.clip(1 + 6 * grid.height / grid.width, 3, 12)), constrained_layout=True)
+    extent = (0, grid.width * grid.resolution, 0, grid.height * grid.resolution)
+    titles = ("a free cell turns occupied", "an occupied cell turns free")
+    for axes, chances, title in zip(figure.subplots(1, 2), (model.appear, model.vanish), titles, strict=True):
+        image = axes.imshow(chances[::stride, ::stride], norm=LogNorm(1e-5, 0.5), origin="lower", extent=extent)
+        axes.set(title=f"Chance that {title} in {model.time_step:g} s", xlabel="m from the grid's corner")
+    figure.colorbar(image, ax=figure.axes, shrink=0.7)
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=120, metadata={"Software": None})
+    return png.getvalue()
