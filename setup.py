@@ -9,7 +9,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
 PACKAGE = "estimator_nodes"
-NODES = ["localizer", "simulator", "laser_filter", "depth_filter"]
+NODES = ["localizer", "simulator", "laser_filter", "depth_filter", "navigator", "monitor", "door_coordinator"]
 
 if int(cython_version.split(".")[0]) < 3:
     raise SystemExit(f"Cython {cython_version} is too old to compile the kernels: pip install 'cython>=3'")
@@ -34,7 +34,7 @@ directives = {
 setup(
     name=PACKAGE,
     version="0.1.0",
-    description="Localization for indoor robots with a laser and a depth camera, for ROS 2",
+    description="Localization, navigation and door opening for indoor robots, for ROS 2",
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
@@ -51,7 +51,18 @@ setup(
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow"],
     extras_require={
         "tools": ["rosbags>=0.10", "matplotlib", "tqdm"],
-        "test": ["pytest", "hypothesis", "evo", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "types-tqdm"],
+        "arm": ["pin"],
+        "simulation": ["mujoco>=3.2,<4"],
+        "test": [
+            "pytest",
+            "hypothesis",
+            "evo",
+            "aiosmtpd",
+            "ruff==0.17.8",
+            "mypy==2.5.0",
+            "types-PyYAML",
+            "types-tqdm",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -89,8 +89,8 @@ def install_packages() -> None:
     if SOURCED_ROS:  # ROS's own extensions were compiled against the system's NumPy
         wanted = ["numpy==" + call(PYTHON, "-c", "import numpy; print(numpy.__version__)")]
     else:
-        wanted = ["-r", str(HERE / "ros-jazzy.txt")]
-    call(PYTHON, "-m", "pip", "install", *wanted, "setuptools", "cython>=3", "-e", f"{ROOT}[tools,test]")
+        wanted = ["-r", str(HERE / "ros-jazzy.txt"), "pin"]  # with ROS, rosdep installs Pinocchio
+    call(PYTHON, "-m", "pip", "install", *wanted, "setuptools", "cython>=3", "-e", f"{ROOT}[tools,simulation,test]")
 
 
 def register_with_ament(files: list[Path]) -> None:

@@ -5,10 +5,10 @@
   ros__parameters:
     use_sim_time: false  # launch files set this themselves
 
-    ## Which filter runs. (auto or cgr or mcl or dml or door or dynamic)
-    # filter: "auto"
     ## How the base can move. (nav2_amcl::DifferentialMotionModel or differential or nav2_amcl::OmniMotionModel or omnidirectional)
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
+    ## Which filter runs. (auto or cgr or mcl or dml or door or dynamic)
+    # filter: "auto"
     ## The same seed and input give the same output. -1: a new one each time. (-1 to 9.0072e+15)
     # random_seed: 0
     ## A grid or vector map to load. Empty: take the map from map_topic. (text)
@@ -211,3 +211,144 @@
     # depth_fspf.noise: 0.0015
     ## Ignore readings further than this. (0.1 to 100 m)
     # depth_fspf.max_depth: 6.0
+
+/**/navigator:
+  ros__parameters:
+    use_sim_time: false  # launch files set this themselves
+
+    ## The graph of the floor on which the robot starts. Empty: derive one from the map. (text)
+    # graph_file: ""
+    ## Need the obstacles from depth_filter. Without them, table tops go unseen. (true or false)
+    # use_camera: true
+    ## Hand over at each door that the graph names. (true or false)
+    # use_door_coordinator: false
+    ## Publish TwistStamped, as Kilted's bases expect, and not Twist. (true or false)
+    # enable_stamped_cmd_vel: false
+    ## How far from the graph a goal, or the robot, may be. (0 to 100 m)
+    # most_off_graph: 3.0
+    ## Stop when a sensor, odometry or the pose is this overdue. (0.02 to 5 s)
+    # stale_after: 0.15
+    ## The node that is told of a new floor. (text)
+    # localizer_name: "localizer"
+    ## The map's frame. (text)
+    # global_frame_id: "map"
+    ## The odometry's frame. (text)
+    # odom_frame_id: "odom"
+    ## The robot's frame. If tf has no base_footprint, base_link serves. (text)
+    # base_frame_id: "base_footprint"
+    ## How the base can move. (nav2_amcl::DifferentialMotionModel or differential or nav2_amcl::OmniMotionModel or omnidirectional)
+    # robot_model_type: "nav2_amcl::DifferentialMotionModel"
+    ## Of a circle around the base's origin that holds the robot. (0.05 to 2 m)
+    # robot_radius: 0.25
+    ## The least gap to any obstacle. (0.01 to 1 m)
+    # clearance: 0.1
+    ## Top speed. (0.05 to 3 m/s)
+    # max_speed: 0.75
+    ## Top rate of turn. (0.1 to 6 rad/s)
+    # max_turn_rate: 1.2
+    ## Limit when speeding up. (0.05 to 10 m/s²)
+    # acceleration: 0.5
+    ## Limit when braking. The base must manage it. (0.05 to 10 m/s²)
+    # deceleration: 1.0
+    ## Limit for changes in the rate of turn. (0.1 to 30 rad/s²)
+    # turn_acceleration: 2.5
+    ## The most from a measurement to the wheels' answer. (0 to 2 s)
+    # reaction_time: 0.35
+    ## Without progress for this long, ask to be excused. (0 to 3600 s)
+    # blocked.excuse_after: 4.0
+    ## Whether another route may be taken. (true or false)
+    # blocked.reroute: true
+    ## Without progress for this long, take it. (0 to 3600 s)
+    # blocked.reroute_after: 20.0
+    ## Without progress for this long, raise an alert. (0 to 86400 s)
+    # blocked.alert_after: 300.0
+    ## Without progress for this long, the goal fails. (1 to 86400 s)
+    # blocked.give_up_after: 1800.0
+    ## Addresses that get each alert. Empty: no e-mail. (a list of names)
+    # email.to: [""]
+    ## The sender's address. (text)
+    # email.sender: "robot@localhost"
+    ## The SMTP server. (text)
+    # email.host: "localhost"
+    ## Its port. (1 to 65535)
+    # email.port: 25
+    ## Log in over STARTTLS, with the password in ESTIMATOR_NODES_SMTP_PASSWORD. Empty: do not. (text)
+    # email.user: ""
+
+/**/door_coordinator:
+  ros__parameters:
+    use_sim_time: false  # launch files set this themselves
+
+    ## The same as the localizer's. (text)
+    # doors_file: ""
+    ## The URDF's text. Empty: take it from the topic robot_description. (text)
+    # robot_description: ""
+    ## The trajectory controller's input. (text)
+    # trajectory_topic: "arm_controller/joint_trajectory"
+    ## How far the handle's point is pressed down. (0.01 to 0.15 m)
+    # handle_travel: 0.05
+    ## The base's speed at a door. (0.02 to 0.5 m/s)
+    # door_speed: 0.2
+    ## The arm waits until the position is known this well. (0.001 to 1 m)
+    # most_sigma: 0.008
+    ## The map's frame. (text)
+    # global_frame_id: "map"
+    ## The odometry's frame. (text)
+    # odom_frame_id: "odom"
+    ## The robot's frame. If tf has no base_footprint, base_link serves. (text)
+    # base_frame_id: "base_footprint"
+    ## How the base can move. (nav2_amcl::DifferentialMotionModel or differential or nav2_amcl::OmniMotionModel or omnidirectional)
+    # robot_model_type: "nav2_amcl::DifferentialMotionModel"
+    ## Of a circle around the base's origin that holds the robot. (0.05 to 2 m)
+    # robot_radius: 0.25
+    ## The least gap to any obstacle. (0.01 to 1 m)
+    # clearance: 0.1
+    ## Top speed. (0.05 to 3 m/s)
+    # max_speed: 0.75
+    ## Top rate of turn. (0.1 to 6 rad/s)
+    # max_turn_rate: 1.2
+    ## Limit when speeding up. (0.05 to 10 m/s²)
+    # acceleration: 0.5
+    ## Limit when braking. The base must manage it. (0.05 to 10 m/s²)
+    # deceleration: 1.0
+    ## Limit for changes in the rate of turn. (0.1 to 30 rad/s²)
+    # turn_acceleration: 2.5
+    ## The most from a measurement to the wheels' answer. (0 to 2 s)
+    # reaction_time: 0.35
+    ## The URDF's link at the tip of the finger, which points along its x axis. (text)
+    # arm.tool_frame: "tool"
+    ## The joints' positions for driving, from the base outwards, parted by blanks. Empty: zeros. (text)
+    # arm.stow: ""
+    ## Of the URDF's speed limits. (0.05 to 1)
+    # arm.speed_share: 0.7
+    ## A joint that lags by more than this has stalled. (0.01 to 1 rad)
+    # arm.stall_error: 0.25
+
+/**/monitor:
+  ros__parameters:
+    use_sim_time: false  # launch files set this themselves
+
+    ## The laser. Empty: none. (text)
+    # scan_topic: "scan"
+    ## More lasers. (a list of names)
+    # extra_scan_topics: [""]
+    ## The depth image. Its CameraInfo is watched in its place. Empty: none. (text)
+    # depth_topic: "camera/depth/image_raw"
+    ## That CameraInfo. Empty: camera_info beside the image. (text)
+    # depth_info_topic: ""
+    ## Height of the floor in the base frame. (-2 to 2 m)
+    # depth_floor_height: 0.0
+    ## sensor_msgs/BatteryState. Empty: none. (text)
+    # battery_topic: "battery_state"
+    ## A slower sensor or odometry is reported. (0.1 to 1000 Hz)
+    # least_rate: 4.0
+    ## A stamp further from this node's clock is reported. (0.01 to 60 s)
+    # most_clock_offset: 0.4
+    ## Warn below this charge. Below half of it is an error. (0 to 1)
+    # low_battery: 0.2
+    ## The map's frame. (text)
+    # global_frame_id: "map"
+    ## The odometry's frame. (text)
+    # odom_frame_id: "odom"
+    ## The robot's frame. If tf has no base_footprint, base_link serves. (text)
+    # base_frame_id: "base_footprint"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import json
 import math
 import os
 import re
@@ -45,22 +46,38 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r+\n|\r", "\n", text).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
 
 
-def read_yaml(path: Path) -> dict[Any, Any]:
-    """The mapping at the top of a YAML file."""
+def read_yaml(path: Path, unique: bool = True) -> dict[Any, Any]:
+    """The mapping at the top of a YAML file. `unique` refuses a repeated key, which ROS allows in its own files."""
     text = read_text(path)
     text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
     try:
-        depth = 0
-        for event in yaml.parse(text, Loader=_LOADER):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            if depth > _MAX_YAML_DEPTH:
-                raise EstimatorError(f"{path}: is nested more than {_MAX_YAML_DEPTH} levels deep. Flatten it.")
+        _check_events(path, text, unique)
         content = yaml.load(text, Loader=_LOADER)
     except (yaml.YAMLError, ValueError) as error:
         raise EstimatorError(f"{path}: is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict):
         raise EstimatorError(f"{path}: holds no `key: value` lines. Check that this is the right file.")
     return content
+
+
+def _check_events(path: Path, text: str, unique: bool) -> None:
+    """PyYAML would keep only the last of two equal keys, and so silently lose a door or a vertex."""
+    levels: list[list[Any]] = []  # for each open collection: its keys if it is a mapping, and its items so far
+    for event in yaml.parse(text, Loader=_LOADER):
+        if isinstance(event, yaml.NodeEvent) and levels:
+            keys, count = levels[-1]
+            levels[-1][1] += 1
+            if keys is not None and count % 2 == 0 and isinstance(event, yaml.ScalarEvent):
+                if event.value in keys and unique:
+                    line = event.start_mark.line + 1 if event.start_mark else "?"
+                    raise EstimatorError(f"{path}, line {line}: the key {event.value[:40]} is there twice. Remove one.")
+                keys.add(event.value)
+        if isinstance(event, yaml.CollectionStartEvent):
+            levels.append([set() if isinstance(event, yaml.MappingStartEvent) else None, 0])
+            if len(levels) > _MAX_YAML_DEPTH:
+                raise EstimatorError(f"{path}: is nested more than {_MAX_YAML_DEPTH} levels deep. Flatten it.")
+        elif isinstance(event, yaml.CollectionEndEvent):
+            levels.pop()
 
 
 def finite_number(value: object) -> float | None:
@@ -74,16 +91,30 @@ def finite_number(value: object) -> float | None:
     return number if math.isfinite(number) else None
 
 
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except ValueError as error:
+        raise EstimatorError(f"{path}: is not valid JSON: {error}") from None
+    except RecursionError:
+        raise EstimatorError(f"{path}: is nested too deeply. Check that this is the right file.") from None
+
+
+def number_row(line: str) -> list[float | None]:
+    """The cells of a line of numbers, with None for each that is no finite number."""
+    line = _COMMENT.sub("", line).replace("\N{MINUS SIGN}", "-")
+    if ";" in line or ("\t" in line.strip() and not re.search(r",\s|\.", line)):
+        line = line.replace(",", ".")  # a decimal comma, since something else parts the columns
+    return [finite_number(word) for word in re.split(r"[\s,;\"']+", line) if word]
+
+
 def read_table(path: Path, columns: str) -> Floats:
     """Rows of numbers, parted by commas, semicolons or blanks. Comments and a header line are passed over."""
     width = len(columns.split())
     rows: list[list[float | None]] = []
     headers: list[int] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        line = _COMMENT.sub("", line).replace("\N{MINUS SIGN}", "-")
-        if ";" in line or ("\t" in line.strip() and not re.search(r",\s|\.", line)):
-            line = line.replace(",", ".")  # a decimal comma, since something else parts the columns
-        row = [finite_number(word) for word in re.split(r"[\s,;\"']+", line) if word]
+        row = number_row(line)
         if len(row) == width and None not in row:
             rows.append(row)
         elif row and not rows and all(value is None for value in row):

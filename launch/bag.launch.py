@@ -30,7 +30,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("bag", description="A ROS 2 bag's folder."),
             DeclareLaunchArgument("rate", default_value="1.0", description="Playback speed."),
             DeclareLaunchArgument("topics", default_value=" ".join(TOPICS), description="What to play."),
-            *localization_arguments(use_sim_time=True),
+            *localization_arguments(use_sim_time="true"),
             OpaqueFunction(function=play),
             OpaqueFunction(function=localization_actions),
         ]

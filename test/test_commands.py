@@ -37,9 +37,10 @@ def test_the_demo_succeeds(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary["odometry_metres"] > 35
+    assert summary["odometry_metres"] > 12
     assert summary["rmse_m"] < 0.05
-    assert "<img" in (tmp_path / "report.html").read_text()
+    assert summary["least_gap_m"] > 0 and summary["stops"] >= 1
+    assert "image/gif" in (tmp_path / "report.html").read_text()
 
 
 @pytest.fixture

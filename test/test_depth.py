@@ -108,7 +108,8 @@ def test_a_table_top_and_a_thin_leg_are_obstacles_and_the_floor_is_not(lab):
     pose, world = Pose(16.0, 9.0, 0.0), World(office.walls(), tables=[Table(18.5, 8.5, 19.5, 9.5)])
     image = render(pose, world)
     tops = pose.apply(find_obstacles(image, KINECT.mount, DEFAULTS).points)
-    assert tops[np.abs(tops[:, 1] - 9) < 0.4, 0] == pytest.approx(18.5, abs=0.06)
+    assert tops[np.abs(tops[:, 1] - 9) < 0.4, 0].min() == pytest.approx(18.5, abs=0.06)
+    assert np.linalg.norm(tops - (19.0, 9.0), axis=1).min() < 0.2
     below = pose.apply(find_obstacles(image, KINECT.mount, dataclasses.replace(DEFAULTS, robot_height=0.6)).points)
     for leg in ((18.55, 8.55), (18.55, 9.45)):
         assert np.linalg.norm(below - leg, axis=1).min() < 0.06
@@ -124,7 +125,7 @@ def test_sunlight_is_a_blind_patch_and_an_obstacle_but_speckle_and_distance_are_
     rows, columns = np.indices(lab.pixels.shape)
     sunlit = with_zeros((rows >= 280) & (np.abs(columns - 319.5) < 120))
     assert sunlit.blind == pytest.approx(200 * 240 / 640 / 480)
-    assert np.hypot(*sunlit.points.T).min() < 0.4
+    assert np.hypot(*sunlit.blind_points.T).min() < 0.4
     assert with_zeros(rows >= 0).blind == 1
     assert with_zeros(rows < 150).blind == with_zeros(np.random.default_rng(0).random(rows.shape) < 0.3).blind == 0
 
@@ -136,7 +137,8 @@ def test_sunlight_is_a_blind_patch_and_an_obstacle_but_speckle_and_distance_are_
 def test_the_mount_is_checked_against_the_floor(lab, claimed, said):
     check = MountCheck()
     for seed in range(10):
-        check.add(planes_of(lab, seed), claimed, DEFAULTS)
+        planes = planes_of(lab, seed)
+        check.add(planes.points, planes.normals, claimed, 0.0)
     assert check.checked
     assert said in check.problem if said else not check.problem
 

@@ -16,7 +16,7 @@ from estimator_nodes.localization.matching import GRADIENT, LOG_LIKELIHOOD
 from estimator_nodes.maps import dynamic_learning
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid, save_dynamic_grid
 from estimator_nodes.maps.dynamic_grid import HIT_IF, DynamicGrid, Tracer
-from estimator_nodes.maps.dynamic_learning import Visit, fit_chances, learn
+from estimator_nodes.maps.dynamic_learning import Sight, Visit, fit_chances, learn
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.simulation import office
 
@@ -87,7 +87,7 @@ def visit_at(began, rate, distance):
     visit = Visit()
     for stamp in began + np.arange(60 * rate) / rate:
         if visit.wants(stamp, "laser"):
-            visit.add(stamp, "laser", Pose(0.05, 1.05, 0), np.array([[distance, 0, -1, 0]]), (0, 0))
+            visit.add(stamp, "laser", Sight(Pose(0.05, 1.05, 0), np.array([[distance, 0, -1, 0]]), (0, 0)))
     return visit
 
 

@@ -118,8 +118,9 @@ def test_a_foreign_cloud_is_a_named_fault():
 def test_every_display_of_the_rviz_layout_has_a_publisher_that_matches(ros):
     ros.start("simulator")
     ros.start("depth_filter")
+    ros.start("navigator")
     ros.start("localizer", autostart_node=True, map_file=str(OFFICE))
-    types = {"Map": "OccupancyGrid", "PoseWithCovariance": "PoseWithCovarianceStamped"}
+    types = {"Map": "OccupancyGrid", "Polygon": "PolygonStamped", "PoseWithCovariance": "PoseWithCovarianceStamped"}
     for display in yaml.safe_load((ROOT / "config/localization.rviz").read_text())["Visualization Manager"]["Displays"]:
         if topic := display.get("Topic"):
             name, kind = f"/{ros.namespace}/{topic['Value']}", display["Class"].rpartition("/")[2]

@@ -15,7 +15,7 @@ from estimator_nodes.localization.matching import LOG_LIKELIHOOD, Matcher
 from estimator_nodes.localization.particles import draw_gaussian
 from estimator_nodes.perception.points import Points
 
-_MOST_SCANS, _FIRST_LOOK, _GROWTH = 120, 3, 1.15  # each look is after this many times the last one's scans
+_MOST_SCANS, _FIRST_LOOK, _GROWTH = 120, 1, 1.15  # each look is after this many times the last one's scans
 _SCAN_STEP = 0.2  # m or rad between kept scans
 _VOXEL, _MOST_POINTS = 0.3, 250  # m; a thing counts once, however often it was seen
 _STARTS = 12
@@ -49,8 +49,8 @@ class Anchoring:
             return None
         self._next_look = _GROWTH * len(self.scans)
         first, cloud = self.scans[0][0], self._cloud()
-        starts = np.vstack([first, draw_gaussian(self._start, self._covariance / 4, _STARTS, self._rng)])
-        poses = np.vstack([first, climb(self._prior, starts, np.tile(_KERNEL, (len(starts), 1)), cloud, 4)])
+        starts = np.vstack([first, self._start, draw_gaussian(self._start, self._covariance / 4, _STARTS, self._rng)])
+        poses = np.vstack([starts[:2], climb(self._prior, starts, np.tile(_KERNEL, (len(starts), 1)), cloud, 4)])
         offsets = poses - self._start
         offsets[:, 2] = wrap(offsets[:, 2])
         scores = _INDEPENDENCE * self._prior.match(poses, np.zeros((len(poses), 2)), cloud)[:, LOG_LIKELIHOOD]

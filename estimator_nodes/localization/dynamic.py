@@ -7,13 +7,13 @@ import dataclasses
 import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
-from estimator_nodes.geometry.pose import Pose, compose
+from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization import _cgr_kernel
 from estimator_nodes.localization.anchoring import Anchoring
 from estimator_nodes.localization.cgr import Cgr, CgrParameters
 from estimator_nodes.localization.changes import Changes, fixed_store
 from estimator_nodes.localization.filter import Estimate, Motion
-from estimator_nodes.localization.matching import TERMS, GridMatcher, Matcher
+from estimator_nodes.localization.matching import SHORT, TERMS, GridMatcher, Matcher
 from estimator_nodes.localization.odometry_model import OdometryModel
 from estimator_nodes.maps.dynamic_grid import DynamicGrid, Tracer
 from estimator_nodes.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
@@ -42,11 +42,13 @@ class PriorMatcher(Matcher):
         super().__init__(map_sigma=max(_PRIOR_SIGMA, grid.resolution), most_depth=0.0)
         self._walls = GridMatcher(model.surfaces(model.lasting)) if model.lasting.any() else None
         block = max(1, round(_PRIOR_SIGMA / grid.resolution))
-        usual = model.stationary * model.moving
+        usual = model.stationary * (model.moving | model.lasting)
         for axis in (0, 1):
             usual = np.add.reduceat(usual, np.arange(0, usual.shape[axis], block), axis=axis)
         self._frame = (*grid.origin, block * grid.resolution)
-        self._usual = fixed_store(usual / block) if usual.any() else None
+        self._usual = fixed_store(usual / block) if model.moving.any() else None
+        if self._walls:
+            self._walls.beyond = SHORT  # or else things that have moved would draw the pose towards the nearest wall
 
     def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
         out = self._walls.match(poses, blur, points) if self._walls else np.zeros((len(poses), TERMS))
@@ -131,12 +133,12 @@ class Dynamic(Cgr):
         super()._inherit(parents)
 
     def _anchor(self, points: Points) -> None:
-        """If the young map moves, the particles move with it, and all start from one map of the kept scans."""
+        """If the young map moves, all particles start anew from it."""
         if self._anchoring is None:
             return
         if correction := self._anchoring.add(self._estimate.pose, points):
-            self._poses = compose(np.array(correction), self._poses)
             self._estimate = dataclasses.replace(self._estimate, pose=correction @ self._estimate.pose)
+            self._poses[:] = self._estimate.pose
             self.changes.clear(len(self._poses), self.changes.now)
             for pose, scan in self._anchoring.scans[:-1]:
                 self.changes.observe(0, self._tracer.trace(pose, scan.rows, scan.origin))

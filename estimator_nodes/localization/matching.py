@@ -20,7 +20,7 @@ TERMS = 13
 
 _INDEPENDENT_POINTS = 25  # the most that a scan counts for, since neighbouring points err together
 _MOST_WEIGHT = 0.35  # of one point
-_SHORT, _BEYOND = 3.0, 4.0  # nats; a point before its wall may be a person, so it costs less than one behind
+SHORT, _BEYOND = 3.0, 4.0  # nats; a point before its wall may be a person, so it costs less than one behind
 _NORMAL_GATE = math.radians(35)
 _BEARING_SIGMA = 0.003  # rad
 _CALIBRATION_RATE = 0.02  # for each update
@@ -31,6 +31,7 @@ class Matcher(ABC):
     """Scores points against a map, and learns how widely they scatter around its walls."""
 
     def __init__(self, map_sigma: float, most_depth: float) -> None:
+        self.beyond = _BEYOND
         self._map_sigma = map_sigma
         self._most_depth = most_depth
         self._depth = 0.0
@@ -57,8 +58,8 @@ class Matcher(ABC):
             "sigma2": self._scatter * (points.sigma**2 + self._map_sigma**2),
             "bearing2": _BEARING_SIGMA**2 + (points.cone / 4) ** 2,
             "weight": min(_MOST_WEIGHT, _INDEPENDENT_POINTS / max(len(points), 1)),
-            "short": _SHORT,
-            "beyond": _BEYOND,
+            "short": SHORT,
+            "beyond": self.beyond,
             "gate": math.cos(_NORMAL_GATE),
             "depth": self._depth,
         }

@@ -82,7 +82,7 @@ class NearDoors(Filter):
             fine.reset(Estimate(coarse.pose @ motion.step.inverse(), coarse.covariance + _HANDOVER))
         estimate = fine.update(motion, points)
         self._active = Motion(coarse.pose.inverse() @ estimate.pose, 0.0).size < _DISAGREEMENT
-        return estimate if self._active else coarse
+        return estimate if self._active and estimate.on_door else coarse  # on the grid alone, CGR is better
 
 
 def _towards(pose: Pose, target: Pose, limit: float) -> Pose:

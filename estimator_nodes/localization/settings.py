@@ -33,11 +33,19 @@ class InitialPose:
 
 
 @dataclass(frozen=True)
-class LocalizerParameters:
-    filter: str = parameter("auto", "Which filter runs.", choices=FILTERS)
+class BaseModel:
     robot_model_type: str = parameter(
         _DIFFERENTIAL[0], "How the base can move.", choices=_DIFFERENTIAL + _OMNIDIRECTIONAL
     )
+
+    @property
+    def omnidirectional(self) -> bool:
+        return self.robot_model_type in _OMNIDIRECTIONAL
+
+
+@dataclass(frozen=True)
+class LocalizerParameters(BaseModel):
+    filter: str = parameter("auto", "Which filter runs.", choices=FILTERS)
     random_seed: int = parameter(
         0, "The same seed and input give the same output. -1: a new one each time.", "", -1, 2**53
     )
@@ -76,10 +84,6 @@ class LocalizerParameters:
         others = dict.fromkeys(self.sonar_topics, "Range") | dict.fromkeys(self.cloud_topics, "PointCloud2")
         lasers = laser_topics(self.scan_topic, *self.extra_scan_topics)
         return lasers | others | camera_topics(self.depth_topic, self.depth_info_topic)
-
-    @property
-    def omnidirectional(self) -> bool:
-        return self.robot_model_type in _OMNIDIRECTIONAL
 
 
 def initial_pose_values(pose: Sequence[object]) -> dict[str, object]:

@@ -8,6 +8,7 @@ def trace(
     grid_from_base: tuple[cython.double, cython.double, cython.double],
     points: cython.double[:, ::1],
     sensor: tuple[cython.double, cython.double],
+    returns: cython.Py_ssize_t,
     cell: cython.double,
     marks: cython.uchar[:, ::1],
     out: cython.int[::1],
@@ -26,7 +27,7 @@ def trace(
     index: cython.Py_ssize_t
     with cython.nogil:
         for hit in range(1, -1, -1):
-            for j in range(points.shape[0]):
+            for j in range(returns if hit else points.shape[0]):
                 px, py = points[j, 0] - sensor[0], points[j, 1] - sensor[1]
                 dx, dy = c * px - s * py, s * px + c * py
                 steps: cython.Py_ssize_t = 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import json
 import math
 import re
@@ -12,9 +11,10 @@ from typing import Any
 import numpy as np
 import yaml
 
+from estimator_nodes import keys
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import finite_number, read_text, read_yaml, write_atomically
+from estimator_nodes.files import read_text, read_yaml, write_atomically
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.doors import Door, DoorModel, edges, signed_area
 
@@ -74,9 +74,8 @@ def check_name(key: str, name: object, taken: list[str]) -> str:
 
 
 def _parse(content: dict[str, Any]) -> tuple[list[Door], dict[str, DoorModel]]:
-    _check_keys("the file", content, ("version", "models"), ("doors",))
-    if finite_number(content["version"]) != _VERSION:
-        raise EstimatorError(f"version is {str(content['version'])[:20]}, and this release reads {_VERSION}.")
+    keys.check_keys("the file", content, ("version", "models"), ("doors",))
+    keys.check_version(content, _VERSION)
     listed = [] if content.get("doors") is None else content["doors"]
     if not isinstance(content["models"], dict) or not isinstance(listed, list):
         raise EstimatorError("models must map names to models, and doors must be a list.")
@@ -84,22 +83,21 @@ def _parse(content: dict[str, Any]) -> tuple[list[Door], dict[str, DoorModel]]:
     doors: list[Door] = []
     for number, entry in enumerate(listed):
         key = f"doors[{number}]"
-        _check_keys(key, entry, ("name", "model", "hinge"), ("mirrored",))
+        keys.check_keys(key, entry, ("name", "model", "hinge"), ("mirrored",))
         name = check_name(f"{key}.name", entry["name"], [door.name for door in doors])
         if str(entry["model"]) not in models:
             raise EstimatorError(
                 f"{key}.model: {str(entry['model'])[:40]} is not under models. Use {' or '.join(models)}."
             )
         hinge = Pose(*_numbers(f"{key}.hinge", entry["hinge"], 3, 1e8))
-        _check_radians(f"{key}.hinge", hinge.yaw)
-        if not isinstance(entry.get("mirrored", False), bool):
-            raise EstimatorError(f"{key}.mirrored must be true or false.")
-        doors.append(Door(name, models[str(entry["model"])], hinge, entry.get("mirrored", False)))
+        keys.check_radians(f"{key}.hinge", hinge.yaw)
+        mirrored = keys.flag(f"{key}.mirrored", entry.get("mirrored", False))
+        doors.append(Door(name, models[str(entry["model"])], hinge, mirrored))
     return doors, models
 
 
 def _model(key: str, entry: Any) -> DoorModel:
-    _check_keys(key, entry, ("leaf", "fixed", "region", "angle_range", "handle"), ("slide",))
+    keys.check_keys(key, entry, ("leaf", "fixed", "region", "angle_range", "handle"), ("slide",))
     if not isinstance(entry["fixed"], list) or not 0 < len(entry["fixed"]) <= MAX_EDGES:
         raise EstimatorError(f"{key}.fixed must be a list of polygons: the frame, and the wall beside it.")
     leaf = _polygon(f"{key}.leaf", entry["leaf"])
@@ -120,7 +118,7 @@ def _model(key: str, entry: Any) -> DoorModel:
         slide = (x / math.hypot(x, y), y / math.hypot(x, y))
         _numbers(f"{key}.angle_range", [low, high], 2)
     else:
-        _check_radians(f"{key}.angle_range", max(-low, high))
+        keys.check_radians(f"{key}.angle_range", max(-low, high))
     x, y, z = _numbers(f"{key}.handle", entry["handle"], 3)
     return DoorModel(leaf, fixed, (x0, y0, x1, y1), (low, high), (x, y, z), slide)
 
@@ -143,27 +141,4 @@ def _polygon(key: str, entry: Any) -> Floats:
 
 
 def _numbers(key: str, entry: Any, count: int, limit: float = _MAX_SIZE) -> list[float]:
-    numbers = [number for number in map(finite_number, entry if isinstance(entry, list) else []) if number is not None]
-    if len(numbers) != count or len(entry) != count:
-        raise EstimatorError(f"{key} must be a list of {count} finite numbers.")
-    if max(map(abs, numbers)) > limit:
-        raise EstimatorError(f"{key}: {max(numbers, key=abs):g} is too large. Give metres.")
-    return numbers
-
-
-def _check_radians(key: str, angle: float) -> None:
-    if abs(angle) > 6.2832:
-        raise EstimatorError(f"{key}: {angle:g} looks like degrees. Give radians: {math.radians(angle):.4f}.")
-
-
-def _check_keys(key: str, entry: Any, required: tuple[str, ...], optional: tuple[str, ...]) -> None:
-    """A key of the user's own is allowed, unless it looks like a misspelt one of ours."""
-    if not isinstance(entry, dict):
-        raise EstimatorError(f"{key} must have the keys {', '.join(required)}.")
-    absent = [name for name in required + optional if name not in entry]
-    for name in entry.keys() - {*required, *optional}:
-        for nearest in difflib.get_close_matches(str(name).lower(), absent, n=1, cutoff=0.75):
-            raise EstimatorError(f"{key} has the key {name}. Did you mean {nearest}?")
-    for name in required:
-        if entry.get(name) is None:
-            raise EstimatorError(f"{key} lacks the key {name}.")
+    return keys.numbers(key, entry, count, limit)

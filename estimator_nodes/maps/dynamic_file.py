@@ -11,6 +11,7 @@ import numpy as np
 from estimator_nodes.arrays import Array
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import finite_number, read_yaml, refuse_existing, write_atomically
+from estimator_nodes.keys import check_version
 from estimator_nodes.maps.dynamic_grid import DynamicGrid
 from estimator_nodes.maps.grid import OccupancyGrid
 
@@ -32,8 +33,7 @@ def load_dynamic_grid(path: Path, grid: OccupancyGrid) -> DynamicGrid:
     try:
         if content.get("format") != _FORMAT:
             raise EstimatorError("is not a dynamic map. Give the file that learn-dynamics wrote.")
-        if finite_number(content.get("version")) != _VERSION:
-            raise EstimatorError(f"has version {str(content.get('version'))[:20]}, and this release reads {_VERSION}.")
+        check_version(content, _VERSION)
         if str(content.get("map")) != grid.fingerprint:
             raise EstimatorError(
                 f"was made for another map, of size {str(content.get('size'))[:30]}; this one has other walls or lies "

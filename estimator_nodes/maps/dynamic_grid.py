@@ -17,9 +17,9 @@ from estimator_nodes.maps.surfaces import Surfaces
 HIT_IF = (0.03, 0.7)  # chance that an observed cell gives a hit, if it is free and if it is occupied
 TIME_STEP = 1.0  # s
 DEFAULT_OCCUPANCY = (0.008, 0.99)  # of a cell that is not a wall on the map, and of one that is
-_LASTING = (0.5, 0.9)  # stationary occupancy above which a wall of the map, and any other cell, may never move
+_LASTING = 0.95  # stationary occupancy above which a cell never moves
 _OFTEN = 0.05  # and above which things often stand there
-_LEEWAY, _NEIGHBOURHOOD = 0.2, 1.5  # m by which such things stand elsewhere the next time, and that one of them spans
+_LEEWAY = 0.2  # m by which such things stand elsewhere the next time
 _DEFAULT_MEMORY = 300.0  # s in which a change fades by a factor of e
 
 
@@ -53,17 +53,12 @@ class DynamicGrid:
 
     @cached_property
     def lasting(self) -> Array:
-        """The cells that never move. What stayed throughout the learning, but among things that did not, is not."""
-        occupancy, around = self.stationary, 2 * round(_NEIGHBOURHOOD / self.grid.resolution) + 1
-        lasting = occupancy > np.where(self.grid.occupied, *map(np.float32, _LASTING))
-        if (moving := self._often_apart_from(lasting)).any():
-            lasting &= ndimage.uniform_filter(2 * moving.astype(np.float32) - lasting, around) < 0
-        return lasting
+        return self.stationary > _LASTING
 
     @cached_property
     def moving(self) -> Array:
-        """The cells where things often stand that come and go."""
-        return self._often_apart_from(self.lasting)
+        """The cells where things often stand that come and go. Those beside a lasting one only flicker with noise."""
+        return (self.stationary > _OFTEN) & ~ndimage.maximum_filter(self.lasting, 3)
 
     def surfaces(self, walls: Array) -> Surfaces:
         """Of the map with these walls in place of its own."""
@@ -79,9 +74,6 @@ class DynamicGrid:
         surfaces.centimetres[near] = np.minimum(surfaces.centimetres[near], 1)
         return surfaces
 
-    def _often_apart_from(self, walls: Array) -> Array:
-        return (self.stationary > _OFTEN) & ~ndimage.maximum_filter(walls, 3)
-
 
 class Tracer:
     """Turns scans into observations of cells."""
@@ -91,10 +83,12 @@ class Tracer:
         self._marks = np.zeros(grid.cells.shape, np.uint8)
         self._out = np.empty(grid.cells.size, np.int32)  # untouched pages cost no memory
 
-    def trace(self, map_from_base: Pose, rows: Floats, origin: tuple[float, float]) -> Array:
+    def trace(self, map_from_base: Pose, rows: Floats, origin: tuple[float, float], no_return: int = 0) -> Array:
         """Twice the flat index of each observed cell, plus 1 for a hit. Valid until the next call.
 
         `rows` are points with normals, seen from `origin`. No cell comes twice, and a hit wins over a miss.
+        The last `no_return` rows hit nothing.
         """
         pose = self._grid.origin.inverse() @ map_from_base
-        return self._out[: _dynamics_kernel.trace(pose, rows, origin, self._grid.resolution, self._marks, self._out)]
+        returns, cell = len(rows) - no_return, self._grid.resolution
+        return self._out[: _dynamics_kernel.trace(pose, rows, origin, returns, cell, self._marks, self._out)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,23 +23,32 @@ _MOST_EVENTS = 50_000_000  # observations held at once
 _CHUNK = 2000  # cells between reports of progress
 
 
+class Sight(NamedTuple):
+    """A scan at its pose, as Tracer.trace takes it."""
+
+    map_from_base: Pose
+    rows: Array
+    origin: tuple[float, float]
+    no_return: int = 0
+
+
 @dataclass
 class Visit:
     """One session, as one scan for each time step and sensor."""
 
     time_step: float = TIME_STEP
     began: float = 0.0
-    scans: list[tuple[int, Pose, Array, tuple[float, float]]] = field(default_factory=list)
+    scans: list[tuple[int, Sight]] = field(default_factory=list)
     _last_steps: dict[object, int] = field(default_factory=dict)
 
     def wants(self, stamp: float, sensor: object) -> bool:
         return not self.scans or self._step(stamp) > self._last_steps.get(sensor, -1)
 
-    def add(self, stamp: float, sensor: object, map_from_base: Pose, rows: Floats, origin: tuple[float, float]) -> None:
+    def add(self, stamp: float, sensor: object, sight: Sight) -> None:
         if not self.scans:
             self.began = stamp
         self._last_steps[sensor] = self._step(stamp)
-        self.scans.append((self._step(stamp), map_from_base, rows.astype(np.float32), origin))
+        self.scans.append((self._step(stamp), sight._replace(rows=sight.rows.astype(np.float32))))
 
     def _step(self, stamp: float) -> int:
         return round((stamp - self.began) / self.time_step)
@@ -113,11 +123,11 @@ def _observations(grid: OccupancyGrid, visits: Sequence[Visit]) -> Iterator[tupl
         if ended is not None:
             gap = min(visit.began - ended, _LONGEST_GAP) if visit.began > ended else _UNKNOWN_GAP
             offset += max(1, round(gap / visit.time_step))
-        by_step: dict[int, list[tuple[Pose, Array, tuple[float, float]]]] = {}
-        for step, pose, rows, origin in visit.scans:
-            by_step.setdefault(step, []).append((pose, rows, origin))
+        by_step: dict[int, list[Sight]] = {}
+        for step, sight in visit.scans:
+            by_step.setdefault(step, []).append(sight)
         for step, scans in sorted(by_step.items()):
-            seen = np.concatenate([tracer.trace(pose, rows.astype(float), at).copy() for pose, rows, at in scans])
+            seen = np.concatenate([tracer.trace(*one._replace(rows=one.rows.astype(float))).copy() for one in scans])
             if len(scans) > 1:
                 seen = np.unique(seen)
                 seen = seen[np.diff(seen >> 1, append=-1) != 0]  # one sensor's hit wins over another's miss

@@ -9,12 +9,12 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import finite_number, read_table, read_text, refuse_existing, write_atomically
+from estimator_nodes.files import finite_number, read_json, read_table, refuse_existing, write_atomically
 from estimator_nodes.maps.vector_map import VectorMap
 
 
 def load_vector_map(path: Path) -> VectorMap:
-    segments = _read_json(path) if path.suffix.lower() == ".json" else read_table(path, "x1 y1 x2 y2")
+    segments = _json_segments(path) if path.suffix.lower() == ".json" else read_table(path, "x1 y1 x2 y2")
     try:
         return VectorMap(segments)
     except EstimatorError as error:
@@ -32,11 +32,8 @@ def save_vector_map(walls: VectorMap, path: Path, overwrite: bool = False) -> No
     write_atomically(path, text)
 
 
-def _read_json(path: Path) -> Floats:
-    try:
-        entries = json.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
-        raise EstimatorError(f"{path}: is not valid JSON ({error}).") from None
+def _json_segments(path: Path) -> Floats:
+    entries = read_json(path)
     if entries is None:  # AMRL's editor writes an empty map as null
         entries = []
     if not isinstance(entries, list):

@@ -5,18 +5,19 @@ from __future__ import annotations
 import sys
 
 import numpy as np
+from geometry_msgs.msg import Point32, PolygonStamped
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
 from estimator_nodes.nodes import messages
 from estimator_nodes.nodes.runtime import OK, WARN, Finding, spin
 from estimator_nodes.nodes.sensor_filter import SensorFilterNode
-from estimator_nodes.perception.clouds import FOR_LOCALIZATION, WITH_NORMALS, XYZ, localization_rows
-from estimator_nodes.perception.depth import MountCheck, find_obstacles, wall_points
+from estimator_nodes.perception.clouds import FOR_LOCALIZATION, OBSTACLES, WITH_NORMALS, XYZ, localization_rows
+from estimator_nodes.perception.depth import MountCheck, find_obstacles, floor_in_view, wall_points
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.planes import filter_planes
-from estimator_nodes.perception.settings import WALLS_TOPIC, DepthFilterParameters
+from estimator_nodes.perception.settings import OBSTACLES_TOPIC, VIEW_TOPIC, WALLS_TOPIC, DepthFilterParameters
 
 
 class DepthFilterNode(SensorFilterNode[DepthFilterParameters]):
@@ -25,21 +26,29 @@ class DepthFilterNode(SensorFilterNode[DepthFilterParameters]):
         self._rng, self._mount, self._blind = np.random.default_rng(0), MountCheck(), 0.0
         self._planes, self._outliers, self._walls, self._obstacles = (
             self.create_publisher(PointCloud2, topic, messages.CLOUD)
-            for topic in ("planes", "outliers", WALLS_TOPIC, "obstacles")
+            for topic in ("planes", "outliers", WALLS_TOPIC, OBSTACLES_TOPIC)
         )
+        self._view = self.create_publisher(PolygonStamped, VIEW_TOPIC, messages.LATCHED)
+        self._setup: object = None
 
     def process(self, placed: Placed, base_header: Header) -> None:
         image, mount, parameters = placed.measurement, placed.base_from_sensor, self.parameters.depth
         assert isinstance(image, DepthImage)
         obstacles = find_obstacles(image, mount, parameters)
-        self._obstacles.publish(messages.cloud_message(base_header, XYZ, np.pad(obstacles.points, ((0, 0), (0, 1)))))
+        rows = np.pad(np.vstack([obstacles.points, obstacles.blind_points]), ((0, 0), (0, 2)))
+        rows[len(obstacles.points) :, 3] = 1
+        self._obstacles.publish(messages.cloud_message(base_header, OBSTACLES, rows))
+        if (setup := (image.intrinsics, image.pixels.shape, mount, parameters)) != self._setup:
+            self._setup, view = setup, PolygonStamped(header=Header(frame_id=base_header.frame_id))
+            view.polygon.points = [Point32(x=x, y=y) for x, y in floor_in_view(*setup).tolist()]
+            self._view.publish(view)
         planes = filter_planes(image, parameters.fspf, self._rng)
         walls = localization_rows(wall_points(planes, mount, parameters))
         self._walls.publish(messages.cloud_message(base_header, FOR_LOCALIZATION, walls))
         header = Header(stamp=base_header.stamp, frame_id=image.frame)
         self._planes.publish(messages.cloud_message(header, WITH_NORMALS, np.hstack([planes.points, planes.normals])))
         self._outliers.publish(messages.cloud_message(header, XYZ, planes.outliers))
-        self._mount.add(planes, mount, parameters)
+        self._mount.add(planes.points, planes.normals, mount, parameters.floor_height)
         self._blind = obstacles.blind
 
     def finding(self) -> Finding:

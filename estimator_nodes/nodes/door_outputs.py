@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from geometry_msgs.msg import Point
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
-from std_msgs.msg import ColorRGBA, Header
+from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import MarkerArray
 
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.door_angles import DoorEstimate
@@ -35,10 +34,10 @@ class DoorOutputs:
     def show(self, header: Header, doors: list[DoorEstimate]) -> None:
         if not self._markers.get_subscription_count():
             return
-        markers = []
-        for door, angle, _, near in doors:
-            lines = Marker(header=header, ns=door.name, type=Marker.LINE_LIST)
-            lines.scale.x, lines.color = 0.015, ColorRGBA(r=0.0, g=0.6, b=0.45, a=1.0 if near else 0.35)
-            lines.points = [Point(x=x, y=y) for x, y in door.segments(angle).reshape(-1, 2).tolist()]
-            markers.append(lines)
+        markers = [
+            messages.line_marker(
+                header, door.name, door.segments(angle), 0.015, (0.0, 0.6, 0.45, 1.0 if near else 0.35)
+            )
+            for door, angle, _, near in doors
+        ]
         self._markers.publish(MarkerArray(markers=markers))

@@ -130,8 +130,7 @@ class LocalizerNode(LifecycleNode):
     def _connect(self, session: Session, parameters: LocalizerParameters) -> None:
         check_topic(parameters.map_topic)
         wanted: list[Any] = [
-            (TFMessage, "/tf", self._on_tf, messages.TF),
-            (TFMessage, "/tf_static", self._on_tf_static, messages.TF_STATIC),
+            *messages.tf_rows(self._on_tf),
             (PoseWithCovarianceStamped, "initialpose", self._on_pose, 10),
             (GridMessage, "" if parameters.map_file else parameters.map_topic, self._on_map, messages.LATCHED),
             (Odometry, parameters.odom_topic, self._on_odometry, qos_profile_sensor_data),
@@ -141,13 +140,10 @@ class LocalizerNode(LifecycleNode):
         from_file = session.localizer.grid if session.localizer and parameters.map_file else None
         self._outputs.publish_map(from_file, parameters)
 
-    def _on_tf(self, message: TFMessage, static: bool = False) -> None:
+    def _on_tf(self, message: TFMessage, static: bool) -> None:
         if self._session is not None:
             self._session.feed.add_transforms(message, static)
             self._localize(self._session)
-
-    def _on_tf_static(self, message: TFMessage) -> None:
-        self._on_tf(message, static=True)
 
     def _on_odometry(self, message: Odometry) -> None:
         if self._session is not None:

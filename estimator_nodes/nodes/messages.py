@@ -17,8 +17,9 @@ from nav2_msgs.msg import Particle, ParticleCloud
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, PointField
-from std_msgs.msg import Header
+from std_msgs.msg import ColorRGBA, Header
 from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
@@ -41,6 +42,14 @@ def sensor_rows(topics: Mapping[str, str], callback: Callable[[str, str, Any], N
     return [
         (getattr(sensor_msgs.msg, kind), topic, partial(callback, topic, kind), _sensor_qos(kind))
         for topic, kind in topics.items()
+    ]
+
+
+def tf_rows(callback: Callable[[Any, bool], None]) -> list[Any]:
+    """The callback gets the message, and whether it is static."""
+    return [
+        (TFMessage, "/tf", lambda message: callback(message, False), TF),
+        (TFMessage, "/tf_static", lambda message: callback(message, True), TF_STATIC),
     ]
 
 
@@ -102,6 +111,13 @@ def grid_message(header: Header, grid: OccupancyGrid) -> GridMessage:
     message.info.width, message.info.height = grid.width, grid.height
     message.info.resolution, message.info.origin = float(grid.resolution), pose_message(grid.origin)
     return message
+
+
+def line_marker(header: Header, name: str, segments: Floats, width: float, colour: tuple[float, ...]) -> Marker:
+    marker = Marker(header=header, ns=name, type=Marker.LINE_LIST)
+    marker.scale.x, marker.color = width, ColorRGBA(**dict(zip("rgba", colour, strict=True)))
+    marker.points = [Point(x=x, y=y) for x, y in segments.reshape(-1, 2).tolist()]
+    return marker
 
 
 def scan_message(scan: Scan) -> LaserScan:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections import deque
-from functools import partial
+from typing import Any
 
 import numpy as np
 import rclpy
@@ -12,8 +13,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import LaserScan
-from std_msgs.msg import Empty, Header, String
-from tf2_msgs.msg import TFMessage
+from std_msgs.msg import String
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
@@ -24,8 +24,6 @@ from estimator_nodes.nodes import messages
 from estimator_nodes.perception.feed import Feed, FrameParameters, Placed, stamp_seconds
 from estimator_nodes.perception.laser import Scan
 
-READY_TOPIC = "observed_pose"  # gets one message, once the observer hears both the robot and the localizer
-
 
 class Observer:
     """A context manager. For each true pose it takes the newest map -> odom, so that it sees no future."""
@@ -35,20 +33,21 @@ class Observer:
         self._node = rclpy.create_node("observer")
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
-        self.finished = False
+        self.navigation = ""
+        self.scenes: list[dict[str, Any]] = []
         self._feed = Feed(FrameParameters())
         self._truths: deque[tuple[float, Pose]] = deque(maxlen=100)
         self._scan_stamp = 0.0
         self._covariance, self._state = np.eye(3), State.SEARCHING
-        self._ready = self._node.create_publisher(PoseWithCovarianceStamped, READY_TOPIC, messages.LATCHED)
-        self._announced = False
+        self._goal = self._node.create_publisher(String, "goal_place", 10)
         subscribe = self._node.create_subscription
-        subscribe(TFMessage, "/tf", partial(self._feed.add_transforms, static=False), messages.TF)
-        subscribe(TFMessage, "/tf_static", partial(self._feed.add_transforms, static=True), messages.TF_STATIC)
+        for row in messages.tf_rows(self._feed.add_transforms):
+            subscribe(*row)
         subscribe(LaserScan, "scan", self._on_scan, qos_profile_sensor_data)
         subscribe(PoseStamped, "ground_truth", self._on_truth, 100)
         subscribe(PoseWithCovarianceStamped, "amcl_pose", self._on_pose, messages.LATCHED)
-        subscribe(Empty, "tour_finished", lambda _: setattr(self, "finished", True), messages.LATCHED)
+        subscribe(String, "navigation_state", lambda text: setattr(self, "navigation", text.data), messages.LATCHED)
+        subscribe(String, "ground_truth_scene", self._on_scene, 100)
         subscribe(String, "localization_state", self._on_state, messages.LATCHED)
 
     def __enter__(self) -> Observer:
@@ -73,13 +72,14 @@ class Observer:
             result = Localization(
                 stamp, map_from_odom @ placed.odom_from_base, map_from_odom, self._covariance, self._state, True
             )
-            if not self._announced:
-                self._announced = True
-                self._ready.publish(
-                    messages.estimate_message(Header(frame_id="map"), result.map_from_base, result.covariance)
-                )
             seen.append((result, dict(self._truths).get(stamp), placed))
         return seen
+
+    def send_goal(self, place: str) -> None:
+        self._goal.publish(String(data=place))
+
+    def _on_scene(self, message: String) -> None:
+        self.scenes.append(json.loads(message.data) | {"navigation": self.navigation})
 
     def _on_scan(self, message: LaserScan) -> None:
         self._scan_stamp = stamp_seconds(message.header.stamp)

@@ -11,6 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
+from estimator_nodes.manipulation.settings import CoordinatorParameters
+from estimator_nodes.maps.graph_file import load_building
+from estimator_nodes.navigation.settings import MonitorParameters, NavigatorParameters
 from estimator_nodes.parameters import declarations, with_file, with_values
 from estimator_nodes.perception.settings import (
     LASER_POINTS_TOPIC,
@@ -55,40 +58,56 @@ def localization(
     use_sim_time: bool = False,
     sensors: str = "laser",
     laser_filter: bool = False,
+    others: dict[str, Any] | None = None,
 ) -> list[NodePlan]:
-    """The localizer, and the filter nodes before it. `sensors` is laser, depth or both.
+    """The localizer, the filter nodes before it, and any others. `sensors` is laser, depth or both.
 
-    `values` override the file. Both are checked here, so that a mistake stops the launch. A filter node takes over
-    the localizer's values for the parameters that both have, unless the file has a section for it.
+    `values` override the file. Both are checked here, so that a mistake stops the launch. Each node takes over the
+    values of the nodes before it for the parameters that both have, unless the file has a section for it.
     """
-    localizer = LocalizerParameters(autostart_node=True)
-    if params_file:
-        localizer = with_file(localizer, params_file, NODE_NAMES)
-    localizer = with_values(localizer, values)
-
-    filters: dict[str, Any] = {}
+    nodes: dict[str, Any] = {"localizer": LocalizerParameters(autostart_node=True)}
     changes: dict[str, object] = {}
-    clouds = list(localizer.cloud_topics)
+    clouds = []
     if sensors != "depth" and laser_filter:
-        filters["laser_filter"] = LaserFilterParameters()
+        nodes["laser_filter"] = LaserFilterParameters()
         clouds.append(LASER_POINTS_TOPIC)
     if sensors == "depth" or laser_filter:
         changes |= {"scan_topic": "", "extra_scan_topics": ()}
     if sensors != "laser":
-        filters["depth_filter"] = DepthFilterParameters()
+        nodes["depth_filter"] = DepthFilterParameters()
         clouds.append(WALLS_TOPIC)
+    nodes |= others or {}
+    if "depth_filter" in nodes:
         changes["depth_topic"] = ""
 
-    plans = [_plan("localizer", with_values(localizer, changes | {"cloud_topics": clouds}), namespace, use_sim_time)]
-    for name, defaults in filters.items():
-        known = {name for name, _, _ in declarations(defaults)}
-        parameters = with_values(
-            defaults, {name: value for name, value in _changed(localizer).items() if name in known}
-        )
+    shared: dict[str, object] = {}
+    for name, parameters in nodes.items():
+        known = {name for name, _, _ in declarations(parameters)}
+        parameters = with_values(parameters, {name: value for name, value in shared.items() if name in known})
         if params_file:
-            parameters = with_file(parameters, params_file, (name,), required=False)
-        plans.append(_plan(name, parameters, namespace, use_sim_time))
-    return plans
+            sections = NODE_NAMES if name == "localizer" else (name,)
+            parameters = with_file(parameters, params_file, sections, required=name == "localizer" and not others)
+        nodes[name] = with_values(parameters, {name: value for name, value in values.items() if name in known})
+        shared |= _changed(nodes[name])
+    nodes["localizer"] = with_values(
+        nodes["localizer"], changes | {"cloud_topics": [*nodes["localizer"].cloud_topics, *clouds]}
+    )
+    return [_plan(name, parameters, namespace, use_sim_time) for name, parameters in nodes.items()]
+
+
+def robot(values: dict[str, object], camera: bool = True, arm: bool = False, **choices: Any) -> list[NodePlan]:
+    """`localization`, which takes the other choices, and the nodes that move the robot."""
+    others: dict[str, Any] = {"laser_filter": LaserFilterParameters()}
+    if camera:
+        others["depth_filter"] = DepthFilterParameters()
+    others["navigator"] = NavigatorParameters(use_camera=camera, use_door_coordinator=arm)
+    if arm:
+        others["door_coordinator"] = CoordinatorParameters()
+    others["monitor"] = MonitorParameters() if camera else MonitorParameters(depth_topic="")
+    if graph_file := values.get("graph_file"):  # a broken graph stops the launch too
+        first = next(iter(load_building(Path(str(graph_file))).values()))
+        values = {name: str(path) for name, path in first.files.items()} | values
+    return localization(values, others=others, **choices)
 
 
 def simulation(values: dict[str, object], namespace: str = "") -> list[NodePlan]:

@@ -94,32 +94,35 @@ class Finding(NamedTuple):
 
 
 class Diagnostics:
-    """Publishes a node's finding every second of wall time, and logs it when it changes or a problem lasts."""
+    """Publishes a node's findings every second of wall time, and logs each when it changes or its problem lasts."""
 
     _REPEAT = 30  # s between log lines on one problem
     _GRACE = 2  # s at the start, in which waiting is normal
 
-    def __init__(self, node: Node, find: Callable[[], Finding]) -> None:
+    def __init__(self, node: Node, find: Callable[[], Finding | dict[str, Finding]]) -> None:
         self._node, self._find = node, find
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._seconds, self._logged_at, self._logged = 0, 0, ""
+        self._seconds = 0
+        self._logged: dict[str, tuple[int, str]] = {}
         node.create_timer(1.0, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _report(self) -> None:
-        finding = self._find()
-        name = self._node.get_fully_qualified_name().lstrip("/")
-        message = DiagnosticArray(status=[diagnostic(name, *finding)])
+        found, node = self._find(), self._node.get_fully_qualified_name().lstrip("/")
+        findings = {"": found} if isinstance(found, Finding) else {f"{name}: ": one for name, one in found.items()}
+        message = DiagnosticArray()
         message.header.stamp = self._node.get_clock().now().to_msg()
+        message.status = [diagnostic(f"{node}: {name}".rstrip(": "), *one) for name, one in findings.items()]
         self._publisher.publish(message)
         self._seconds += 1
-        gist = "".join(letter for letter in finding.text if letter.isalpha())  # a changing number is no news
-        lasting = finding.level != OK and self._seconds - self._logged_at >= self._REPEAT
-        if (gist != self._logged or lasting) and self._seconds > self._GRACE:
-            self._logged, self._logged_at = gist, self._seconds
-            if finding.level == OK:
-                self._node.get_logger().info(finding.text)
-            else:
-                self._node.get_logger().warning(finding.text)
+        for name, finding in findings.items() if self._seconds > self._GRACE else ():
+            gist = "".join(letter for letter in finding.text if letter.isalpha())  # a changing number is no news
+            logged_at, logged = self._logged.get(name, (0, ""))
+            if gist != logged or (finding.level != OK and self._seconds - logged_at >= self._REPEAT):
+                self._logged[name] = (self._seconds, gist)
+                if finding.level == OK:
+                    self._node.get_logger().info(name + finding.text)
+                else:
+                    self._node.get_logger().warning(name + finding.text)
 
 
 def spin(make_node: Callable[[], Node], arguments: list[str] | None) -> int:

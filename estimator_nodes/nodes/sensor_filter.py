@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from functools import partial
 from typing import Any, Generic, TypeVar
 
 from rclpy.node import Node
@@ -46,14 +45,13 @@ class SensorFilterNode(Node, Generic[P]):
     def _apply(self, parameters: P) -> None:
         self._inputs.replace(
             [
-                (TFMessage, "/tf", self._on_tf, messages.TF),
-                (TFMessage, "/tf_static", partial(self._on_tf, static=True), messages.TF_STATIC),
+                *messages.tf_rows(self._on_tf),
                 *messages.sensor_rows(parameters.sensor_topics, self._on_message),
             ]
         )
         self.parameters, self._feed.frames = parameters, parameters.frames
 
-    def _on_tf(self, message: TFMessage, static: bool = False) -> None:
+    def _on_tf(self, message: TFMessage, static: bool) -> None:
         self._feed.add_transforms(message, static)
         self._drain()
 

@@ -1,33 +1,34 @@
-"""The `simulator` node: a robot that tours the office. It owns /clock, so other nodes need use_sim_time."""
+"""The `simulator` node: a robot in the office. It owns /clock, so other nodes need use_sim_time."""
 
 from __future__ import annotations
 
+import json
 import sys
-from collections.abc import Iterable, Iterator
-from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock as ClockMessage
-from sensor_msgs.msg import CameraInfo, Image, LaserScan
-from std_msgs.msg import Empty, Header
+from sensor_msgs.msg import BatteryState, CameraInfo, Image, JointState, LaserScan
+from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
+from trajectory_msgs.msg import JointTrajectory
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.navigation.motion import Velocity
 from estimator_nodes.nodes import messages
-from estimator_nodes.nodes.runtime import NodeParameters, Subscriptions, spin
+from estimator_nodes.nodes.runtime import NodeParameters, spin
+from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.perception.settings import DEPTH_TOPIC
-from estimator_nodes.simulation import office
-from estimator_nodes.simulation.drive import PERIOD, follow, with_odometry
-from estimator_nodes.simulation.kinect import Kinect
-from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser, Wheels
+from estimator_nodes.shipped import shipped_file
+from estimator_nodes.simulation.office_robot import office_robot, scene
 from estimator_nodes.simulation.settings import SimulatorParameters
+
+_BATTERY_HOURS = 8.0
 
 
 def _refuse_change(_: SimulatorParameters) -> None:
@@ -38,64 +39,69 @@ class SimulatorNode(Node):
     def __init__(self) -> None:
         super().__init__("simulator")
         parameters = NodeParameters(self, SimulatorParameters(), _refuse_change).value
-        self._waiting = bool(parameters.wait_for_pose)
-        self._rng = np.random.default_rng(parameters.random_seed)
-        self._world = office.world()
-        self._laser = HOKUYO_URG if parameters.laser == "hokuyo" else Laser()
-        self._camera = Kinect(parameters.camera_width) if parameters.camera_width else None
-        path = follow(office.START, chain.from_iterable(repeat(office.TOUR, parameters.laps)))
-        self._moments = with_odometry(self._rest_around(path), Wheels(), self._rng)
-
-        self._time = self.create_publisher(ClockMessage, "/clock", 10)
-        self._tf = self.create_publisher(TFMessage, "/tf", messages.TF)
-        self._odometry = self.create_publisher(Odometry, "odom", 10)
-        self._scan = self.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
-        self._image = self.create_publisher(Image, DEPTH_TOPIC, 2)
-        self._info = self.create_publisher(CameraInfo, "camera/depth/camera_info", 2)
-        self._truth = self.create_publisher(PoseStamped, "ground_truth", 100)
-        self._finished = self.create_publisher(Empty, "tour_finished", messages.LATCHED)
-        Subscriptions(self).replace(
-            [(PoseWithCovarianceStamped, parameters.wait_for_pose, self._on_pose, messages.LATCHED)]
+        self._robot = robot = office_robot(parameters)
+        publisher = self.create_publisher
+        self._time = publisher(ClockMessage, "/clock", 10)
+        self._tf = publisher(TFMessage, "/tf", messages.TF)
+        self._scan = publisher(LaserScan, "scan", qos_profile_sensor_data)
+        self._image = publisher(Image, DEPTH_TOPIC, 2)
+        self._info = publisher(CameraInfo, "camera/depth/camera_info", 2)
+        self._joints = publisher(JointState, "joint_states", 10)
+        self._battery = publisher(BatteryState, "battery_state", 10)
+        self._truth = publisher(PoseStamped, "ground_truth", 100)
+        self._scene = publisher(String, "ground_truth_scene", 100)
+        mounts = [("base_footprint", sensor.frame, sensor.mount) for sensor in (robot.laser, robot.camera) if sensor]
+        publisher(TFMessage, "/tf_static", messages.TF_STATIC).publish(
+            messages.tf_message(messages.time_message(0), mounts)
         )
-        self._tf_static = self.create_publisher(TFMessage, "/tf_static", messages.TF_STATIC)
-        mounts = [("base_footprint", sensor.frame, sensor.mount) for sensor in (self._laser, self._camera) if sensor]
-        self._tf_static.publish(messages.tf_message(messages.time_message(0), mounts))
-        self.create_timer(PERIOD / parameters.time_scale, self._step, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        if robot.physics:
+            urdf = shipped_file("config", "arm.urdf").read_text()
+            publisher(String, "robot_description", messages.LATCHED).publish(String(data=urdf))
+            self.create_subscription(JointTrajectory, "arm_controller/joint_trajectory", self._on_trajectory, 10)
+        kind = TwistStamped if parameters.enable_stamped_cmd_vel else Twist
+        self.create_subscription(kind, "cmd_vel", self._on_command, 10)
+        self.create_timer(robot.tick / parameters.time_scale, self._step, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def _on_pose(self, _: PoseWithCovarianceStamped) -> None:
-        self._waiting = False
+    def _on_command(self, message: Any) -> None:
+        twist = getattr(message, "twist", message)
+        if np.isfinite(velocity := Velocity(twist.linear.x, twist.linear.y, twist.angular.z)).all():
+            self._robot.base.command(self._robot.now, velocity)
 
-    def _rest_around(self, path: Iterable[Pose]) -> Iterator[Pose]:
-        pose = office.START
-        while self._waiting:
-            yield pose
-        for pose in path:
-            yield pose
-        self._finished.publish(Empty())
-        yield from repeat(pose)
+    def _on_trajectory(self, message: JointTrajectory) -> None:
+        """It takes what the trajectory controller takes by default, but goes straight to the last point."""
+        physics, last = self._robot.physics, message.points[-1] if message.points else JointState()
+        assert physics
+        given = dict(zip(message.joint_names, getattr(last, "positions", []), strict=False))
+        if given.keys() != set(physics.names) or any(last.velocities) or not np.isfinite(list(given.values())).all():
+            self.get_logger().error("trajectory refused: it must name every joint, and end at rest.")
+        else:
+            physics.command(np.array([given[name] for name in physics.names]), stamp_seconds(last.time_from_start))
 
     def _step(self) -> None:
-        moment = next(self._moments)
-        stamp = messages.time_message(moment.stamp)
+        robot = self._robot
+        robot.advance()
+        stamp = messages.time_message(robot.now)
         self._time.publish(ClockMessage(clock=stamp))
-        self._tf.publish(
-            messages.tf_message(stamp, [("odom", "base_footprint", Transform.from_pose(moment.odom_from_base))])
-        )
-        odometry = Odometry(header=Header(stamp=stamp, frame_id="odom"), child_frame_id="base_footprint")
-        odometry.pose.pose = messages.pose_message(moment.odom_from_base)
-        self._odometry.publish(odometry)
+        link = ("odom", "base_footprint", Transform.from_pose(robot.base.odom_from_base))
+        self._tf.publish(messages.tf_message(stamp, [link]))
+        if robot.physics:
+            positions = robot.physics.joints.tolist()
+            self._joints.publish(JointState(header=Header(stamp=stamp), name=robot.physics.names, position=positions))
+        if stamp.nanosec == 0:
+            charge = max(0.0, 0.9 - robot.now / 3600 / _BATTERY_HOURS)
+            self._battery.publish(BatteryState(header=Header(stamp=stamp), percentage=charge))
+        if not robot.sensors_are_due:
+            return
         self._truth.publish(
-            PoseStamped(header=Header(stamp=stamp, frame_id="map"), pose=messages.pose_message(moment.truth))
+            PoseStamped(header=Header(stamp=stamp, frame_id="map"), pose=messages.pose_message(robot.base.truth))
         )
-        self._scan.publish(
-            messages.scan_message(self._laser.measure(self._world, moment.truth, moment.stamp, self._rng))
-        )
-        if self._camera is not None:
-            image, info = messages.depth_messages(
-                self._camera.measure(self._world, moment.truth, moment.stamp, self._rng)
-            )
+        if self._scene.get_subscription_count():
+            self._scene.publish(String(data=json.dumps(scene(robot))))
+        self._scan.publish(messages.scan_message(robot.scan()))
+        if image := robot.image():
+            pixels, info = messages.depth_messages(image)
             self._info.publish(info)
-            self._image.publish(image)
+            self._image.publish(pixels)
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -195,21 +195,20 @@ def sweep(
     heights: tuple[cython.double, cython.double, cython.double],
     max_depth: cython.double,
     strides: tuple[cython.int, cython.int],
-    nearest: cython.double[:, :, ::1],
+    cell: cython.double,
+    cells: cython.float[:, :, ::1],
     invalid: cython.int[:, ::1],
 ) -> None:
-    """Keep the two nearest points that the robot could hit in each sector, and count invalid pixels in each tile.
+    """Count the points that the robot could hit in each cell of the floor, and the invalid pixels in each tile.
 
-    `heights` are the least, its growth for each metre of depth, and the most. `nearest[sector, 0 and 1]` hold
-    (squared range, x, y). Sectors are a fan around the camera's heading, even in the tangent of half the bearing.
+    `heights` are the least, its growth for each metre of depth, and the most. `cells` is a square around the camera,
+    and holds the count and the sums of x and y. A point counts twice if the pixel above it has about its depth.
     """
-    heading: cython.double = sqrt(mount[0, 2] ** 2 + mount[1, 2] ** 2)
-    ahead_x, ahead_y = (mount[0, 2] / heading, mount[1, 2] / heading) if heading > 1e-6 else (1.0, 0.0)
+    middle: cython.double = cells.shape[0] / 2.0
     per_fx: cython.double = 1 / camera.fx
     tiles_per_column: cython.double = cython.cast(cython.double, invalid.shape[1]) / image.shape[1]
     i: cython.int
     j: cython.int
-    k: cython.int
     with cython.nogil:
         for i in range((image.shape[0] + strides[0] - 1) // strides[0]):
             row: cython.int = i * strides[0]
@@ -227,17 +226,11 @@ def sweep(
                     continue
                 x: cython.double = z * (mount[0, 0] * right + mount[0, 1] * down + mount[0, 2])
                 y: cython.double = z * (mount[1, 0] * right + mount[1, 1] * down + mount[1, 2])
-                range2: cython.double = x * x + y * y
-                half: cython.double = (ahead_x * y - ahead_y * x) / (sqrt(range2) + ahead_x * x + ahead_y * y + 1e-9)
-                sector: cython.int = cython.cast(cython.int, min(max(half + 1, 0.0), 1.9999) * nearest.shape[0] / 2)
-                if range2 < nearest[sector, 1, 0]:
-                    place: cython.int = 1
-                    if range2 < nearest[sector, 0, 0]:
-                        place = 0
-                        for k in range(3):
-                            nearest[sector, 1, k] = nearest[sector, 0, k]
-                    nearest[sector, place, 0], nearest[sector, place, 1], nearest[sector, place, 2] = (
-                        range2,
-                        x + mount[0, 3],
-                        y + mount[1, 3],
+                u, v = x / cell + middle, y / cell + middle
+                if 0 <= u < 2 * middle and 0 <= v < 2 * middle:
+                    sums: cython.p_float = cython.address(
+                        cells[cython.cast(cython.int, v), cython.cast(cython.int, u), 0]
                     )
+                    above: cython.double = image[row - 1 if row else 1 % image.shape[0], column] * camera.unit
+                    weight: cython.float = 2 if -0.05 * z < above - z < 0.05 * z else 1
+                    sums[0], sums[1], sums[2] = sums[0] + weight, sums[1] + weight * x, sums[2] + weight * y

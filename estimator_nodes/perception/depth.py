@@ -13,17 +13,18 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.parameters import group, parameter
 from estimator_nodes.perception import _depth_kernel
-from estimator_nodes.perception.depth_image import DepthImage
+from estimator_nodes.perception.depth_image import DepthImage, Intrinsics
 from estimator_nodes.perception.planes import PlaneParameters, Planes
 from estimator_nodes.perception.points import Points
 
 _UPRIGHT = math.sin(math.radians(12))  # most vertical part of a wall's normal
 _WALL_ROUGHNESS = 0.003  # m
-_SECTORS = 240  # over 180°
+_CELL, _CELLS = 0.05, 180  # m, and cells along the square around the camera in which obstacles are kept
 _SAMPLED_SIZE = (120, 320)  # rows and columns of the sweep: a 2 cm leg at 4 m still meets one column
 _FLOOR_SLOPE = 0.015  # m more clearance for each metre of depth, for noise and a mount that is 1° off
 _TILES = (12, 16)
 _BLIND_TILE, _SURE_DEPTH = 0.8, 3.0  # share of invalid pixels; m within which the floor must give a reading
+_NEAREST_DEPTH = 0.6  # m
 _BLIND_RANGE = 0.3  # m from the camera at which a blind patch counts as an obstacle
 
 
@@ -53,10 +54,14 @@ def wall_points(planes: Planes, base_from_camera: Transform, parameters: DepthPa
 
 
 class Obstacles(NamedTuple):
-    """The nearest obstacle in each direction, in the base frame, and the share of the image in a large blind patch."""
+    """A point for each cell with an obstacle, in the base frame, and the share of the image in a large blind patch.
+
+    `blind_points` stand for that patch, close before the camera.
+    """
 
     points: Floats
-    blind: float
+    blind: float = 0.0
+    blind_points: Floats = np.empty((0, 2))
 
 
 def find_obstacles(image: DepthImage, base_from_camera: Transform, parameters: DepthParameters) -> Obstacles:
@@ -65,15 +70,16 @@ def find_obstacles(image: DepthImage, base_from_camera: Transform, parameters: D
     strides = (max(1, shape[0] // _SAMPLED_SIZE[0]), max(1, shape[1] // _SAMPLED_SIZE[1]))
     floor = parameters.floor_height
     heights = (floor + parameters.floor_clearance, _FLOOR_SLOPE, floor + parameters.robot_height)
-    nearest, invalid = np.full((_SECTORS, 2, 3), np.inf), np.zeros(_TILES, np.intc)
+    cells, invalid = np.zeros((_CELLS, _CELLS, 3), np.float32), np.zeros(_TILES, np.intc)
     _depth_kernel.sweep(
-        image.pixels, image.camera, mount, heights, parameters.fspf.max_depth, strides, nearest, invalid
+        image.pixels, image.camera, mount, heights, parameters.fspf.max_depth, strides, _CELL, cells, invalid
     )
-    points = nearest[np.isfinite(nearest[:, 1, 0]), 1, 1:]
+    sums = cells[cells[..., 0] >= 2]
+    points = sums[:, 1:] / sums[:, :1] + mount[:2, 3]
 
     blind = invalid > _BLIND_TILE * image.pixels.size / math.prod(strides) / invalid.size
     if blind.mean() < parameters.blind_share:
-        return Obstacles(points, 0.0)
+        return Obstacles(points)
     # Looking into the distance also gives no reading. So only tiles count that would otherwise show near floor.
     rows, columns = (np.indices(_TILES) + 0.5) * np.divide(shape, _TILES)[:, None, None]
     camera = image.intrinsics
@@ -86,7 +92,26 @@ def find_obstacles(image: DepthImage, base_from_camera: Transform, parameters: D
     labels, _ = ndimage.label(blind)
     large = blind & (np.bincount(labels.ravel())[labels] >= parameters.blind_share * blind.size)
     directions = rays[large, :2] / np.maximum(np.hypot(*rays[large, :2].T), 1e-9)[:, None]
-    return Obstacles(np.vstack([points, mount[:2, 3] + _BLIND_RANGE * directions]), float(large.mean()))
+    return Obstacles(points, float(large.mean()), mount[:2, 3] + _BLIND_RANGE * directions)
+
+
+def floor_in_view(
+    camera: Intrinsics, shape: tuple[int, ...], base_from_camera: Transform, parameters: DepthParameters
+) -> Floats:
+    """Counter-clockwise corners, in the base frame, of the floor on which any obstacle would be seen. May be none."""
+    corners = (np.array([[0.05, 0.97], [0.95, 0.97]]) * shape[::-1] - (camera.cx, camera.cy)) / (camera.fx, camera.fy)
+    mount = base_from_camera.matrix()
+    rays = np.pad(corners, ((0, 0), (0, 1)), constant_values=1) @ mount[:, :3].T
+    height = base_from_camera.z - parameters.floor_height
+    if np.any(height + _SURE_DEPTH * rays[:, 2] >= 0) or height <= 0:
+        return np.empty((0, 2))
+    near = rays[:, :2] * np.maximum(height / -rays[:, 2:], _NEAREST_DEPTH)
+    ahead = near.mean(axis=0) / np.hypot(*near.mean(axis=0))
+    side = np.array([-ahead[1], ahead[0]]) * min(abs(corners[:, 0]))  # at the camera's own height the view is narrowest
+    first = float((near @ ahead).max())
+    return mount[:2, 3] + np.array(
+        [first * (ahead + side), first * (ahead - side), *(_SURE_DEPTH * (ahead + k * side) for k in (-1, 1))]
+    )
 
 
 class MountCheck:
@@ -99,15 +124,15 @@ class MountCheck:
     def __init__(self) -> None:
         self._errors: list[tuple[float, float]] = []
 
-    def add(self, planes: Planes, base_from_camera: Transform, parameters: DepthParameters) -> None:
-        up, camera_height = base_from_camera.matrix()[2, :3], base_from_camera.z - parameters.floor_height
-        level = planes.normals @ up > self._LEVEL
-        heights = -np.einsum("ij,ij->i", planes.points[level], planes.normals[level])  # of the camera over each plane
+    def add(self, points: Floats, normals: Floats, base_from_camera: Transform, floor_height: float) -> None:
+        up, camera_height = base_from_camera.matrix()[2, :3], base_from_camera.z - floor_height
+        level = normals @ up > self._LEVEL
+        heights = -np.einsum("ij,ij->i", points[level], normals[level])  # of the camera over each plane
         if len(heights) < self._LEAST_POINTS:
             return
         floor = heights > max(heights.max() - 0.15, 0.6 * camera_height)  # the lowest, and no table top
         if np.count_nonzero(floor) >= self._LEAST_POINTS:
-            normal = planes.normals[level][floor].mean(axis=0)
+            normal = normals[level][floor].mean(axis=0)
             tilt = math.acos(min(1.0, normal @ up / np.linalg.norm(normal)))
             self._errors = [*self._errors[1 - self._FRAMES :], (tilt, float(heights[floor].mean()) - camera_height)]
 

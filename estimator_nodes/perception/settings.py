@@ -11,6 +11,7 @@ from estimator_nodes.perception.laser import LaserParameters
 
 DEPTH_TOPIC = "camera/depth/image_raw"
 LASER_POINTS_TOPIC, WALLS_TOPIC = "laser_points", "walls"
+OBSTACLES_TOPIC, VIEW_TOPIC = "obstacles", "camera_view"
 
 
 def laser_topics(*topics: str) -> dict[str, str]:

@@ -34,9 +34,9 @@ def approach(door: Door, then: Sequence[tuple[float, float]] = (), speed: float 
 def record_at_door(
     door: Door, angle_at: Callable[[float], float], path: Iterable[Pose], people: Sequence[Person] = (), seed: int = 0
 ) -> list[tuple[Pose, Placed]]:
-    rng, laser, walls = np.random.default_rng(seed), Laser(), office.walls().segments
+    rng, laser, walls = np.random.default_rng(seed), Laser(), office.walls()
     steps = []
     for stamp, truth, odometry in with_odometry(path, Wheels(), rng):
-        world = World(VectorMap(np.vstack([walls, door.segments(angle_at(stamp))])), people=list(people))
+        world = World(walls, people=list(people), door_edges=door.segments(angle_at(stamp)))
         steps.append((truth, Placed(laser.measure(world, truth, stamp, rng), odometry, laser.mount)))
     return steps

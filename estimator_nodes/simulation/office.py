@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import sys
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps.graph import Edge, Graph
+from estimator_nodes.maps.graph_file import save_graph
 from estimator_nodes.maps.grid import UNKNOWN, OccupancyGrid
 from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.maps.vector_file import save_vector_map
@@ -19,6 +23,39 @@ START = Pose(2.0, 2.5, 0.0)
 # A round trip: the corridor, the laboratory by both its doors, the lobby, and back.
 TOUR = [(3.5, 2.5), (3.5, 6.0), (9.0, 6.0), (9.0, 3.6), (13.0, 3.6), (13.0, 6.0), (13.8, 9.5), (10.8, 9.5), (10.8, 6.0)]
 TOUR += [(3.5, 6.0), (3.5, 2.5), (2.0, 2.5)]
+
+# Rows of vertices, each with its corridor's width and what else its edges have.
+_WAYS: list[tuple[list[tuple[float, float]], float, dict[str, Any]]] = [
+    ([(x, 6.0) for x in (1.7, 3.5, 5.7, 8.0, 9.0, 10.8, 13.0, 13.8, 14.5)], 2.0, {}),
+    ([(14.5, 6.0), (15.0, 6.0)], 2.0, {"speed": 0.3}),  # a bump
+    ([(15.0, 6.0), (16.5, 6.0), (18.7, 6.0)], 2.0, {}),
+    ([(3.5, 6.0), (3.5, 2.5)], 1.0, {}),
+    ([(3.5, 2.5), (2.0, 2.5)], 1.5, {}),
+    ([(5.7, 6.0), (5.7, 3.2)], 1.0, {"door": "south"}),
+    ([(5.7, 3.2), (6.5, 2.0)], 1.5, {}),
+    ([(8.0, 6.0), (8.0, 8.8)], 1.0, {"door": "north"}),
+    ([(8.0, 8.8), (7.5, 10.5)], 1.5, {}),
+    ([(9.0, 6.0), (9.0, 3.6)], 1.0, {}),
+    ([(9.0, 3.6), (13.0, 3.6)], 2.0, {}),
+    ([(13.0, 3.6), (13.0, 6.0)], 1.0, {}),
+    ([(10.8, 6.0), (10.8, 9.5), (13.8, 9.5), (13.8, 6.0)], 1.5, {}),
+    ([(1.7, 6.0), (1.7, 9.0)], 1.0, {}),
+    ([(1.7, 9.0), (4.0, 9.5)], 1.5, {}),
+    ([(16.5, 6.0), (16.5, 3.0)], 1.0, {}),
+    ([(18.7, 6.0), (18.7, 9.0)], 1.0, {}),
+    ([(18.7, 9.0), (16.8, 9.5)], 1.5, {}),
+]
+PLACES = {
+    "dock": START,
+    "south office": Pose(6.5, 2.0, 0.0),
+    "north office": Pose(7.5, 10.5, 1.57),
+    "laboratory": Pose(12.6, 3.4, 3.14),
+    "lobby": Pose(12.3, 9.4, 0.0),
+    "kitchen": Pose(4.0, 9.5, 0.0),
+    "store": Pose(16.5, 2.2, -1.57),
+    "library": Pose(16.8, 9.5, 3.14),
+}
+_GLASS = [(10.02, 7.3, 10.02, 9.5), (11.0, 10.28, 13.6, 10.28), (14.58, 7.3, 14.58, 9.5), (11.58, 7.3, 11.58, 8.7)]
 
 
 def walls() -> VectorMap:
@@ -42,6 +79,16 @@ def grid() -> OccupancyGrid:
     return drawn
 
 
+def graph() -> Graph:
+    index: dict[tuple[float, float], int] = {}
+    edges = [
+        Edge(index.setdefault(start, len(index)), index.setdefault(end, len(index)), width, **more)
+        for points, width, more in _WAYS
+        for start, end in pairwise(points)
+    ]
+    return Graph(np.array(list(index)), edges, PLACES)
+
+
 def world() -> World:
     return World(
         walls(),
@@ -52,12 +99,14 @@ def world() -> World:
             Person((19.0, 6.0), (14.2, 6.0), 0.6),
             Person((10.0, 10.3), (12.0, 10.3), 0.4),
         ],
+        glass=np.array(_GLASS),
     )
 
 
 def save_maps(folder: Path) -> None:
     save_grid(grid(), folder / "office.yaml")
     save_vector_map(walls(), folder / "office.vectormap.txt")
+    save_graph(graph(), folder / "office.graph.yaml")
 
 
 if __name__ == "__main__":

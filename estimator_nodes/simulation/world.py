@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.maps.vector_map import VectorMap
+from estimator_nodes.simulation import _rays_kernel
+
+TORSO = 0.19  # m, its radius
 
 
 class Cylinder(NamedTuple):
@@ -58,44 +62,56 @@ class Person:
     end: tuple[float, float]
     speed: float = 0.8
 
+    def place(self, time: float) -> tuple[float, float]:
+        (x0, y0), (x1, y1) = self.start, self.end
+        share = 1 - abs(self.speed * time / max(math.dist(self.start, self.end), 1e-9) % 2 - 1)
+        return x0 + share * (x1 - x0), y0 + share * (y1 - y0)
+
     def body(self, time: float) -> list[Cylinder]:
-        way = np.subtract(self.end, self.start)
-        length = max(float(np.hypot(*way)), 1e-9)
-        x, y = self.start + way * (1 - abs(self.speed * time / length % 2 - 1))
-        side_x, side_y = (-0.1 * way[1] / length, 0.1 * way[0] / length) if length > 1e-6 else (0.1, 0.0)
+        (x, y), (x0, y0), (x1, y1) = self.place(time), self.start, self.end
+        length = math.dist(self.start, self.end)
+        side_x, side_y = (0.1 * (y0 - y1) / length, 0.1 * (x1 - x0) / length) if length > 1e-6 else (0.1, 0.0)
         legs = [Cylinder(x + sign * side_x, y + sign * side_y, 0.075, 0.0, 0.85) for sign in (-1, 1)]
-        return [*legs, Cylinder(x, y, 0.19, 0.85, 1.5), Cylinder(x, y, 0.1, 1.5, 1.75)]
+        return [*legs, Cylinder(x, y, TORSO, 0.85, 1.5), Cylinder(x, y, 0.1, 1.5, 1.75)]
+
+
+class Somebody(Protocol):
+    def body(self, time: float) -> list[Cylinder]: ...
 
 
 @dataclass
 class World:
-    """Only the walls are on the robot's map."""
+    """Only the walls are on the robot's map. `door_edges` and `glass` are segments, and no sensor sees glass."""
 
     walls: VectorMap
     boxes: list[Box] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-    people: list[Person] = field(default_factory=list)
+    people: list[Somebody] = field(default_factory=list)
     ceiling: float = 2.6
+    door_edges: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    glass: Floats = field(default_factory=lambda: np.empty((0, 4)))
 
-    def all_boxes(self) -> list[Box]:
-        return self.boxes + [table.top() for table in self.tables]
+    def solids(self, time: float) -> Floats:
+        """All that sensors can see, as the kernel takes it."""
+        cylinders = [leg for table in self.tables for leg in table.legs()]
+        cylinders += [part for person in self.people for part in person.body(time)]
+        rows = [(1, *box) for box in self.boxes + [table.top() for table in self.tables]]
+        rows += [(2, x, y, radius, 0, bottom, top) for x, y, radius, bottom, top in cylinders]
+        flat = len(self.walls.segments) + len(self.door_edges)
+        solids = np.zeros((flat + len(rows), 7))
+        solids[:flat, 1:5], solids[:flat, 6] = np.concatenate([self.walls.segments, self.door_edges]), self.ceiling
+        solids[flat:] = np.reshape(rows, (-1, 7))
+        return solids
 
-    def cylinders(self, time: float) -> list[Cylinder]:
-        legs = [leg for table in self.tables for leg in table.legs()]
-        return legs + [part for person in self.people for part in person.body(time)]
+    def cast(self, eye: tuple[float, float, float], rays: Floats, reach: float, time: float) -> Floats:
+        """The multiple of each ray at which it meets a solid, or infinity. Floor and ceiling are not among them."""
+        solids, out = self.solids(time), np.full(len(rays), np.inf)
+        _rays_kernel.cast(eye, rays, solids, reach, np.empty((128, len(solids) + 1), np.intc), out)
+        return out
 
     def ranges(self, x: float, y: float, z: float, bearings: Floats, reach: float, time: float) -> Floats:
         """Exact ranges of level rays, or infinity beyond the reach."""
-        ranges = self.walls.cast_rays(x, y, bearings, reach)
-        directions = np.stack([np.cos(bearings), np.sin(bearings)], axis=1)
-        with np.errstate(all="ignore"):
-            for box in self.all_boxes():
-                if box.bottom <= z <= box.top:
-                    low, high = (box.x0 - x, box.y0 - y) / directions, (box.x1 - x, box.y1 - y) / directions
-                    enter, leave = np.minimum(low, high).max(axis=1), np.maximum(low, high).min(axis=1)
-                    ranges = np.where((enter > 0) & (enter <= leave), np.minimum(ranges, enter), ranges)
-            cut = np.array([c[:3] for c in self.cylinders(time) if c.bottom <= z <= c.top]).reshape(-1, 3) - (x, y, 0)
-            along = directions @ cut[:, :2].T
-            enter = along - np.sqrt(cut[:, 2] ** 2 - cut[:, 0] ** 2 - cut[:, 1] ** 2 + along**2)
-            ranges = np.minimum(ranges, np.where(enter > 0, enter, np.inf).min(axis=1, initial=np.inf))
+        rays = np.zeros((len(bearings), 3))
+        rays[:, 0], rays[:, 1] = np.cos(bearings), np.sin(bearings)
+        ranges = self.cast((x, y, z), rays, reach, time)
         return np.where(ranges <= reach, ranges, np.inf)

@@ -11,6 +11,7 @@ import os
 import signal
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
@@ -19,11 +20,13 @@ from estimator_nodes.errors import EstimatorError
 if TYPE_CHECKING:
     from estimator_nodes.localization.settings import LocalizerParameters
 
-_NODES = ("laser_filter", "depth_filter", "localizer", "simulator")
+_NODES = ("laser_filter", "depth_filter", "localizer", "navigator", "door_coordinator", "monitor", "simulator")
 _OPTIONAL = {
     **dict.fromkeys(
         ("rosbags", "matplotlib", "tqdm"), "Install the offline tools: pip install rosbags matplotlib tqdm"
     ),
+    "mujoco": "Install the simulator's physics: pip install 'mujoco<4'",
+    "pinocchio": "Install Pinocchio with rosdep, or: pip install pin",
     **dict.fromkeys(
         ("rclpy", "tf2_msgs", "nav2_msgs"), "Source a ROS 2 installation with Nav2's messages, or use ./run."
     ),
@@ -149,6 +152,44 @@ def _map_place_door(args: argparse.Namespace) -> int:
     return 0
 
 
+def _map_graph(args: argparse.Namespace) -> int:
+    from estimator_nodes.files import refuse_existing
+    from estimator_nodes.maps.derive_graph import derive_graph
+    from estimator_nodes.maps.doors_file import load_doors
+    from estimator_nodes.maps.graph_file import save_graph
+    from estimator_nodes.maps.grid import UnusableMap
+    from estimator_nodes.maps.loading import as_grid, load_map
+
+    if args.out.suffix.lower() not in (".yaml", ".yml") or args.out.resolve() == args.map.resolve():
+        raise EstimatorError(f"{args.out}: a graph's name ends in .yaml, and is not the map's.")
+    refuse_existing(args.out, args.force)
+    try:
+        graph = derive_graph(as_grid(load_map(args.map)), args.width, load_doors(args.doors) if args.doors else [])
+    except UnusableMap as error:
+        raise EstimatorError(f"{args.map}: {error}") from None
+    save_graph(graph, args.out, args.force)
+    doors = sorted({edge.door for edge in graph.edges} - {""})
+    print(json.dumps({"vertices": len(graph.vertices), "edges": len(graph.edges), "doors": doors}))
+    return 0
+
+
+def _trials(args: argparse.Namespace) -> int:
+    from estimator_nodes.tools.trials import run_trials
+
+    if args.count < 1 or args.seed < 0:
+        raise EstimatorError("--count must be 1 or more, and --seed 0 or more.")
+    if args.kind == "door":
+        from estimator_nodes.simulation.door_trials import door_trial
+
+        trial = partial(door_trial, args.seed, pose_from=args.pose_from)
+    else:
+        from estimator_nodes.simulation.navigation_trials import navigation_trial
+
+        trial = partial(navigation_trial, args.seed)
+    print(json.dumps(run_trials(trial, args.count)))
+    return 0
+
+
 def _demo(args: argparse.Namespace) -> int:
     from estimator_nodes.tools.demo import demo
 
@@ -225,6 +266,12 @@ def _parser() -> argparse.ArgumentParser:
     vectorize.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .txt or .json file")
     vectorize.add_argument("--min-length", type=_not_negative, default=0.2, metavar="M", help="default: %(default)s")
     vectorize.set_defaults(act=_map_vectorize)
+    graph = maps.add_parser("graph", parents=[force], help="derive a navigation graph from a map")
+    graph.add_argument("map", type=Path)
+    graph.add_argument("--out", type=Path, required=True, metavar="FILE.yaml")
+    graph.add_argument("--width", type=_not_negative, default=0.7, metavar="M", help="least; default: %(default)s")
+    graph.add_argument("--doors", type=Path, metavar="FILE", help="lead door edges through these")
+    graph.set_defaults(act=_map_graph)
     place = maps.add_parser(
         "place-door", parents=[bag, recording], help="fit a door's hinge from a recording, and add it"
     )
@@ -236,6 +283,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     place.add_argument("--mirrored", action="store_true", help="the leaf opens clockwise")
     place.set_defaults(act=_map_place_door)
+
+    trials = commands.add_parser("trials", help="run closed-loop trials in simulation")
+    trials.add_argument("kind", choices=("navigation", "door"))
+    trials.add_argument("--count", type=int, default=20, metavar="N")
+    trials.add_argument("--seed", type=int, default=0, metavar="S")
+    trials.add_argument("--pose-from", choices=("auto", "mcl"), default="auto", help="for door trials")
+    trials.set_defaults(act=_trials)
 
     node = commands.add_parser("node", help="start one node")
     node.add_argument("name", choices=_NODES)

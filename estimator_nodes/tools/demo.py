@@ -1,4 +1,4 @@
-"""The demo: the simulator and the localizer as separate processes over DDS, watched from a third."""
+"""The demo: the whole suite and the simulator as separate processes over DDS, watched from one more."""
 
 from __future__ import annotations
 
@@ -9,51 +9,52 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from estimator_nodes.files import output_folder
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.nodes import plan
-from estimator_nodes.nodes.observer import READY_TOPIC, Observer
+from estimator_nodes.nodes.observer import Observer
 from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
+from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation import office
-from estimator_nodes.simulation.drive import PERIOD, follow
+from estimator_nodes.simulation.navigation_trials import MOST_ERROR, MOST_YAW_ERROR
+from estimator_nodes.simulation.office_robot import office_world
+from estimator_nodes.tools.animation import animation
 from estimator_nodes.tools.processes import running
 from estimator_nodes.tools.report import render_report
 from estimator_nodes.tools.run_log import RunLog
 
-_FILES = ("report.html", "summary.json", "nodes.log")
-_TIME_SCALE = 4.0
-_PATIENCE = 30.0  # s of wall time without a pose
-_MOST_RMSE, _LEAST_TRACKING = 0.05, 0.9
+_FILES = ("report.html", "summary.json", "nodes.log", "animation.gif")
+_GOAL = "north office"
+_PATIENCE, _LONGEST = 40.0, 170.0  # s of wall time without a pose, and in all
 
 
 def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
-    """Returns whether the localizer followed the robot."""
+    """Returns whether the robot found itself, opened the door and parked behind it, touching nothing."""
     plan.isolate()
-    duration = PERIOD * sum(1 for _ in follow(office.START, office.TOUR))
-    log = RunLog()
+    log, doors_file = RunLog(), shipped_file("maps", "office.doors.yaml")
+    values = {"map_file": str(shipped_file("maps", "office.yaml")), "doors_file": str(doors_file), "random_seed": seed}
+    graph = {"graph_file": str(shipped_file("maps", "office.graph.yaml"))}
+    plans = plan.simulation({"random_seed": seed, "camera_width": 160, "doors": True})
+    plans += plan.robot(values | graph, use_sim_time=True, arm=True)
     with output_folder(out, _FILES, overwrite) as folder:
-        office.save_maps(folder)
-        plans = plan.simulation({"random_seed": seed, "time_scale": _TIME_SCALE, "wait_for_pose": READY_TOPIC})
-        values = {"map_file": str(folder / "office.yaml"), "random_seed": seed}
-        plans += plan.localization(values, use_sim_time=True)
         with (
             (folder / "nodes.log").open("w") as node_log,
             running(plans, node_log) as processes,
             Observer() as observer,
         ):
-            failure = _watch(observer, processes, duration, log)
-
-        figures = log.summary()
-        if not failure and figures["tracking_share"] < _LEAST_TRACKING:
-            failure = f"the localizer was tracking for less than {_LEAST_TRACKING:.0%} of the tour"
-        if not failure and figures.get("rmse_m", math.inf) > _MOST_RMSE:
-            failure = f"the error was above {_MOST_RMSE} m"
-        summary = {"version": 1, "succeeded": not failure, "failure": failure, "seed": seed, **figures}
+            failure = _watch(observer, processes, log) or _judge(observer.scenes)
+        summary = {"version": 1, "succeeded": not failure, "failure": failure, "seed": seed, **log.summary()}
+        if observer.scenes:
+            summary |= {"seconds": observer.scenes[-1]["stamp"], "least_gap_m": round(_least_gap(observer.scenes), 3)}
         (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
-        if figures["scans"]:
-            page = render_report(
-                "A simulated tour of the office", office.grid(), log, summary, [failure] if failure else []
-            )
+        if summary["scans"]:
+            moving = animation(office_world(), load_doors(doors_file), observer.scenes)
+            (folder / "animation.gif").write_bytes(moving)
+            title, warnings = f"A simulated errand to the {_GOAL}", [failure] if failure else []
+            page = render_report(title, office.grid(), log, summary, warnings, moving)
             (folder / "report.html").write_text(page, encoding="utf-8")
     print(
         f"The demo failed: {failure}. See {out / 'nodes.log'}" if failure else f"Report: {out / 'report.html'}",
@@ -63,23 +64,41 @@ def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
     return not failure
 
 
-def _watch(observer: Observer, processes: dict[str, subprocess.Popen[bytes]], duration: float, log: RunLog) -> str:
-    """Follow the tour to its end. Returns what went wrong, if anything."""
-    seen_at, first, shown = time.monotonic(), None, -1
-    while not observer.finished:
+def _watch(observer: Observer, processes: dict[str, subprocess.Popen[bytes]], log: RunLog) -> str:
+    """Send the goal, and follow the errand to its end. Returns what went wrong, if anything."""
+    began = seen_at = time.monotonic()
+    shown = ""
+    while not observer.navigation.startswith("arrived"):
         for result, truth, placed in observer.poll():
             assert isinstance(placed.measurement, Scan)
-            seen_at, first = time.monotonic(), first or result.stamp
-            log.add(result, truth)
+            seen_at = time.monotonic()
+            log.add(result, truth, observer.navigation)
             points = clean_scan(placed.measurement, placed.base_from_sensor, LaserParameters())
             log.scans.offer(partial(result.map_from_base.apply, points.xy))
-            if truth and (tenth := int(10 * (result.stamp - first) / duration)) > shown:
-                shown = tenth
-                error = 100 * (truth.inverse() @ result.map_from_base).distance
-                print(f"{result.stamp:5.1f} s: {result.state.value}, {error:.1f} cm off", file=sys.stderr)
+            if observer.navigation.startswith("idle"):
+                observer.send_goal(_GOAL)
+            if (now := f"{result.state.value}; {observer.navigation}") != shown:
+                shown = now
+                print(f"{result.stamp:5.1f} s: {now}", file=sys.stderr)
+        if observer.navigation.startswith("failed"):
+            return f"the navigator has {observer.navigation}"
         for name, process in processes.items():
             if process.poll() is not None:
                 return f"the {name} exited with status {process.returncode}"
         if time.monotonic() - seen_at > _PATIENCE:
             return "no pose arrived; check that DDS may use the loopback interface"
+        if time.monotonic() - began > _LONGEST:
+            return f"the robot did not arrive in time, and is {observer.navigation}"
     return ""
+
+
+def _least_gap(scenes: list[dict[str, Any]]) -> float:
+    return float(min(scene["gap"] for scene in scenes))
+
+
+def _judge(scenes: list[dict[str, Any]]) -> str:
+    """By the simulator's truth."""
+    off = office.PLACES[_GOAL].inverse() @ Pose(*scenes[-1]["robot"])
+    if off.distance > MOST_ERROR or abs(off.yaw) > MOST_YAW_ERROR:
+        return f"the robot parked {100 * off.distance:.0f} cm and {math.degrees(abs(off.yaw)):.0f}° off its goal"
+    return "the robot touched something" if _least_gap(scenes) <= 0 else ""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 import io
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +17,15 @@ from tqdm import tqdm
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import refuse_existing, write_atomically
+from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.dynamic_file import save_dynamic_grid
 from estimator_nodes.maps.dynamic_grid import DynamicGrid
-from estimator_nodes.maps.dynamic_learning import Visit, learn
+from estimator_nodes.maps.dynamic_learning import Sight, Visit, learn
+from estimator_nodes.perception.feed import Placed
+from estimator_nodes.perception.laser import Scan
 from estimator_nodes.perception.measurements import sensor_of
 from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.perception.sonar import Echo
@@ -30,6 +35,7 @@ from estimator_nodes.tools.trajectory import Trajectory
 
 _log = logging.getLogger(__name__)
 _MOST_POINTS = 400  # of a scan
+_SURE_SHARE, _SURE_RANGE = 0.7, 25.0  # of its range, and m, within which a laser would have seen anything
 _MOST_PIXELS = 1500  # along a side of the picture
 
 
@@ -87,17 +93,26 @@ def _read_visit(bag_path: Path, poses_path: Path | None, localizer: Localizer) -
                 pose = result.map_from_base if result and result.state is State.TRACKING else None
             offered, placed_count = offered + 1, placed_count + (pose is not None)
             if pose is not None and visit.wants(stamp, sensor) and not isinstance(placed.measurement, Echo):
-                try:
-                    points = localizer.points(placed).thinned(localizer.grid.resolution / 2, _MOST_POINTS)
-                except SensorFault:
-                    continue
-                visit.add(stamp, sensor, pose, points.rows, points.origin)
+                with suppress(SensorFault):
+                    visit.add(stamp, sensor, _sight(placed, pose, localizer))
     cure = f"Check that {poses_path} belongs to it." if poses_path else "Give --initial-pose, or --poses."
     if not visit.scans:
         raise EstimatorError(f"{bag_path}: has no usable scan with a pose. {cure}")
     if placed_count < offered / 2:
         _log.warning("%s: only %d of %d scans have a pose. %s", bag_path, placed_count, offered, cure)
     return visit
+
+
+def _sight(placed: Placed, pose: Pose, localizer: Localizer) -> Sight:
+    """Beams with no return count as misses. Otherwise a thing with nothing behind it would seem never to leave."""
+    points, scan = localizer.points(placed).thinned(localizer.grid.resolution / 2, _MOST_POINTS), placed.measurement
+    empty = np.empty((0, 4))
+    if isinstance(scan, Scan) and (none := scan.ranges >= scan.range_max).any():
+        ranges = np.where(none, min(_SURE_SHARE * scan.range_max, _SURE_RANGE), np.nan)
+        with suppress(SensorFault):
+            ends = localizer.points(placed._replace(measurement=dataclasses.replace(scan, ranges=ranges)))
+            empty = ends.thinned(0.0, _MOST_POINTS).rows
+    return Sight(pose, np.vstack([points.rows, empty]), points.origin, len(empty))
 
 
 def _draw(model: DynamicGrid) -> bytes:

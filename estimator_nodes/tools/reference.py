@@ -11,6 +11,8 @@ from typing import Any
 
 from estimator_nodes.files import write_atomically
 from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.manipulation.settings import CoordinatorParameters
+from estimator_nodes.navigation.settings import MonitorParameters, NavigatorParameters
 from estimator_nodes.parameters import declarations
 from estimator_nodes.perception.settings import DepthFilterParameters, LaserFilterParameters
 from estimator_nodes.simulation.settings import SimulatorParameters
@@ -19,6 +21,9 @@ _ROBOT_NODES: dict[str, Any] = {
     "localizer": LocalizerParameters(),
     "laser_filter": LaserFilterParameters(),
     "depth_filter": DepthFilterParameters(),
+    "navigator": NavigatorParameters(),
+    "door_coordinator": CoordinatorParameters(),
+    "monitor": MonitorParameters(),
 }
 _PAGE_HEAD = """# Parameters
 

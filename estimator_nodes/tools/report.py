@@ -29,13 +29,16 @@ img{max-width:100%}th{text-align:left;padding-right:2em;font-weight:normal;color
 
 
 def render_report(
-    title: str, world: Map, log: RunLog, facts: Mapping[str, object], warnings: Sequence[str] = ()
+    title: str, world: Map, log: RunLog, facts: Mapping[str, object], warnings: Sequence[str] = (), gif: bytes = b""
 ) -> str:
     """All text is escaped, since names come from the user's files."""
     rows = "".join(
         f"<tr><th>{html.escape(key)}</th><td>{html.escape(str(value))}</td></tr>" for key, value in facts.items()
     )
     parts = [f"<p class=warning>{html.escape(warning)}</p>" for warning in warnings]
+    if gif:
+        parts += [f'<img alt="The run from above" src="data:image/gif;base64,{base64.b64encode(gif).decode()}">']
+    parts += [_synopsis(log)]
     parts += ["<h2>Path and scans</h2><p>The pose is right where the scans lie on the walls.</p>"]
     parts += [_image(map_figure(world, log), "The map with the path and scans")]
     parts += ["<h2>Over time</h2>", _image(_time_figure(log), "Uncertainty, state and error over time")]
@@ -46,6 +49,18 @@ def render_report(
         f"<style>{_STYLE}</style>"
         f"<h1>{html.escape(title)}</h1>{''.join(parts)}<h2>Figures</h2><table>{rows}</table></html>\n"
     )
+
+
+def _synopsis(log: RunLog) -> str:
+    start, metres = log.results.items[0].stamp, log.summary()["odometry_metres"]
+    spells = [("stopped", one) for one in log.stops.kept] + [("unsure", one) for one in log.unsure.kept]
+    rows = "".join(
+        f"<tr><th>{one.began - start:.0f} s</th><td>{what} for {one.ended - one.began:.1f} s at "
+        f"({one.pose.x:.1f}, {one.pose.y:.1f}){html.escape(one.cause and f', {one.cause}')}</td></tr>"
+        for what, one in sorted(spells, key=lambda spell: spell[1].began)
+    )
+    counts = f"Distance: {metres:.1f} m. Stops: {log.stops.count}. Times unsure of its place: {log.unsure.count}."
+    return f"<h2>Synopsis</h2><p>{counts}</p><table>{rows}</table>"
 
 
 def map_figure(world: Map, log: RunLog) -> Figure:

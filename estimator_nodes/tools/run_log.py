@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -15,6 +16,8 @@ from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localization
 
 T = TypeVar("T")
+_STILL, _STOP_SECONDS = 0.03, 2.0  # m or rad, and s
+_MOST_SPELLS = 100
 
 
 class EvenSample(Generic[T]):
@@ -33,6 +36,32 @@ class EvenSample(Generic[T]):
         self._offered += 1
 
 
+@dataclass
+class Spell:
+    began: float
+    ended: float
+    pose: Pose
+    cause: str
+
+
+class Spells:
+    """The stretches of time in which something held. All are counted, and the first are kept."""
+
+    def __init__(self) -> None:
+        self.count, self.kept = 0, list[Spell]()
+        self._open: Spell | None = None
+
+    def note(self, holds: bool, result: Localization, cause: str, since: float | None = None) -> None:
+        if not holds:
+            self._open = None
+        elif self._open:
+            self._open.ended = result.stamp
+        else:
+            self._open = Spell(result.stamp if since is None else since, result.stamp, result.map_from_base, cause)
+            self.count += 1
+            self.kept += [self._open] * (self.count <= _MOST_SPELLS)
+
+
 class RunLog:
     def __init__(self) -> None:
         self.results: EvenSample[Localization] = EvenSample(8000)
@@ -44,8 +73,13 @@ class RunLog:
         self._last: Pose | None = None
         self._distance = self._squares = self._yaw_squares = self._worst = 0.0
         self._compared = 0
+        self.stops, self.unsure = Spells(), Spells()
+        self._rest = (0.0, Pose(1e12))
 
-    def add(self, result: Localization, truth: Pose | None) -> None:
+    def add(self, result: Localization, truth: Pose | None, doing: str = "") -> None:
+        """`doing` is what the navigator said at the time."""
+        self._note_stop(result, doing)
+        self.unsure.note(result.state is not State.TRACKING, result, result.state.value)
         self.results.offer(lambda: result)
         self._states[result.state] += 1
         if self._last is not None:
@@ -60,6 +94,13 @@ class RunLog:
             self._yaw_squares += yaw_error**2
             self._worst = max(self._worst, error)
 
+    def _note_stop(self, result: Localization, doing: str) -> None:
+        odometry = result.odom_from_base
+        step = self._rest[1].inverse() @ odometry
+        if max(step.distance, abs(step.yaw)) > _STILL:
+            self._rest = (result.stamp, odometry)
+        self.stops.note(result.stamp - self._rest[0] >= _STOP_SECONDS, result, doing, self._rest[0])
+
     def add_doors(self, stamp: float, doors: list[DoorEstimate]) -> None:
         for estimate in doors:
             name = estimate.door.name
@@ -72,6 +113,7 @@ class RunLog:
         scans = sum(self._states.values())
         summary: dict[str, Any] = {"scans": scans, "odometry_metres": round(self._distance, 2)}
         summary |= {f"{state.value}_share": round(self._states[state] / max(scans, 1), 4) for state in State}
+        summary |= {"stops": self.stops.count, "times_unsure": self.unsure.count}
         if self._compared:
             summary |= {
                 "compared_poses": self._compared,

@@ -1,0 +1,167 @@
+"""The door coordinator: runs an opening for the navigator, and ends it safely whatever goes wrong."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.manipulation.arm import Arm
+from estimator_nodes.manipulation.doorway import Doorway
+from estimator_nodes.manipulation.opening import Abort, Opening, Senses
+from estimator_nodes.manipulation.settings import CoordinatorParameters
+from estimator_nodes.maps.doors import Door
+from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
+from estimator_nodes.navigation.motion import STOP, Velocity
+
+REQUEST, JOINTS, DOORS, SCAN, POSE = "request", "joint_states", "door_states", "laser_points", "tf"
+TRAJECTORY_SECONDS = 0.1  # in which the arm is to reach each command
+_STALE = 0.4  # s
+_PATIENCE = 4.0  # s for which a doubt only pauses the motion
+_STALL_SECONDS = (0.5, 2.0)  # in the air, and on the door, which may be what holds it back
+_LOST_SIGMA = 0.15  # m
+_STRANGERS = 4  # points
+_STOWED = 0.1  # rad
+_LONGEST_STEP = 0.1  # s
+
+
+class Coordinator:
+    """The caller keeps `senses` current, notes each input with `heard`, and calls `step`.
+
+    `joints` is then the arm's command, or None while the arm is left alone.
+    """
+
+    def __init__(self, doors: list[Door], arm: Arm, parameters: CoordinatorParameters) -> None:
+        self.doors, self.arm, self._parameters = {door.name: door for door in doors}, arm, parameters
+        self.senses, self.request = Senses(), DoorRequest("", "")
+        self.joints: Floats | None = None
+        self._heard: dict[str, float] = {}
+        self._report = DoorReport()
+        self._opening: Opening | None = None
+        self._steps: Iterator[Velocity] | None = None
+        self._failure: Abort | None = None  # set while the arm withdraws after it
+        self._now = self._paused = self._lagging = 0.0
+
+    def heard(self, what: str, now: float) -> None:
+        self._heard[what] = now
+
+    def step(self, now: float) -> DoorReport:
+        seconds, self._now = min(max(now - self._now, 0.0), _LONGEST_STEP), now
+        self.joints, velocity = None, STOP
+        if self._is_fresh(REQUEST) and self.request.ticket != self._report.ticket and self._steps is None:
+            self._begin()
+        if self._steps is not None and (opening := self._opening):
+            opening.seconds = seconds
+            try:
+                doubt = self._doubt(opening, seconds)
+                velocity = STOP if doubt else next(self._steps)
+                self.joints = opening.joints
+                reason = f"{self._failure.text} Now " if self._failure else ""
+                self._report = self._report._replace(text=f"paused: {doubt}" if doubt else reason + opening.state)
+            except StopIteration:
+                failure = self._failure or Abort("done", opening.outcome)
+                self._end(failure.outcome, failure.text)
+            except Abort as failure:
+                self._fail(opening, failure)
+        if not math.isfinite(sum(velocity)) or (self.joints is not None and not np.isfinite(self.joints).all()):
+            self.joints, velocity = None, STOP
+            self._end(Outcome.FAILED, "a command was not finite. The arm is held.")
+        if self.senses.joints is None:
+            return self._report._replace(stowed=False, text=f"waiting for {', '.join(self.arm.names)} on {JOINTS}.")
+        return self._report._replace(stowed=self.is_stowed, velocity=velocity)
+
+    @property
+    def is_stowed(self) -> bool:
+        return self.senses.joints is not None and bool(np.abs(self.senses.joints - self.arm.stow).max() < _STOWED)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._steps is not None
+
+    def stow(self) -> bool:
+        """On a person's word, wherever the robot is. Returns False if it is busy."""
+        if self._steps is not None or self.senses.joints is None or not self.doors:
+            return False
+        opening = self._take_over(self._opening.way.door if self._opening else next(iter(self.doors.values())))
+        self._steps, self._failure = opening.withdraw(), Abort("the arm was stowed on request.")
+        return True
+
+    def _is_fresh(self, what: str) -> bool:
+        return abs(self._now - self._heard.get(what, -math.inf)) <= _STALE
+
+    def _begin(self) -> None:
+        request = self.request
+        self._report, self._failure = DoorReport(request.ticket), None
+        if request.door not in self.doors:
+            self._end(Outcome.REFUSED, f"the doors file has no door {request.door}.")
+        elif not self._is_fresh(JOINTS):
+            self._end(Outcome.FAILED, f"{JOINTS} does not give {', '.join(self.arm.names)}. Check the arm's driver.")
+        else:
+            self._steps = self._take_over(self.doors[request.door]).run(request.towards, request.look_only)
+
+    def _take_over(self, door: Door) -> Opening:
+        """An opening that ended with the arm held goes on from there."""
+        if self._opening is None or self._opening.way.door is not door or self.is_stowed:
+            way = Doorway(door, self._parameters.base.robot_radius)
+            self._opening = Opening(way, self.arm, self.senses, self._parameters)
+        assert self.senses.joints is not None
+        self._opening.joints, self._opening.outcome = self.senses.joints.copy(), Outcome.PASSED
+        self._paused = self._lagging = 0.0
+        return self._opening
+
+    def _doubt(self, opening: Opening, seconds: float) -> str:
+        """Why nothing may move just now. Raises Abort if that lasts, and at once for a cancel or a stall."""
+        senses, wanted = self.senses, self._is_fresh(REQUEST) and self.request.ticket == self._report.ticket
+        assert senses.joints is not None
+        lags = np.abs(senses.joints - opening.joints).max() > self._parameters.arm.stall_error
+        self._lagging = (self._lagging + seconds) * lags
+        if self._lagging > _STALL_SECONDS[opening.finger is not None]:
+            raise _Hold("the arm has stalled.")
+        if not wanted and not self._failure:
+            raise Abort("the navigator has cancelled.")
+        doubt, kind = "", Abort
+        if self.request.hold:
+            doubt, kind = "the navigator has stopped the robot.", _Hold
+        elif not self._is_fresh(JOINTS):
+            doubt, kind = f"{JOINTS} has stopped. Check the arm's driver.", _Hold
+        elif not self._failure:
+            doubt = self._doubt_of_senses(opening)
+        self._paused = (self._paused + seconds) * bool(doubt)
+        if self._paused > _PATIENCE:
+            raise kind(doubt)
+        return doubt
+
+    def _doubt_of_senses(self, opening: Opening) -> str:
+        senses, way = self.senses, opening.way
+        for what in (POSE, DOORS, SCAN):
+            if not self._is_fresh(what):
+                return f"the estimate is lost: nothing arrives on {what}."
+        if way.door.name not in senses.doors or not senses.sigma < _LOST_SIGMA:
+            return "the estimate is lost: the localizer is unsure of the pose, or does not know this door."
+        if opening.state != "looking at the door":
+            angles = (opening.angle - 0.1, opening.angle + 0.1)
+            if way.strangers(way.own_points(senses.points), opening.base, angles) >= _STRANGERS:
+                return "someone or something is in the doorway."
+        return ""
+
+    def _fail(self, opening: Opening, failure: Abort) -> None:
+        """Retract if that is safe. An arm that has stalled, or keeps the leaf off the base, is held."""
+        text = f"{self._failure.text} Then {failure.text}" if self._failure else failure.text
+        if self.is_stowed and opening.finger is None:
+            self.joints = self.arm.stow
+            self._end(failure.outcome, text)
+        elif isinstance(failure, _Hold) or self._failure or opening.holds_the_leaf or "stalled" in text:
+            self.joints = self.senses.joints if self._is_fresh(JOINTS) else None
+            self._end(Outcome.FAILED, f"{text} The arm is held. Send the goal again, or call stow_arm.")
+        else:
+            self._steps, self._failure, self._paused = opening.withdraw(), failure, 0.0
+
+    def _end(self, outcome: Outcome, text: str) -> None:
+        self._steps = self._failure = None
+        self._report = self._report._replace(outcome=outcome, text=text)
+
+
+class _Hold(Abort):
+    """The arm must not move, not even to retract."""

@@ -1,0 +1,33 @@
+"""The door coordinator's parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from estimator_nodes.navigation.settings import BaseParameters
+from estimator_nodes.parameters import group, parameter
+from estimator_nodes.perception.feed import FrameParameters
+
+
+@dataclass(frozen=True)
+class ArmParameters:
+    tool_frame: str = parameter("tool", "The URDF's link at the tip of the finger, which points along its x axis.")
+    stow: str = parameter(
+        "", "The joints' positions for driving, from the base outwards, parted by blanks. Empty: zeros."
+    )
+    speed_share: float = parameter(0.7, "Of the URDF's speed limits.", "", 0.05, 1)
+    stall_error: float = parameter(0.25, "A joint that lags by more than this has stalled.", "rad", 0.01, 1)
+
+
+@dataclass(frozen=True)
+class CoordinatorParameters:
+    doors_file: str = parameter("", "The same as the localizer's.")
+    robot_description: str = parameter("", "The URDF's text. Empty: take it from the topic robot_description.")
+    trajectory_topic: str = parameter("arm_controller/joint_trajectory", "The trajectory controller's input.")
+    handle_travel: float = parameter(0.05, "How far the handle's point is pressed down.", "m", 0.01, 0.15)
+    door_speed: float = parameter(0.2, "The base's speed at a door.", "m/s", 0.02, 0.5)
+    most_sigma: float = parameter(0.008, "The arm waits until the position is known this well.", "m", 0.001, 1)
+    global_frame_id: str = parameter("map", "The map's frame.")
+    frames: FrameParameters = group(FrameParameters, prefix="")
+    base: BaseParameters = group(BaseParameters, prefix="")
+    arm: ArmParameters = group(ArmParameters)

@@ -1,0 +1,114 @@
+"""Navigation graphs in our own YAML, which docs/navigation.md describes."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from estimator_nodes import keys
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.files import read_yaml, refuse_existing, write_atomically
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps.foreign_graphs import read_foreign_graph
+from estimator_nodes.maps.graph import DEFAULT_WIDTH, MAX_EDGES, MAX_VERTICES, Edge, Graph
+
+_VERSION = 1
+_FILES = ("map", "doors", "dynamic_map")
+_MOST_FLOORS = 200
+
+
+def load_graph(path: Path, top_speed: float = 0.75) -> Graph:
+    """Ours, nav2_route's or AMRL's, by the file's name. `top_speed` gives meaning to a limit in per cent."""
+    path = path.expanduser()
+    try:
+        ours = path.suffix.lower() in (".yaml", ".yml")
+        graph = _parse(read_yaml(path), path.absolute().parent) if ours else read_foreign_graph(path, top_speed)
+        if not graph.edges:
+            raise EstimatorError("has no edge that a robot can drive.")
+    except EstimatorError as error:
+        raise EstimatorError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+    return graph
+
+
+def load_building(path: Path, top_speed: float = 0.75) -> dict[str, Graph]:
+    """This floor first, then all that `other_floors` leads to, by name."""
+    floors: dict[str, Graph] = {}
+    paths = [path.expanduser().resolve()]
+    for one in paths:
+        graph = load_graph(one, top_speed)
+        paths += [other for other in dict.fromkeys(map(Path.resolve, graph.other_floors)) if other not in paths]
+        if len(paths) > 1 and (not graph.floor or graph.floor in floors or "map_file" not in graph.files):
+            raise EstimatorError(f"{one}: with several floors, each needs the key map, and a floor name of its own.")
+        if len(paths) > _MOST_FLOORS:
+            raise EstimatorError(f"{path}: leads to more than {_MOST_FLOORS} floors.")
+        floors[graph.floor] = graph
+    return floors
+
+
+def save_graph(graph: Graph, path: Path, overwrite: bool = False) -> None:
+    """Vertices, edges and places. Vertices are named by their number."""
+    refuse_existing(path, overwrite)
+    edges = []
+    for edge in graph.edges:
+        entry = {"from": edge.start, "to": edge.end, "width": round(float(edge.width), 2)}
+        entry |= {"speed": edge.speed} if math.isfinite(edge.speed) else {}
+        edges.append(entry | {key: getattr(edge, key) for key in ("one_way", "door", "elevator") if getattr(edge, key)})
+    content = {
+        "version": _VERSION,
+        "places": {name: [round(float(value), 4) for value in pose] for name, pose in graph.places.items()},
+        "vertices": dict(enumerate(graph.vertices.round(3).tolist())),
+        "edges": edges,
+    }
+    write_atomically(path, yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True))
+
+
+def _parse(content: dict[str, Any], folder: Path) -> Graph:
+    optional = ("width", "speed", "places", "floor", "other_floors", *_FILES)
+    keys.check_keys("the file", content, ("version", "vertices", "edges"), optional)
+    keys.check_version(content, _VERSION)
+    places, others = content.get("places") or {}, content.get("other_floors") or []
+    if not (isinstance(content["vertices"], dict) and isinstance(places, dict)):
+        raise EstimatorError("vertices must map names to [x, y], and places to [x, y, yaw].")
+    if not (isinstance(content["edges"], list) and isinstance(others, list)):
+        raise EstimatorError("edges and other_floors must be lists.")
+    if len(content["vertices"]) > MAX_VERTICES or len(content["edges"]) > MAX_EDGES:
+        raise EstimatorError(f"has more than {MAX_VERTICES:,} vertices or {MAX_EDGES:,} edges.")
+    index = {str(name): number for number, name in enumerate(content["vertices"])}
+    vertices = [keys.numbers(f"vertices.{name}", at, 2, 1e8) for name, at in content["vertices"].items()]
+    edges = [_edge(f"edges[{number}]", entry, index, content) for number, entry in enumerate(content["edges"])]
+    for number, edge in enumerate(edges):
+        if vertices[edge.start] == vertices[edge.end]:
+            raise EstimatorError(f"edges[{number}] has no length. Join two vertices that lie apart.")
+    elevators = [edge.elevator for edge in edges if edge.elevator]
+    if len(set(elevators)) < len(elevators):
+        raise EstimatorError("an elevator is named on two edges. Mark only the one that leads into its cabin.")
+    poses = {str(name): Pose(*keys.numbers(f"places.{name}", at, 3, 1e8)) for name, at in places.items()}
+    for name, pose in poses.items():
+        keys.check_radians(f"places.{name}", pose.yaw)
+    files = {f"{key}_file": folder / _text(key, content[key]) for key in _FILES if content.get(key)}
+    floor = _text("floor", content.get("floor", ""))
+    other_floors = tuple(folder / _text("other_floors", other) for other in others)
+    return Graph(np.reshape(vertices, (-1, 2)), edges, poses, floor, files, other_floors)
+
+
+def _edge(key: str, entry: Any, index: dict[str, int], defaults: dict[str, Any]) -> Edge:
+    keys.check_keys(key, entry, ("from", "to"), ("width", "speed", "one_way", "door", "elevator"))
+    start, end = (_text(f"{key}.{name}", entry[name]) for name in ("from", "to"))
+    for name in {start, end} - index.keys():
+        raise EstimatorError(f"{key}: {name[:40]} is not under vertices.")
+    width = keys.positive(f"{key}.width", entry.get("width", defaults.get("width", DEFAULT_WIDTH)), 50, "metres")
+    given = entry.get("speed", defaults.get("speed"))
+    speed = math.inf if given is None else keys.positive(f"{key}.speed", given, 10, "m/s")
+    door, elevator = (_text(f"{key}.{name}", entry.get(name, "")) for name in ("door", "elevator"))
+    one_way = keys.flag(f"{key}.one_way", entry.get("one_way", False))
+    return Edge(index[start], index[end], width, speed, one_way, door, elevator)
+
+
+def _text(key: str, entry: Any) -> str:
+    if isinstance(entry, bool) or not isinstance(entry, str | int | float) or "\0" in str(entry):
+        raise EstimatorError(f"{key} must be a name, and is {keys.brief(entry)}. Put it in quotes.")
+    return str(entry)

@@ -1,0 +1,106 @@
+"""The monitor's checks. Each finding says what to do."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from estimator_nodes.geometry.transform_buffer import TransformError, frame_name
+from estimator_nodes.navigation.safety import Pulse
+from estimator_nodes.navigation.settings import MonitorParameters
+from estimator_nodes.perception.depth import MountCheck
+from estimator_nodes.perception.feed import Feed
+
+OK, WARN, ERROR = range(3)
+ODOMETRY = "odometry"
+_SILENCE = 1.5  # s
+_REMEMBERED = 5.0  # s for which a second parent of a frame is reported
+
+
+class Result(NamedTuple):
+    level: int
+    text: str
+
+
+class Checks:
+    """`wall` is a steady clock, so that a stopped /clock is noticed too. `now` is the ROS clock."""
+
+    def __init__(self, parameters: MonitorParameters) -> None:
+        self.parameters, self.feed, self.mount = parameters, Feed(parameters.frames), MountCheck()
+        self.charge: float | None = None
+        self._arrivals: dict[str, Pulse] = {}
+        self._stamps: dict[str, Pulse] = {}
+        self._offsets: dict[str, float] = {}
+        self._frames: set[str] = set()
+        self._parents: dict[str, dict[str, float]] = {}
+
+    def heard(self, source: str, wall: float, now: float, stamp: float, frame: str = "") -> None:
+        self._arrivals.setdefault(source, Pulse()).beat(wall, wall)
+        self._stamps.setdefault(source, Pulse()).beat(stamp, stamp)
+        self._offsets[source] = now - stamp
+        if frame and len(self._frames) < 100:
+            self._frames.add(frame_name(frame))
+
+    def heard_link(self, parent: str, child: str, wall: float, now: float, stamp: float) -> None:
+        self._parents.setdefault(frame_name(child), {})[frame_name(parent)] = wall
+        if frame_name(parent) == frame_name(self.parameters.frames.odom_frame_id):
+            self.heard(ODOMETRY, wall, now, stamp)
+
+    def rate(self, source: str, wall: float) -> Result:
+        if wall - self._arrivals.get(source, Pulse()).last > _SILENCE:
+            name = "odom_frame_id" if source == ODOMETRY else "the topic's name"
+            return Result(ERROR, f"nothing arrives from {source}. Check its driver, its cable and {name}.")
+        rate = 1 / self._stamps[source].period
+        if rate < self.parameters.least_rate:
+            return Result(WARN, f"{source} runs at {rate:.1f} Hz. Raise its rate, or lighten the load on the computer.")
+        return Result(OK, f"{rate:.0f} Hz")
+
+    def clocks(self, wall: float, now: float) -> Result:
+        if now == 0:
+            return Result(ERROR, "the clock stands at zero. Publish /clock, or set use_sim_time to false.")
+        offsets = {
+            name: offset for name, offset in self._offsets.items() if wall - self._arrivals[name].last < _SILENCE
+        }
+        source = max(offsets, key=lambda name: abs(offsets[name]), default="")
+        if not source or abs(offsets[source]) <= self.parameters.most_clock_offset:
+            return Result(OK, "in step")
+        cure = "Give all nodes the same use_sim_time." if abs(offsets[source]) > 86400 else "Run chrony on every host."
+        side = "behind" if offsets[source] > 0 else "ahead of"
+        return Result(ERROR, f"the stamps of {source} are {abs(offsets[source]):.1f} s {side} our clock. {cure}")
+
+    def tree(self, wall: float) -> Result:
+        for child, parents in self._parents.items():
+            if len(recent := sorted(parent for parent, at in parents.items() if wall - at < _REMEMBERED)) > 1:
+                return Result(ERROR, f"{child} has two parents, {' and '.join(recent)}. Stop one of their publishers.")
+        base, odom = self.feed.base_frame, self.parameters.frames.odom_frame_id
+        links = [(odom, base, "Check the base's driver, odom_frame_id and base_frame_id.")]
+        links += [
+            (base, frame, "Publish the sensor's mount, from the URDF or statically.") for frame in sorted(self._frames)
+        ]
+        links += [(self.parameters.global_frame_id, odom, "Start the localizer, and see its own finding.")]
+        for parent, child, cure in links:
+            try:
+                self.feed.transforms.lookup(parent, child)
+            except TransformError as error:
+                return Result(ERROR, f"{error}. {cure}")
+        return Result(OK, "connected")
+
+    def camera_mount(self) -> Result:
+        if self.mount.problem:
+            return Result(WARN, self.mount.problem)
+        if not self.mount.checked:
+            return Result(WARN, "not checked yet. Run depth_filter, and let the camera see some open floor.")
+        return Result(OK, "agrees with the floor")
+
+    def battery(self, wall: float) -> Result:
+        if self.charge is None or wall - self._arrivals["battery"].last > 60:
+            return Result(WARN, "no battery state arrives. Publish one, or set battery_topic to ''.")
+        if not (math.isfinite(self.charge) and 0 <= self.charge <= 1):
+            return Result(WARN, "the battery's percentage is not from 0 to 1. Correct its driver.")
+        low = self.parameters.low_battery
+        level = ERROR if self.charge < low / 2 else WARN if self.charge < low else OK
+        return Result(level, f"at {self.charge:.0%}" + (". Take the robot to its charger." if level else ""))
+
+    def heard_battery(self, wall: float, charge: float) -> None:
+        self.charge = charge
+        self._arrivals.setdefault("battery", Pulse()).beat(wall, wall)

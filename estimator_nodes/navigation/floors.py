@@ -1,0 +1,49 @@
+"""Goals, and the elevator rides that lead to another floor."""
+
+from __future__ import annotations
+
+import difflib
+from typing import NamedTuple
+
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps.graph import Graph
+from estimator_nodes.navigation.planner import Unreachable
+
+
+class Goal(NamedTuple):
+    pose: Pose
+    floor: str
+    name: str = ""
+
+    def __str__(self) -> str:
+        return self.name or f"({self.pose.x:.2f}, {self.pose.y:.2f})"
+
+
+def find_place(floors: dict[str, Graph], here: str, name: str) -> Goal:
+    """By `place`, on this floor if it has one of that name, or by `floor/place`."""
+    name = name.strip()
+    found = [
+        Goal(graph.places[place], floor, name)
+        for floor, graph in floors.items()
+        for place in {name, name.removeprefix(f"{floor}/")} & graph.places.keys()
+    ]
+    found = [goal for goal in found if goal.floor == here] or found
+    if len(found) > 1:
+        raise Unreachable(f"{name[:60]!r} is on several floors. Say {' or '.join(f'{g.floor}/{name}' for g in found)}.")
+    if not found:
+        nearest = difflib.get_close_matches(name[:100], [place for one in floors.values() for place in one.places], 1)
+        raise Unreachable(f"no place is named {name[:60]!r}." + (f" Did you mean {nearest[0]}?" if nearest else ""))
+    return found[0]
+
+
+def rides(floors: dict[str, Graph], start: str, end: str) -> list[tuple[str, str]]:
+    """The fewest rides, each an elevator and the floor to leave it at."""
+    ways: dict[str, list[tuple[str, str]]] = {start: []}
+    for floor in (queue := [start]):
+        for other, graph in floors.items():
+            if other not in ways and (shared := sorted(graph.elevators.keys() & floors[floor].elevators.keys())):
+                ways[other] = [*ways[floor], (shared[0], other)]
+                queue.append(other)
+    if end not in ways:
+        raise Unreachable(f"no elevator leads from floor {start} to floor {end}. Give it one name on both floors.")
+    return ways[end]

@@ -1,0 +1,36 @@
+"""What the navigator and the door coordinator say to each other."""
+
+from __future__ import annotations
+
+from enum import Enum
+from typing import NamedTuple
+
+from estimator_nodes.navigation.motion import STOP, Velocity
+
+
+class DoorRequest(NamedTuple):
+    """Repeated for as long as the navigator wants the door opened. `hold` means that it has stopped the base."""
+
+    ticket: str
+    door: str
+    towards: tuple[float, float] = (0.0, 0.0)  # on the map
+    hold: bool = False
+    look_only: bool = False  # whether it is open by now
+
+
+class Outcome(str, Enum):
+    WORKING = "working"
+    OPEN = "open"  # wide enough as it is, so the navigator drives through
+    PASSED = "passed"
+    REFUSED = "refused"  # this door cannot be opened from here: it is locked, or opens towards the robot
+    FAILED = "failed"  # this attempt went wrong
+
+
+class DoorReport(NamedTuple):
+    """The navigator passes `velocity` on to the base, so the base only ever hears one node."""
+
+    ticket: str = ""
+    outcome: Outcome = Outcome.WORKING
+    text: str = "idle"
+    stowed: bool = True
+    velocity: Velocity = STOP

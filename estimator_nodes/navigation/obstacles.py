@@ -1,0 +1,124 @@
+"""What the robot could hit: each laser's last scan, and what the camera sees or has seen."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.navigation.looked import Looked
+from estimator_nodes.perception.points import Points
+
+REACH = 3.2  # m; what lies further off is of no concern, and is forgotten
+_VOXEL = 0.05  # m
+_SAME_THING, _MOVED = 0.35, 0.1  # m between a camera's point and a laser's, and by which that grows when it leaves
+_SECTOR, _HIDDEN = 0.03, 0.08  # rad, and m before the nearest point in its sector from which a point may be hidden
+_EDGE, _BESIDE, _LINGER = 0.05, 0.7, 3.0  # m before the laser, m from the base, and s
+_TOO_NEAR = 0.75  # m from the base's origin within which a thing can blind the camera
+
+
+def _lengths(points: Floats) -> Floats:
+    return np.hypot(points[:, 0], points[:, 1])
+
+
+def _voxels(points: Floats) -> Array:
+    return np.floor(points / _VOXEL).astype(np.int64) @ (1 << 32, 1)
+
+
+class Obstacles:
+    """Kept in the odometry's frame, which does not jump.
+
+    A camera's point stays until the camera looks there again. One that a laser saw too goes when the laser no longer
+    sees it, so a person who stood close by leaves no ghost.
+    """
+
+    def __init__(self) -> None:
+        self._view: Floats = np.empty((0, 2))
+        self._looked: Looked | None = None
+        self.camera_blinded = False
+        self._scans: dict[object, tuple[Floats, Floats]] = {}  # points, and when each was seen
+        self.forget()
+
+    def forget(self) -> None:
+        self._remembered: Floats = np.empty((0, 2))
+        self._leashes: Floats = np.empty(0)  # how far off the nearest laser point may be before each is dropped
+
+    def set_view(self, view: Floats) -> None:
+        """The floor that the camera sees: counter-clockwise corners in the base frame, or none."""
+        self._view, looked = view, Looked(view) if len(view) >= 3 else None
+        self._looked = looked if looked and looked.faces_ahead else None
+
+    def has_missed(self, points: Floats) -> Array:
+        """Which of these places a camera that faces ahead has not looked at lately."""
+        return self._looked.has_missed(points) if self._looked else np.zeros(len(points), bool)
+
+    @property
+    def laser_points(self) -> Floats:
+        return np.concatenate([np.empty((0, 2)), *(points for points, _ in self._scans.values())])
+
+    def points(self) -> Floats:
+        return np.concatenate([self.laser_points, self._remembered])
+
+    def add_scan(self, now: float, odom_from_base: Pose, points: Points) -> None:
+        """What has just slid out of the scan, beside the robot, is kept a little longer."""
+        near = points.xy[_lengths(points.xy) < REACH + _SAME_THING]
+        old, seen_at = self._scans.get(points.sensor, (near[:0], np.empty(0)))
+        local = odom_from_base.inverse().apply(old)
+        outward = np.divide(points.origin, math.hypot(*points.origin) or 1.0)
+        kept = (
+            ((local - points.origin) @ outward < _EDGE) & (_lengths(local) < _BESIDE) & (abs(now - seen_at) < _LINGER)
+        )
+        self._scans[points.sensor] = (
+            np.concatenate([odom_from_base.apply(near), old[kept]]),
+            np.concatenate([np.full(len(near), now), seen_at[kept]]),
+        )
+
+    def add_camera(self, odom_from_base: Pose, points: Floats, blind: bool) -> None:
+        """`blind` says that part of the image is invalid. That is no fault if a known thing is too near."""
+        old = odom_from_base.inverse().apply(self._remembered)
+        self.camera_blinded = blind and not self._is_crowded(odom_from_base)
+        points = points[_lengths(points) < REACH]
+        kept = _lengths(old) < REACH
+        if not blind:
+            kept &= ~self._in_view(old) | _hidden(old, points)
+        merged = np.concatenate([odom_from_base.apply(points), self._remembered[kept]])
+        to_laser = np.full(len(merged), np.inf)
+        if len(laser := self.laser_points):
+            tree = cKDTree(laser, balanced_tree=False, compact_nodes=False)
+            to_laser = tree.query(merged, distance_upper_bound=_SAME_THING + _MOVED)[0]
+        on_laser = to_laser[: len(points)] < _SAME_THING
+        if self._looked:
+            self._looked.add(odom_from_base, points[on_laser])
+        leashes = np.concatenate([np.where(on_laser, to_laser[: len(points)] + _MOVED, np.inf), self._leashes[kept]])
+        # Where the camera sees what it once saw alone, that is still there, even if a person now stands beside it.
+        voxels = _voxels(merged)
+        leashes[np.isin(voxels, _voxels(self._remembered[np.isinf(self._leashes)]))] = np.inf
+        stays = np.flatnonzero(to_laser <= leashes)
+        stays = stays[np.unique(voxels[stays], return_index=True)[1]]
+        self._remembered, self._leashes = merged[stays], leashes[stays]
+
+    def _is_crowded(self, odom_from_base: Pose) -> bool:
+        around = odom_from_base.inverse().apply(self.points())
+        ahead = self._view.mean(axis=0) if len(self._view) else np.array([1.0, 0.0])
+        return bool(
+            np.any((_lengths(around) < _TOO_NEAR) & (around @ ahead > 0.6 * _lengths(around) * np.hypot(*ahead)))
+        )
+
+    def _in_view(self, points: Floats) -> Array:
+        if len(self._view) < 3:
+            return np.zeros(len(points), bool)
+        sides = np.roll(self._view, -1, axis=0) - self._view
+        inward = np.stack([-sides[:, 1], sides[:, 0]])
+        return np.all(points @ inward > np.sum(self._view * inward.T, axis=1), axis=1)
+
+
+def _hidden(points: Floats, nearer: Floats) -> Array:
+    def sectors(of: Floats) -> Array:
+        return ((np.arctan2(of[:, 1], of[:, 0]) + np.pi) / _SECTOR).astype(int)
+
+    nearest = np.full(int(2 * np.pi / _SECTOR) + 1, np.inf)
+    np.minimum.at(nearest, sectors(nearer), _lengths(nearer))
+    return _lengths(points) > nearest[sectors(points)] - _HIDDEN

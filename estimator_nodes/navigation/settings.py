@@ -1,0 +1,73 @@
+"""The parameters of the navigator and the monitor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from estimator_nodes.localization.settings import BaseModel
+from estimator_nodes.parameters import group, parameter
+from estimator_nodes.perception.feed import FrameParameters
+from estimator_nodes.perception.settings import DEPTH_TOPIC
+
+
+@dataclass(frozen=True)
+class BaseParameters(BaseModel):
+    robot_radius: float = parameter(0.25, "Of a circle around the base's origin that holds the robot.", "m", 0.05, 2)
+    clearance: float = parameter(0.1, "The least gap to any obstacle.", "m", 0.01, 1)
+    max_speed: float = parameter(0.75, "Top speed.", "m/s", 0.05, 3)
+    max_turn_rate: float = parameter(1.2, "Top rate of turn.", "rad/s", 0.1, 6)
+    acceleration: float = parameter(0.5, "Limit when speeding up.", "m/s²", 0.05, 10)
+    deceleration: float = parameter(1.0, "Limit when braking. The base must manage it.", "m/s²", 0.05, 10)
+    turn_acceleration: float = parameter(2.5, "Limit for changes in the rate of turn.", "rad/s²", 0.1, 30)
+    reaction_time: float = parameter(0.35, "The most from a measurement to the wheels' answer.", "s", 0, 2)
+
+
+@dataclass(frozen=True)
+class BlockedParameters:
+    excuse_after: float = parameter(4.0, "Without progress for this long, ask to be excused.", "s", 0, 3600)
+    reroute: bool = parameter(True, "Whether another route may be taken.")
+    reroute_after: float = parameter(20.0, "Without progress for this long, take it.", "s", 0, 3600)
+    alert_after: float = parameter(300.0, "Without progress for this long, raise an alert.", "s", 0, 86400)
+    give_up_after: float = parameter(1800.0, "Without progress for this long, the goal fails.", "s", 1, 86400)
+
+
+@dataclass(frozen=True)
+class EmailParameters:
+    to: tuple[str, ...] = parameter((), "Addresses that get each alert. Empty: no e-mail.")
+    sender: str = parameter("robot@localhost", "The sender's address.")
+    host: str = parameter("localhost", "The SMTP server.")
+    port: int = parameter(25, "Its port.", "", 1, 65535)
+    user: str = parameter(
+        "", "Log in over STARTTLS, with the password in ESTIMATOR_NODES_SMTP_PASSWORD. Empty: do not."
+    )
+
+
+@dataclass(frozen=True)
+class NavigatorParameters:
+    graph_file: str = parameter("", "The graph of the floor on which the robot starts. Empty: derive one from the map.")
+    use_camera: bool = parameter(True, "Need the obstacles from depth_filter. Without them, table tops go unseen.")
+    use_door_coordinator: bool = parameter(False, "Hand over at each door that the graph names.")
+    enable_stamped_cmd_vel: bool = parameter(False, "Publish TwistStamped, as Kilted's bases expect, and not Twist.")
+    most_off_graph: float = parameter(3.0, "How far from the graph a goal, or the robot, may be.", "m", 0, 100)
+    stale_after: float = parameter(0.15, "Stop when a sensor, odometry or the pose is this overdue.", "s", 0.02, 5)
+    localizer_name: str = parameter("localizer", "The node that is told of a new floor.")
+    global_frame_id: str = parameter("map", "The map's frame.")
+    frames: FrameParameters = group(FrameParameters, prefix="")
+    base: BaseParameters = group(BaseParameters, prefix="")
+    blocked: BlockedParameters = group(BlockedParameters)
+    email: EmailParameters = group(EmailParameters)
+
+
+@dataclass(frozen=True)
+class MonitorParameters:
+    scan_topic: str = parameter("scan", "The laser. Empty: none.")
+    extra_scan_topics: tuple[str, ...] = parameter((), "More lasers.")
+    depth_topic: str = parameter(DEPTH_TOPIC, "The depth image. Its CameraInfo is watched in its place. Empty: none.")
+    depth_info_topic: str = parameter("", "That CameraInfo. Empty: camera_info beside the image.")
+    depth_floor_height: float = parameter(0.0, "Height of the floor in the base frame.", "m", -2, 2)
+    battery_topic: str = parameter("battery_state", "sensor_msgs/BatteryState. Empty: none.")
+    least_rate: float = parameter(4.0, "A slower sensor or odometry is reported.", "Hz", 0.1, 1000)
+    most_clock_offset: float = parameter(0.4, "A stamp further from this node's clock is reported.", "s", 0.01, 60)
+    low_battery: float = parameter(0.2, "Warn below this charge. Below half of it is an error.", "", 0, 1)
+    global_frame_id: str = parameter("map", "The map's frame.")
+    frames: FrameParameters = group(FrameParameters, prefix="")

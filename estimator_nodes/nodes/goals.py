@@ -1,0 +1,119 @@
+"""The three ways in which a goal reaches the navigator: a pose, a place's name, and Nav2's action."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import PoseStamped
+from nav2_msgs.action import NavigateToPose
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.task import Future
+from std_msgs.msg import Header, String
+from std_srvs.srv import Trigger
+
+from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.geometry.transform_buffer import frame_name
+from estimator_nodes.navigation.floors import Goal, find_place
+from estimator_nodes.navigation.navigator import Navigator, Phase
+from estimator_nodes.navigation.planner import Unreachable
+from estimator_nodes.nodes import messages
+
+_FEEDBACK_PERIOD = 0.2  # s
+_FAILED = 9000  # the error code with which Nav2's navigator means "unknown"; the text says more
+
+
+class Goals:
+    """A new goal pre-empts the last, by whichever way it comes. A refused one leaves the last running."""
+
+    def __init__(self, node: Node, navigator: Navigator) -> None:
+        self._node, self._navigator = node, navigator
+        self._action: tuple[Any, Future] | None = None
+        self._now = self._began = self._fed_at = 0.0
+        self._refusals = node.create_publisher(String, "goal_refused", 10)
+        node.create_subscription(PoseStamped, "goal_pose", lambda pose: self._start(partial(self._at, pose)), 10)
+        node.create_subscription(String, "goal_place", lambda name: self._start(partial(self._named, name.data)), 10)
+        node.create_service(Trigger, "cancel_navigation", self._cancel)
+        self._server = ActionServer(
+            node,
+            NavigateToPose,
+            "navigate_to_pose",
+            self._execute,
+            callback_group=ReentrantCallbackGroup(),
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+        )
+
+    def report(self, now: float) -> None:
+        """Call this after each step."""
+        self._now, navigator = now, self._navigator
+        if self._action is None:
+            return
+        if self._action[0].is_cancel_requested:
+            navigator.end(Phase.IDLE, "cancelled")
+        if navigator.goal is None:
+            self._finish("" if navigator.phase is Phase.ARRIVED else navigator.text)
+        elif abs(now - self._fed_at) >= _FEEDBACK_PERIOD:
+            self._fed_at, feedback = now, NavigateToPose.Feedback()
+            header = Header(stamp=messages.time_message(now), frame_id=navigator.parameters.global_frame_id)
+            feedback.current_pose = PoseStamped(header=header, pose=messages.pose_message(navigator.pose))
+            feedback.navigation_time = _duration(now - self._began)
+            feedback.estimated_time_remaining = _duration(navigator.remaining / navigator.parameters.base.max_speed)
+            feedback.distance_remaining = float(navigator.remaining)
+            feedback.number_of_recoveries = min(navigator.recoveries, 32767)
+            self._action[0].publish_feedback(feedback)
+
+    def _at(self, message: PoseStamped) -> Goal:
+        frame = frame_name(self._navigator.parameters.global_frame_id)
+        if frame_name(message.header.frame_id) != frame:
+            raise Unreachable(f"its frame is {message.header.frame_id[:60]!r}. Give it in {frame}.")
+        if (transform := Transform.from_fields(message.pose.position, message.pose.orientation).normalized()) is None:
+            raise Unreachable("it must be finite, with a unit quaternion.")
+        return Goal(transform.planar(), self._navigator.floor)
+
+    def _named(self, name: str) -> Goal:
+        return find_place(self._navigator.floors, self._navigator.floor, name)
+
+    def _start(self, make_goal: Callable[[], Goal]) -> str:
+        """Returns why the goal was refused, if it was."""
+        try:
+            self._navigator.start(make_goal())
+        except Unreachable as error:
+            self._refusals.publish(String(data=str(error)))
+            self._node.get_logger().warning(f"goal refused: {error}")
+            return str(error)
+        self._finish("a newer goal took its place.")
+        return ""
+
+    def _cancel(self, _: Any, response: Any) -> Any:
+        response.success = self._navigator.goal is not None
+        self._navigator.end(Phase.IDLE, "cancelled")
+        return response
+
+    async def _execute(self, handle: Any) -> Any:
+        if not (problem := self._start(partial(self._at, handle.request.pose))):
+            self._action, self._began = (handle, ended := Future(executor=self._node.executor)), self._now
+            problem = await ended
+        result = NavigateToPose.Result()
+        if handle.is_cancel_requested:
+            handle.canceled()
+        elif not problem:
+            handle.succeed()
+        else:
+            handle.abort()
+            if hasattr(result, "error_msg"):  # Humble's has no fields
+                result.error_code, result.error_msg = _FAILED, problem
+        return result
+
+    def _finish(self, problem: str) -> None:
+        if self._action is not None:
+            self._action[1].set_result(problem)
+            self._action = None
+
+
+def _duration(seconds: float) -> Duration:
+    stamp = messages.time_message(min(max(seconds, 0.0), 1e9))
+    return Duration(sec=stamp.sec, nanosec=stamp.nanosec)

@@ -1,0 +1,120 @@
+"""The `monitor` node: checks the robot's sensors, transforms, clocks, QoS and battery."""
+
+from __future__ import annotations
+
+import sys
+import time
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy, qos_profile_sensor_data
+from sensor_msgs.msg import BatteryState, PointCloud2
+from tf2_msgs.msg import TFMessage
+
+from estimator_nodes.geometry.transform_buffer import TransformError
+from estimator_nodes.navigation import checks
+from estimator_nodes.navigation.settings import MonitorParameters
+from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.runtime import ERROR, OK, WARN, Diagnostics, Finding, NodeParameters, Subscriptions, spin
+from estimator_nodes.perception.clouds import WITH_NORMALS, read_columns
+from estimator_nodes.perception.feed import stamp_seconds
+from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.settings import camera_topics, laser_topics
+
+_MOUNT_PERIOD = 0.2  # s of wall time between looks at the floor
+
+
+class MonitorNode(Node):
+    def __init__(self) -> None:
+        super().__init__("monitor")
+        self._inputs, self._looked_at = Subscriptions(self), 0.0
+        parameters = NodeParameters(self, MonitorParameters(), self._apply).value
+        self._checks = checks.Checks(parameters)
+        self._apply(parameters)
+        Diagnostics(self, self._diagnose)
+
+    def _apply(self, parameters: MonitorParameters) -> None:
+        camera = camera_topics(parameters.depth_topic, parameters.depth_info_topic)
+        sensors = laser_topics(parameters.scan_topic, *parameters.extra_scan_topics)
+        sensors |= {topic: kind for topic, kind in camera.items() if kind == "CameraInfo"}
+        self._inputs.replace(
+            [
+                *messages.tf_rows(self._on_tf),
+                *messages.sensor_rows(sensors, self._on_sensor),
+                (PointCloud2, "planes" if camera else "", self._on_planes, qos_profile_sensor_data),
+                (BatteryState, parameters.battery_topic, self._on_battery, qos_profile_sensor_data),
+            ]
+        )
+        self._sensors, self._checks.parameters, self._checks.feed.frames = sensors, parameters, parameters.frames
+
+    @property
+    def _now(self) -> float:
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def _on_tf(self, message: TFMessage, static: bool) -> None:
+        self._checks.feed.add_transforms(message, static)
+        for link in message.transforms:
+            wall = np.inf if static else time.monotonic()
+            stamp = stamp_seconds(link.header.stamp)
+            self._checks.heard_link(link.header.frame_id, link.child_frame_id, wall, self._now, stamp)
+
+    def _on_sensor(self, topic: str, _: str, message: Any) -> None:
+        header = message.header
+        self._checks.heard(topic, time.monotonic(), self._now, stamp_seconds(header.stamp), header.frame_id)
+
+    def _on_battery(self, message: BatteryState) -> None:
+        self._checks.heard_battery(time.monotonic(), message.percentage)
+
+    def _on_planes(self, message: PointCloud2) -> None:
+        if time.monotonic() - self._looked_at < _MOUNT_PERIOD:
+            return
+        self._looked_at, feed = time.monotonic(), self._checks.feed
+        try:
+            mount = feed.transforms.lookup(feed.base_frame, message.header.frame_id)
+            rows = read_columns(message, WITH_NORMALS)
+        except (TransformError, SensorFault):
+            return  # the checks of tf and of the mount say so
+        self._checks.mount.add(rows[:, :3], rows[:, 3:], mount, self._checks.parameters.depth_floor_height)
+
+    def _qos(self) -> checks.Result:
+        """On every topic in our namespace."""
+        for topic, _ in self.get_topic_names_and_types():
+            if not topic.startswith(self.get_namespace().rstrip("/") + "/"):
+                continue
+            offers = self.get_publishers_info_by_topic(topic)
+            for reader in self.get_subscriptions_info_by_topic(topic) if offers else []:
+                faults = [_mismatch(offer.qos_profile, reader.qos_profile) for offer in offers]
+                if all(faults) and not topic.endswith("/emergency_stop"):  # which is read with every QoS on purpose
+                    pair = f"{reader.node_name} cannot hear {offers[0].node_name} on {topic}"
+                    return checks.Result(
+                        checks.ERROR, f"{pair}. Make the publisher {faults[0]}, or relax the subscriber."
+                    )
+        return checks.Result(checks.OK, "all subscribers match")
+
+    def _diagnose(self) -> dict[str, Finding]:
+        wall, subject = time.monotonic(), self._checks
+        results = {f"{source} rate": subject.rate(source, wall) for source in (*self._sensors, checks.ODOMETRY)}
+        results |= {"tf": subject.tree(wall), "clocks": subject.clocks(wall, self._now), "QoS": self._qos()}
+        if subject.parameters.depth_topic:
+            results["camera mount"] = subject.camera_mount()
+        if subject.parameters.battery_topic:
+            results["battery"] = subject.battery(wall)
+        return {name: Finding((OK, WARN, ERROR)[level], text) for name, (level, text) in results.items()}
+
+
+def _mismatch(offered: Any, wanted: Any) -> str:
+    """What the publisher would have to be."""
+    if (offered.reliability, wanted.reliability) == (ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE):
+        return "reliable"
+    if (offered.durability, wanted.durability) == (DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL):
+        return "transient local"
+    return ""
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return spin(MonitorNode, arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

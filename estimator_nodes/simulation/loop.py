@@ -1,0 +1,64 @@
+"""The closed loop in one process: the same objects as the nodes hold, wired directly to the simulated robot."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from estimator_nodes.localization.localizer import Localization, Localizer
+from estimator_nodes.navigation import safety
+from estimator_nodes.navigation.navigator import Navigator
+from estimator_nodes.perception.depth import DepthParameters, find_obstacles, floor_in_view
+from estimator_nodes.perception.feed import Placed
+from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.simulation.base import RADIUS
+from estimator_nodes.simulation.robot import Robot
+
+_DEPTH = DepthParameters()
+
+
+class Loop:
+    """Only the sensors and the referee read the truth. `on_scan` and `before_command` let more parts join in."""
+
+    def __init__(self, robot: Robot, localizer: Localizer, navigator: Navigator) -> None:
+        self.robot, self.localizer, self.navigator = robot, localizer, navigator
+        self.on_scan: Callable[[Placed, Localization], None] = lambda placed, result: None
+        self.before_command: Callable[[], None] = lambda: None
+        if camera := robot.camera:
+            navigator.obstacles.set_view(floor_in_view(camera.intrinsics, camera.shape, camera.mount, _DEPTH))
+
+    def step(self) -> None:
+        navigator, robot = self.navigator, self.robot
+        robot.advance()
+        navigator.odom_from_base = robot.base.odom_from_base
+        navigator.safety.heard(safety.ODOMETRY, robot.now, robot.now)
+        if robot.sensors_are_due:
+            self._sense()
+        self.before_command()
+        robot.base.command(robot.now, navigator.step(robot.now))
+
+    def outside_corridor(self) -> float:
+        """For the referee: how far the robot sticks out of the corridors of its route; negative while it is inside."""
+        if (driver := self.navigator.driver) is None:
+            return -math.inf
+        here = self.robot.base.truth[:2]
+        legs = [leg for _, leg in driver.route.between(driver.progress - 2, driver.progress + 3)]
+        return min(math.dist(here, leg.at(leg.along(here))) + RADIUS - leg.width / 2 for leg in legs)
+
+    def _sense(self) -> None:
+        navigator, robot = self.navigator, self.robot
+        now, odometry = robot.now, robot.base.odom_from_base
+        placed = Placed(robot.scan(), odometry, robot.laser.mount)
+        try:
+            navigator.obstacles.add_scan(now, odometry, self.localizer.points(placed))
+            navigator.safety.heard(safety.LASER, now, now)
+        except SensorFault:
+            pass
+        if result := self.localizer.observe(placed):
+            navigator.map_from_odom, navigator.safety.state = result.map_from_odom, result.state
+            navigator.safety.heard(safety.POSE, now, now)
+            self.on_scan(placed, result)
+        if robot.camera and (image := robot.image()):
+            seen = find_obstacles(image, robot.camera.mount, _DEPTH)
+            navigator.obstacles.add_camera(odometry, seen.points, seen.blind > 0)
+            navigator.safety.heard(safety.CAMERA, now, now)

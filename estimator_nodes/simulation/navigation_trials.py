@@ -1,0 +1,124 @@
+"""Random errands through the office, among people, table tops and glass."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from estimator_nodes.geometry.pose import Pose, wrap
+from estimator_nodes.localization.localizer import Localizer
+from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.navigation.floors import Goal
+from estimator_nodes.navigation.navigator import Navigator, Phase
+from estimator_nodes.navigation.planner import Unreachable
+from estimator_nodes.navigation.settings import NavigatorParameters
+from estimator_nodes.parameters import with_values
+from estimator_nodes.simulation import office
+from estimator_nodes.simulation.base import Base
+from estimator_nodes.simulation.kinect import Kinect
+from estimator_nodes.simulation.loop import Loop
+from estimator_nodes.simulation.robot import TICK, Robot
+from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser, Wheels
+from estimator_nodes.simulation.trial import make_localizer
+from estimator_nodes.simulation.walkers import Walker
+from estimator_nodes.simulation.world import Box, Person, World
+
+MOST_ERROR, MOST_YAW_ERROR = 0.1, math.radians(5)
+_LONGEST = 400.0  # s
+_CAMERA = Kinect(width=96)
+# Where a table top may stick out into a corridor, and still leave a way past: its edge's place, and its side.
+_TABLE_SPOTS = [(2.6, 6.0, 1), (4.6, 6.0, -1), (11.9, 6.0, -1), (15.3, 6.0, 1), (17.5, 6.0, -1), (11.0, 3.6, -1)]
+_GRID = cache(office.grid)
+
+
+def random_wheels(rng: np.random.Generator) -> Wheels:
+    return Wheels(*rng.uniform((0.96, 0.95, -0.02, 0.005), (1.04, 1.05, 0.02, 0.03)).tolist())
+
+
+def office_loop(
+    world: World,
+    start: Pose,
+    rng: np.random.Generator,
+    values: dict[str, object],
+    localizer_values: dict[str, object] | None = None,
+    laser: Laser | None = None,
+    grid: OccupancyGrid | None = None,
+    tick: float = TICK,
+) -> Loop:
+    """A random robot, which is told its start to within some 10 cm. `values` are the navigator's parameters."""
+    model = {"robot_model_type": str(rng.choice(["differential", "omnidirectional"]))}
+    parameters = with_values(NavigatorParameters(), model | values)
+    told, grid = start @ Pose(*rng.normal(0, (0.1, 0.1, 0.05)).tolist()), grid or _GRID()
+    model = {"robot_model_type": parameters.base.robot_model_type}
+    localizer: Localizer = make_localizer(grid, told, {**model, **(localizer_values or {})})
+    navigator = Navigator({"": office.graph()}, parameters)
+    navigator.set_floor("", grid)
+    base = Base(start, parameters.base.omnidirectional, rng.uniform(0.05, 0.2), random_wheels(rng), rng)
+    laser = laser or (Laser() if rng.random() < 0.5 else HOKUYO_URG)
+    return Loop(Robot(world, base, laser, _CAMERA if parameters.use_camera else None, rng, tick), localizer, navigator)
+
+
+def random_walkers(rng: np.random.Generator, count: int, clear_of: Pose) -> list[Walker]:
+    """Along the corridor, the laboratory and the lobby, and across them."""
+    walkers: list[Walker] = []
+    while len(walkers) < count:
+        low, high = [((0.6, 5.3), (19.4, 6.6)), ((9.0, 2.9), (13.7, 4.4)), ((10.2, 8.6), (14.2, 10.1))][
+            rng.choice(3, p=[0.6, 0.2, 0.2])
+        ]
+        (x0, y0), (x1, y1) = rng.uniform(low, high, (2, 2)).tolist()
+        walker = Walker(Person((x0, y0), (x1, y1), rng.uniform(0.5, 1.3)), rng.uniform(0, 60))
+        if math.dist((x0, y0), (x1, y1)) > 2.5 and math.dist(walker.person.place(walker.clock), clear_of[:2]) > 1:
+            walkers.append(walker)
+    return walkers
+
+
+def random_place(rng: np.random.Generator) -> Pose:
+    x, y, _ = list(office.PLACES.values())[rng.integers(len(office.PLACES))]
+    return Pose(x + rng.uniform(-0.2, 0.2), y + rng.uniform(-0.2, 0.2), rng.uniform(-math.pi, math.pi))
+
+
+def run_errand(
+    loop: Loop, goal: Pose, longest: float = _LONGEST, gives_up: Callable[[], bool] = lambda: False
+) -> dict[str, Any]:
+    """Drive to the goal, with a referee. A collision ends the errand."""
+    navigator, began, least_gap, outside = loop.navigator, loop.robot.now, math.inf, -math.inf
+    try:
+        navigator.start(Goal(goal, navigator.floor))
+    except Unreachable as refusal:
+        navigator.end(Phase.FAILED, str(refusal))
+    while (navigator.goal or loop.robot.base.velocity.speed) and loop.robot.now - began < longest and least_gap > 0:
+        if gives_up():
+            break
+        loop.step()
+        if loop.robot.base.velocity.speed or navigator.door_request:
+            least_gap, outside = min(least_gap, loop.robot.gap()), max(outside, loop.outside_corridor())
+    error, yaw_error = math.dist(loop.robot.base.truth[:2], goal[:2]), abs(wrap(loop.robot.base.truth.yaw - goal.yaw))
+    arrived = navigator.phase is Phase.ARRIVED and error <= MOST_ERROR and yaw_error <= MOST_YAW_ERROR
+    return {
+        "succeeded": arrived and least_gap > 0 and outside <= 0,
+        "collision": least_gap <= 0,
+        "left_corridor": outside > 0,
+        "least_gap_m": least_gap,
+        "error_m": error,
+        "yaw_error_deg": math.degrees(yaw_error),
+        "seconds": loop.robot.now - began,
+        "ending": f"{navigator.phase.value}: {navigator.text}",
+    }
+
+
+def make_trial(rng: np.random.Generator) -> tuple[Loop, Pose]:
+    start, goal = random_place(rng), random_place(rng)
+    world = office.world()
+    world.people = [*random_walkers(rng, int(rng.integers(1, 5)), start)]
+    for x, y, side in rng.permutation(_TABLE_SPOTS)[:3].tolist():
+        near, far = y + side * rng.uniform(-0.05, 0.3), y + side
+        world.boxes.append(Box(x - 0.4, min(near, far), x + 0.4, max(near, far), 0.70, 0.74))
+    return office_loop(world, start, rng, {}), goal
+
+
+def navigation_trial(seed: int, number: int) -> dict[str, Any]:
+    return run_errand(*make_trial(np.random.default_rng([seed, number])))

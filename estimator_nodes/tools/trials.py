@@ -1,0 +1,36 @@
+"""`trials`: many closed-loop runs in simulation, on all cores."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+
+def run_trials(trial: Callable[[int], dict[str, Any]], count: int) -> dict[str, Any]:
+    """Each trial that fails gets a line. The summary counts what is true or false, and spans what is a number."""
+    results: list[dict[str, Any]] = []
+    with ProcessPoolExecutor() as pool:
+        try:
+            for result in tqdm(pool.map(trial, range(count)), total=count, unit=" trials", leave=False, disable=None):
+                if not result["succeeded"]:
+                    shown = {
+                        key: round(value, 3) if isinstance(value, float) else value for key, value in result.items()
+                    }
+                    tqdm.write(f"trial {len(results)} failed: {shown}", sys.stderr)
+                results.append(result)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    summary: dict[str, Any] = {"trials": count}
+    for key, first in results[0].items():
+        values = [result[key] for result in results]
+        if isinstance(first, bool):
+            summary["collisions" if key == "collision" else key] = sum(values)
+        elif isinstance(first, float) and (finite := [value for value in values if np.isfinite(value)]):
+            spread = np.percentile(finite, [0, 50, 100]).round(3).tolist()
+            summary[key] = dict(zip(("least", "median", "most"), spread, strict=True))
+    return summary

@@ -1,0 +1,219 @@
+"""The navigator and the monitor as real processes, driving the simulator over DDS."""
+
+import dataclasses
+import math
+import socket
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from nav2_msgs.action import NavigateToPose
+from nav_msgs.msg import Path
+from rcl_interfaces.srv import GetParameters
+from rclpy.action import ActionClient
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import BatteryState, LaserScan
+from std_msgs.msg import Bool, Empty, Header, String
+
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.maps.grid_file import save_grid
+from estimator_nodes.nodes import messages
+from estimator_nodes.simulation import office
+
+from support import OFFICE, OFFICE_GRAPH
+from support.drives import drive
+from support.ros import Robot
+
+
+class Suite:
+    def __init__(self, ros, start=(9.0, 6.0, 0.0), camera=False, stamped=False, time_scale=2.0, **navigator):
+        self.ros, self._start = ros, start
+        self._values = {
+            "simulator": {"start": " ".join(map(str, start)), "people": False, "time_scale": time_scale},
+            "localizer": {"autostart_node": True, "map_file": str(OFFICE)},
+            "laser_filter": {},
+            **({"depth_filter": {}} if camera else {}),
+            "navigator": {"graph_file": str(OFFICE_GRAPH), "use_camera": camera, **navigator},
+        }
+        self._values["simulator"] |= {"camera_width": 96 * camera, "enable_stamped_cmd_vel": stamped}
+        self._values["navigator"]["enable_stamped_cmd_vel"] = stamped
+        self.states = ros.listen(String, "navigation_state", messages.TF_STATIC)
+        self.truths = ros.listen(PoseStamped, "ground_truth")
+        self.commands = ros.listen(TwistStamped if stamped else Twist, "cmd_vel")
+        self.processes = {}
+        for name in self._values:
+            self.start(name)
+        ros.wait_for_finding("idle: no goal")
+
+    @property
+    def truth(self):
+        pose = self.truths[-1].pose
+        return Transform.from_fields(pose.position, pose.orientation).planar()
+
+    @property
+    def speed(self):
+        twist = getattr(self.commands[-1], "twist", self.commands[-1]) if self.commands else Twist()
+        return math.hypot(twist.linear.x, twist.angular.z)
+
+    def start(self, name):
+        values = self._values[name] | {"use_sim_time": name != "simulator"}
+        if name == "localizer":
+            x, y, yaw = self.truth if self.truths else self._start
+            values |= {"set_initial_pose": True, "initial_pose__x": x, "initial_pose__y": y, "initial_pose__yaw": yaw}
+        self.processes[name] = self.ros.start(name, **values)
+
+    def wait_for(self, text):
+        self.ros.wait(lambda: self.states and text in self.states[-1].data)
+
+    def send(self, pose, frame="map"):
+        self.ros.publish("goal_pose", goal_message(pose, frame))
+
+
+def goal_message(pose, frame="map"):
+    return PoseStamped(header=Header(frame_id=frame), pose=messages.pose_message(pose))
+
+
+def test_the_action_has_feedback_cancel_pre_emption_and_reasons(ros):
+    suite, feedback, plans = Suite(ros, stamped=True), [], ros.listen(Path, "plan", messages.LATCHED)
+    client = ActionClient(ros.node, NavigateToPose, "navigate_to_pose")
+    ros.wait(client.server_is_ready)
+    ros.spin(0.3)
+
+    def send(pose, frame="map"):
+        sent = client.send_goal_async(NavigateToPose.Goal(pose=goal_message(pose, frame)), feedback.append)
+        ros.wait(sent.done)
+        return sent.result()
+
+    def outcome(handle):
+        ros.wait((future := handle.get_result_async()).done)
+        return future.result().status, getattr(future.result().result, "error_msg", "")
+
+    first = send((18, 6, 0))
+    ros.wait(lambda: feedback and plans and plans[-1].poses and suite.speed > 0.2)
+    assert 7 < feedback[-1].feedback.distance_remaining < 9.1 and plans[-1].poses[-1].pose.position.x == 18
+    assert "from any edge" in outcome(send((60, 6, 0)))[1] and "Give it in map" in outcome(send((9, 6, 0), "odom"))[1]
+    second = send((17, 6, 0))
+    assert outcome(first) == (GoalStatus.STATUS_ABORTED, "a newer goal took its place.")
+    second.cancel_goal_async()
+    assert outcome(second)[0] == GoalStatus.STATUS_CANCELED
+    ros.wait(lambda: suite.speed == 0)
+    goal = Pose(suite.truth.x + 1, 6.2, 1.0)
+    assert outcome(send(goal))[0] == GoalStatus.STATUS_SUCCEEDED
+    assert suite.truth == pytest.approx(goal, abs=0.08)
+    client.destroy()
+
+
+def test_it_stops_when_a_node_is_killed_or_on_the_emergency_topic_and_at_shutdown(ros):
+    suite = Suite(ros, (1.7, 6.0, 0.0), camera=True, stamped=True, time_scale=1.0, max_speed=0.3)
+    ros.publish("goal_place", String(data="store"))
+    for name, said in (("laser_filter", "no usable scan"), ("depth_filter", "camera"), ("localizer", "map -> odom")):
+        ros.wait(lambda: suite.speed > 0.1)
+        suite.processes[name].kill()
+        suite.wait_for(said)
+        ros.wait(lambda: suite.speed == 0)
+        suite.start(name)
+    ros.wait(lambda: suite.speed > 0.1)
+    ros.publish("emergency_stop", Bool(data=True), messages.LATCHED)
+    suite.wait_for("emergency stop")
+    ros.wait(lambda: suite.speed == 0)
+    ros.publish("emergency_stop", Bool(data=False))
+    ros.wait(lambda: suite.speed > 0.1)
+    suite.processes["navigator"].terminate()
+    ros.wait(lambda: suite.speed == 0 and suite.processes["navigator"].poll() == 0)
+
+
+def test_with_no_graph_it_derives_one_and_an_alert_goes_out_by_e_mail(ros):
+    controller = pytest.importorskip("aiosmtpd.controller")
+    mails = []
+
+    class Inbox:
+        async def handle_DATA(self, server, session, envelope):
+            mails.append(envelope)
+            return "250 OK"
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    server = controller.Controller(Inbox(), hostname="127.0.0.1", port=port)
+    server.start()
+    try:
+        email = {"email__to": ["keeper@example.org"], "email__host": "127.0.0.1", "email__port": port}
+        suite = Suite(ros, graph_file="", blocked__alert_after=6.0, **email)
+        alerts = ros.listen(String, "alert", messages.LATCHED)
+        suite.send((10, 6, 0))
+        suite.wait_for("arrived")
+        ros.publish("emergency_stop", Bool(data=True))
+        suite.send((14, 6, 0))
+        ros.wait(lambda: mails and alerts)
+    finally:
+        server.stop()
+    assert "at (10.0, 6.0): the emergency stop is on" in alerts[0].data
+    assert mails[0].rcpt_tos == ["keeper@example.org"] and b"at (10.0, 6.0)" in mails[0].content
+
+
+def test_an_elevator_ride_switches_the_map_and_the_graph(ros, tmp_path):
+    """The second floor is the same office, drawn 100 m further east."""
+    grid = office.grid()
+    save_grid(dataclasses.replace(grid, origin=Pose(100) @ grid.origin), tmp_path / "map2.yaml")
+    for floor, east, path in ((1, 0, OFFICE), (2, 100, "map2.yaml")):
+        (tmp_path / f"{floor}.yaml").write_text(
+            f"version: 1\nfloor: {floor}\nmap: {path}\nother_floors: [{3 - floor}.yaml]\n"
+            f"vertices: {{hall: [{east + 9}, 6], cabin: [{east + 9}, 4.2]}}\nplaces: {{hall: [{east + 9}, 6, 1.57]}}\n"
+            "edges: [{from: hall, to: cabin, width: 1.0, elevator: main}]"
+        )
+    suite, requests = (
+        Suite(ros, (9.0, 6.0, -1.5), graph_file=str(tmp_path / "1.yaml")),
+        ros.listen(String, "help_request"),
+    )
+    ros.publish("goal_place", String(data="2/hall"))
+    for asked, y in (("Please call elevator main", 6.0), ("Please take me to floor 2", 4.2)):
+        suite.wait_for(asked)
+        ros.spin(0.5)
+        assert suite.truth.y == pytest.approx(y, abs=0.1) and asked in requests[-1].data
+        ros.publish("help_given", Empty())
+    suite.wait_for("arrived: at 2/hall")
+    assert suite.truth[:2] == pytest.approx((9, 6), abs=0.1)
+    assert (
+        ros.call(GetParameters, "localizer/get_parameters", names=["map_file"])
+        .values[0]
+        .string_value.endswith("map2.yaml")
+    )
+
+
+def test_a_broken_graph_is_refused_at_start(ros, tmp_path):
+    (tmp_path / "g.yaml").write_text("version: 1\nvertices: {a: [0, 0]}\nedges: [{from: a, to: b}]")
+    assert ros.start("navigator", graph_file=str(tmp_path / "g.yaml")).wait(30) == 2
+    assert "b is not under vertices" in ros.log
+
+
+def test_the_monitor_finds_a_healthy_robot_healthy(ros):
+    Suite(ros, (9.0, 6.0, 0.0), camera=True, time_scale=1.0)
+    ros.start("monitor", use_sim_time=True)
+    for text in ("agrees with the floor", "10 Hz", "20 Hz", "connected", "in step", "all subscribers match", "at 90%"):
+        ros.wait_for_finding(text)
+
+
+def test_the_monitor_says_what_to_do(ros):
+    ros.start("monitor", least_rate=20.0, depth_topic="")
+    ros.wait_for_finding("nothing arrives from scan. Check its driver")
+    robot = Robot(ros, drive([office.START]))
+    ros.node.create_subscription(LaserScan, "scan", lambda _: None, 10)
+    for text in (
+        "scan runs at 10.0 Hz",
+        "Give all nodes the same use_sim_time",
+        "tf does not connect map with odom. Start the localizer",
+        "probe cannot hear probe",
+    ):
+        ros.wait_for_finding(text, robot.idle)
+    ros.wait_for_finding(
+        "mount, from the URDF", lambda: robot.idle(lambda scan: dataclasses.replace(scan, frame="rear"))
+    )
+    ros.publish("tf", messages.tf_message(messages.time_message(1), [("world", "base_footprint", Transform())]))
+    ros.wait_for_finding("base_footprint has two parents", robot.idle)
+    for charge, text in ((0.05, "at 5%. Take the robot to its charger"), (np.nan, "not from 0 to 1")):
+        ros.publish("battery_state", BatteryState(percentage=charge), qos_profile_sensor_data)
+        ros.wait_for_finding(text)
