@@ -201,6 +201,7 @@ def test_the_monitor_says_what_to_do(ros):
     ros.start("monitor", least_rate=20.0, depth_topic="")
     ros.wait_for_finding("nothing arrives from scan. Check its driver")
     robot = Robot(ros, drive([office.START]))
+    robot.idle()
     ros.node.create_subscription(LaserScan, "scan", lambda _: None, 10)
     for text in (
         "scan runs at 10.0 Hz",

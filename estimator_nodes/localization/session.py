@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -52,14 +53,14 @@ class Session:
 
     def set_map(self, world: Map) -> None:
         if self.localizer is None or not self.parameters.first_map_only:
-            self._replace(Localizer(world, self.parameters, self._searcher))
+            self._replace(Localizer(world, self._from_here(self.parameters), self._searcher))
 
     def set_parameters(self, parameters: LocalizerParameters) -> None:
         """Raises EstimatorError, and changes nothing, if a new map file cannot be used."""
         if parameters.map_file and parameters.map_file != self.parameters.map_file:
-            self._replace(Localizer.from_file(Path(parameters.map_file), parameters, self._searcher))
+            self._replace(Localizer.from_file(Path(parameters.map_file), self._from_here(parameters), self._searcher))
         elif self.localizer is not None:
-            self._replace(Localizer(self.localizer.world, parameters, self._searcher))
+            self._replace(Localizer(self.localizer.world, self._from_here(parameters), self._searcher))
         self.parameters, self.feed.frames = parameters, parameters.frames
 
     def set_pose(self, start: Estimate | None, stamp: float | None = None) -> None:
@@ -116,6 +117,10 @@ class Session:
             self.save_problem = ""
         except EstimatorError as error:
             self.save_problem, self._saved = f"the pose is not saved: {error}", None
+
+    def _from_here(self, parameters: LocalizerParameters) -> LocalizerParameters:
+        """Once there is a pose, the initial one is past, and may well lie off a new map."""
+        return dataclasses.replace(parameters, set_initial_pose=False) if self.last else parameters
 
     def _replace(self, localizer: Localizer) -> None:
         """Carry the pose over. If it lies off a new map, the new localizer searches."""

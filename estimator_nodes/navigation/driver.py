@@ -45,8 +45,9 @@ class Driver:
         pose = map_from_odom @ odom_from_base
         here, end, base = (pose.x, pose.y), self.route.legs[-1].end, self._base
         self.progress, self.off_route = self.route.project(here, self.progress, 1.0)
-        if math.dist(here, self.route.at(self.progress + HORIZON)) < 2 * base.robot_radius:  # it only leads back here
-            self.progress = min(self.progress + HORIZON, self.route.length)
+        ahead = min(self.progress + HORIZON, self.route.length)
+        if (between := math.dist(here, self.route.at(ahead))) < 2 * base.robot_radius:  # the route leads back here
+            self.progress = max(self.progress, ahead - between)
         to_end, closing = math.dist(here, end), self.route.length - self.progress < _LOOKAHEAD
         behind = abs(wrap(math.atan2(end[1] - pose.y, end[0] - pose.x) - pose.yaw)) > 0.8 and not base.omnidirectional
         self._in_place = closing and to_end < (_NEAR_ENOUGH if self._in_place or behind else _ARRIVED)
@@ -59,7 +60,7 @@ class Driver:
         x, y = end[0] - pose.x, end[1] - pose.y
         direct = closing and around.open_lengths(np.array([math.atan2(y, x)])).min() >= to_end - _ARRIVED
         if not direct:
-            x, y = self.route.at(self.progress + HORIZON)
+            x, y = self.route.at(ahead)
             x, y = around.way_round(here, (x - pose.x, y - pose.y), _LOOKAHEAD)
             if math.hypot(x, y) < _NO_WAY and not (closing and math.dist((x + pose.x, y + pose.y), end) < 0.1):
                 return STOP
