@@ -49,6 +49,10 @@
     # transform_tolerance: 1.0
     ## Configure and activate at start, with no lifecycle manager. (true or false)
     # autostart_node: false
+    ## Of the bond with the lifecycle manager. 0: none. (-1000 to 2 s)
+    # bond_heartbeat_period: 0.1
+    ## Forget the pose when the node is cleaned up. (true or false)
+    # always_reset_initial_pose: false
     ## Start at initial_pose. (true or false)
     # set_initial_pose: false
     ## Where the base starts on the map. (-1e+08 to 1e+08 m)

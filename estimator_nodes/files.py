@@ -27,16 +27,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! and its like are a spreadsheet's errors
-_MAX_YAML_DEPTH = 50
+_MAX_YAML_DEPTH, _MAX_YAML_VALUES = 50, 50_000_000
+_MAX_TEXT_BYTES = 1 << 29
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def read_text(path: Path) -> str:
     """The file's text with plain newlines, whatever byte-order mark and line ends it has."""
     try:
+        if path.stat().st_size > _MAX_TEXT_BYTES:
+            raise EstimatorError(f"{path}: is larger than {_MAX_TEXT_BYTES >> 20} MB. Check that it is the right file.")
         data = path.read_bytes()
-    except OSError as error:
-        raise EstimatorError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except (OSError, ValueError) as error:
+        raise EstimatorError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and data[:4].count(0) == 2:  # UTF-16 with no mark
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -61,23 +64,44 @@ def read_yaml(path: Path, unique: bool = True) -> dict[Any, Any]:
 
 
 def _check_events(path: Path, text: str, unique: bool) -> None:
-    """PyYAML would keep only the last of two equal keys, and so silently lose a door or a vertex."""
-    levels: list[list[Any]] = []  # for each open collection: its keys if it is a mapping, and its items so far
+    """Before anything is built. PyYAML would keep only the last of two equal keys, and so silently lose a vertex."""
+    levels: list[_Level] = []
+    total, sizes = 0, dict[str, int]()  # of values, with each alias spelt out
     for event in yaml.parse(text, Loader=_LOADER):
-        if isinstance(event, yaml.NodeEvent) and levels:
-            keys, count = levels[-1]
-            levels[-1][1] += 1
-            if keys is not None and count % 2 == 0 and isinstance(event, yaml.ScalarEvent):
-                if event.value in keys and unique:
-                    line = event.start_mark.line + 1 if event.start_mark else "?"
-                    raise EstimatorError(f"{path}, line {line}: the key {event.value[:40]} is there twice. Remove one.")
-                keys.add(event.value)
+        if isinstance(event, yaml.NodeEvent):
+            total += sizes.get(event.anchor or "", _MAX_YAML_VALUES) if isinstance(event, yaml.AliasEvent) else 1
+            if isinstance(event, yaml.ScalarEvent) and event.anchor:
+                sizes[event.anchor] = 1
+            if levels and levels[-1].repeats(event) and unique:
+                raise EstimatorError(f"{path}: the key {getattr(event, 'value', '')[:40]} is there twice. Remove one.")
         if isinstance(event, yaml.CollectionStartEvent):
-            levels.append([set() if isinstance(event, yaml.MappingStartEvent) else None, 0])
-            if len(levels) > _MAX_YAML_DEPTH:
-                raise EstimatorError(f"{path}: is nested more than {_MAX_YAML_DEPTH} levels deep. Flatten it.")
-        elif isinstance(event, yaml.CollectionEndEvent):
-            levels.pop()
+            levels.append(_Level(event, total))
+        elif isinstance(event, yaml.CollectionEndEvent) and (level := levels.pop()).start.anchor:
+            sizes[level.start.anchor] = 1 + total - level.before
+        if len(levels) > _MAX_YAML_DEPTH:
+            raise EstimatorError(f"{path}: is nested more than {_MAX_YAML_DEPTH} levels deep. Flatten it.")
+        if total > _MAX_YAML_VALUES:
+            raise EstimatorError(f"{path}: has an alias to nothing or to itself, or over {_MAX_YAML_VALUES:,} values.")
+
+
+class _Level:
+    """A list or mapping that is being read."""
+
+    def __init__(self, start: yaml.CollectionStartEvent, before: int) -> None:
+        self.start, self.before = start, before
+        self._keys: set[str] = set()
+        self._items = 0
+
+    def repeats(self, event: yaml.NodeEvent) -> bool:
+        """Whether this next item is a key that was there before."""
+        self._items += 1
+        if not (
+            isinstance(self.start, yaml.MappingStartEvent) and self._items % 2 and isinstance(event, yaml.ScalarEvent)
+        ):
+            return False
+        known = event.value in self._keys
+        self._keys.add(event.value)
+        return known
 
 
 def finite_number(value: object) -> float | None:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import finite_number, read_yaml
+from estimator_nodes.keys import brief
 
 T = TypeVar("T")
 _log = logging.getLogger(__name__)
@@ -51,7 +52,7 @@ class Declaration:
         elif isinstance(value, kind) and (not self.choices or value in self.choices):
             return value
         whole = " (a whole number)" if kind is int else ""
-        raise EstimatorError(f"parameter {name}: {str(value)[:60]!r} is not allowed. Use {self.allowed}{whole}.")
+        raise EstimatorError(f"parameter {name}: {brief(value)!r} is not allowed. Use {self.allowed}{whole}.")
 
 
 def parameter(
@@ -80,8 +81,14 @@ def declarations(parameters: Any, prefix: str = "") -> Iterator[tuple[str, Decla
             yield from declarations(value, prefix + _prefix(field))
 
 
+def ignored_names(parameters: Any) -> list[str]:
+    """Those of another program's parameters that are accepted, and have no effect."""
+    return list(getattr(parameters, "IGNORED", ()))
+
+
 def unknown_name(name: str, parameters: Any) -> str:
-    nearest = difflib.get_close_matches(name, [known for known, _, _ in declarations(parameters)], n=1)
+    known = [known for known, _, _ in declarations(parameters)] + ignored_names(parameters)
+    nearest = difflib.get_close_matches(name[:200], known, n=1)
     return f"parameter {name} is not known" + (f". Did you mean {nearest[0]}?" if nearest else ".")
 
 
@@ -112,7 +119,7 @@ def _flatten(mapping: Mapping[Any, Any], prefix: str = "", depth: int = 0) -> It
             yield f"{prefix}{key}", value
 
 
-def _read_sections(path: Path) -> dict[str, dict[str, object]]:
+def read_sections(path: Path) -> dict[str, dict[str, object]]:
     """Values by the last part of the node's name. A file with no `ros__parameters` key is one bare section."""
     flat = dict(_flatten(read_yaml(path, unique=False)))
     sections: dict[str, dict[str, object]] = {}
@@ -129,14 +136,14 @@ def with_file(parameters: T, path: Path, node_names: tuple[str, ...], required: 
     As in ROS, an unknown name is passed over. It gets a warning, unless this node is not the file's `required` reader
     and the name stands under `/**`.
     """
-    sections = _read_sections(path)
+    sections = read_sections(path)
     mine = next((sections[name] for name in node_names if name in sections), {})
     values = sections.get("**", {}) | sections.get("*", {}) | mine
     if required and not values:
         raise EstimatorError(f"{path}: has no section for {' or '.join(node_names)}, only for {', '.join(sections)}.")
     values.pop("use_sim_time", None)
     for name in sorted(values.keys() - {name for name, _, _ in declarations(parameters)}):
-        if required or name in mine:
+        if (required or name in mine) and name not in ignored_names(parameters):
             _log.warning("%s: %s", path, unknown_name(name, parameters))
         del values[name]
     try:

@@ -12,8 +12,11 @@ pytest.importorskip("launch_ros")
 if not shutil.which("ros2"):
     pytest.skip("ros2 is not on PATH", allow_module_level=True)
 from rcl_interfaces.srv import GetParameters
+from std_msgs.msg import String
 
-from support import OFFICE, ROOT
+from estimator_nodes.nodes import messages
+
+from support import OFFICE, OFFICE_GRAPH, ROOT
 from support.drives import drive, tour
 from support.ros import Robot
 
@@ -69,12 +72,12 @@ def test_a_wrong_argument_stops_the_launch(ros):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["time_scale:=3"], ["sensors:=both", "laser_filter:=true"], ["sensors:=depth", "initial_pose:=2 2.5 0"]],
+    [["camera:=false"], ["sensors:=both", "laser_filter:=true"], ["sensors:=depth", "initial_pose:=2 2.5 1.2"]],
 )
 def test_the_simulation_is_tracked(ros, arguments):
-    with launched(ros, "simulation.launch.py", *arguments):
-        assert ros.wait_for_finding("tracking").message == "tracking"
-        assert ("depth_filter" in ros.log) == (arguments != ["time_scale:=3"])
+    with launched(ros, "simulation.launch.py", "arm:=false", *arguments):
+        ros.wait_for_finding("idle: no goal")  # which it says only while the localizer is tracking
+        assert ("depth_filter" in ros.log) == (arguments != ["camera:=false"])
 
 
 def test_the_bag_is_played_on_its_clock_into_the_namespace_without_commands(tmp_path):
@@ -95,3 +98,32 @@ def test_the_bag_is_played_on_its_clock_into_the_namespace_without_commands(tmp_
     assert words[words.index("--topics") + 1 : words.index("--remap")] == module.TOPICS
     assert "/tf:=/r1/tf" in words
     assert context.launch_configurations["use_sim_time"] == "true"
+
+
+def test_the_simulated_robot_takes_a_goal(ros):
+    states = ros.listen(String, "navigation_state", messages.LATCHED)
+    with launched(ros, "simulation.launch.py"):
+        ros.wait_for_finding("idle: no goal")
+        ros.publish("goal_place", String(data="dock"))
+        ros.wait(lambda: states[-1].data == "arrived: at dock")
+
+
+@pytest.mark.parametrize(("name", "nodes"), [("navigation.launch.py", 5), ("robot.launch.py", 6)])
+def test_a_real_robot_gets_its_nodes_and_shared_parameters(ros, tmp_path, name, nodes):
+    (tmp_path / "p.yaml").write_text("amcl: {ros__parameters: {odom_frame_id: wheels}}")
+    with launched(ros, name, f"map:={OFFICE}", f"graph:={OFFICE_GRAPH}", f"params_file:={tmp_path}/p.yaml"):
+        ros.wait_for_finding("could not drive now: no usable scan")
+        assert (
+            ros.call(GetParameters, "monitor/get_parameters", names=["odom_frame_id"]).values[0].string_value
+            == "wheels"
+        )
+        assert ros.log.count("process started") == nodes
+
+
+def test_nav2s_launch_is_stood_in_for(ros, tmp_path):
+    """The probe plays the lifecycle manager, since Nav2's own nodes have no wheels."""
+    (tmp_path / "p.yaml").write_text("amcl: {ros__parameters: {alpha1: 0.1, scan_topic: front}}")
+    with launched(ros, "nav2_localization.launch.py", f"params_file:={tmp_path}/p.yaml", "nav2_nodes:=false"):
+        assert ros.lifecycle_state("amcl") == "unconfigured"
+        assert ros.transition("configure", "amcl") and ros.transition("activate", "amcl")
+        assert ros.call(GetParameters, "amcl/get_parameters", names=["scan_topic"]).values[0].string_value == "front"

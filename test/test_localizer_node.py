@@ -44,7 +44,7 @@ def test_map_to_odom_follows_a_drive_with_amcls_names_and_stamps(ros):
     process = ros.start("localizer", filter="cgr", autostart_node=True, transform_tolerance=0.5)
     robot = Robot(ros, drive(tour(3)))
     cloud = ros.listen(ParticleCloud, "particle_cloud", qos_profile_sensor_data)
-    ros.wait_for_finding("waiting for a latched map")
+    ros.wait_for_finding("waiting for a map")
     ros.publish("map", messages.grid_message(MAP, office.grid()), messages.LATCHED)
     ros.wait_for_finding("waiting for a pose", robot.idle)
     assert not robot.corrections

@@ -27,6 +27,7 @@ from estimator_nodes.perception.sonar import Echo, Ring
 _SETTLING_UPDATES = 5  # after a reset, even if the robot stands still
 _REST_CHECK = 0.5  # s between looks at a scan while the robot stands still
 _ODOMETRY_JUMP, _TOP_SPEED = 2.0, 5.0  # m and m/s; odometry that goes further was reset
+_UNBROKEN = 0.5  # m or rad of odometry across a jump in time, up to which the robot has simply driven on
 _BLIND_DISTANCE = 5.0  # m driven with no usable reading, after which the robot counts as lost
 _BLIND_STEP = 0.1  # m or rad since the last update, beyond which odometry's error is added
 _BLIND_DRIFT = 0.05  # m and rad of error for each metre or radian driven since the last update
@@ -93,10 +94,14 @@ class Localizer:
         self._updated_stamp = self._last_stamp = math.nan
         self._sensors: dict[object, tuple[float, Pose]] = {}  # when and where each was last looked at
         self._ring = Ring()
-        self._forced = _SETTLING_UPDATES
+        self._forced, self._rewound = _SETTLING_UPDATES, False
 
     def rewind(self) -> None:
-        """Time jumped back, so a recording has begun again: start as it was last started."""
+        """Time jumped back. The next odometry tells whether a recording has begun again, or only the clock was set."""
+        self._rewound = True
+
+    def restart(self) -> None:
+        """As it was last started."""
         self.reset(self._start)
 
     def force_update(self) -> None:
@@ -110,6 +115,8 @@ class Localizer:
             return self.observe(ring) if ring else None
         stamp, odometry = placed.measurement.stamp, placed.odom_from_base
         self._last_placed = placed
+        if self._rewound:
+            self._after_rewind(odometry)
         motion = self._motion_to(stamp, odometry)
         points = self._points_if_due(placed)
         if points is not None:
@@ -154,6 +161,12 @@ class Localizer:
             raise EstimatorError(
                 f"the initial pose ({start.pose.x:g}, {start.pose.y:g}) lies off the map. Give metres in its frame."
             )
+
+    def _after_rewind(self, odometry: Pose) -> None:
+        if self._last_odometry is None or Motion(self._last_odometry.inverse() @ odometry, 0.0).size > _UNBROKEN:
+            self.restart()
+        self._updated_stamp = self._last_stamp = math.nan
+        self._sensors, self._rewound = {}, False
 
     def _motion_to(self, stamp: float, odometry: Pose) -> Motion:
         """The motion since the last update, less any jump in the odometry."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,8 +19,8 @@ from estimator_nodes.localization.filter import Estimate, State
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.localization.saved_pose import load_pose, save_pose
 from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.grid_file import save_grid
-from estimator_nodes.maps.loading import Map
 from estimator_nodes.perception.feed import Feed, Measurement
 
 _log = logging.getLogger(__name__)
@@ -29,19 +29,23 @@ _SAVE_STEP = 0.05  # m or rad; a parked robot does not wear out its disk
 
 
 class Session:
-    """`save_problem` says why the pose could not be saved, if it could not."""
+    """`save_problem` and `map_problem` say why the pose could not be saved, and why a map was refused."""
 
-    def __init__(self, parameters: LocalizerParameters) -> None:
+    def __init__(self, parameters: LocalizerParameters, last: Localization | None = None) -> None:
+        """It goes on from an earlier session's `last` result, if given one."""
         self.parameters = parameters
         self.feed = Feed(parameters.frames)
         self.localizer: Localizer | None = None
-        self.last: Localization | None = None
-        self.save_problem = ""
+        self.last = last
+        self.save_problem = self.map_problem = ""
+        self._offered: OccupancyGrid | None = None
+        self._loading: Future[Localizer] | None = None
+        self._loader = ThreadPoolExecutor(1, "map")
         self._asked: tuple[Estimate | None, Pose | None] | None = None  # the last request, until a result follows it
         self._saved: Pose | None = None
         self._searcher, self._writer = ThreadPoolExecutor(1, "search"), ThreadPoolExecutor(1, "save")
         if parameters.map_file:
-            self._replace(Localizer.from_file(Path(parameters.map_file), parameters, self._searcher))
+            self._replace(Localizer.from_file(Path(parameters.map_file), self._from_here(parameters), self._searcher))
 
     @property
     def needs_pose(self) -> bool:
@@ -51,12 +55,32 @@ class Session:
             parameters.filter in ("auto", "dml", "dynamic") or parameters.set_initial_pose or self._asked or self.last
         )
 
-    def set_map(self, world: Map) -> None:
-        if self.localizer is None or not self.parameters.first_map_only:
-            self._replace(Localizer(world, self._from_here(self.parameters), self._searcher))
+    @property
+    def is_loading(self) -> bool:
+        return self._loading is not None
+
+    def set_map(self, grid: OccupancyGrid) -> None:
+        """It is prepared in the background, while the last map goes on serving. The same map again is no news."""
+        if self._offered is not None and (self.parameters.first_map_only or grid.equals(self._offered)):
+            return
+        if self._loading is not None:
+            self._loading.cancel()
+        self._offered = grid
+        self._loading = self._loader.submit(Localizer, grid, self._from_here(self.parameters), self._searcher)
+
+    def take_map(self, wait: bool = False) -> None:
+        """Put a prepared map to use."""
+        if self._loading is not None and (wait or self._loading.done()):
+            loading, self._loading = self._loading, None
+            try:
+                self._replace(loading.result())
+                self.map_problem = ""
+            except EstimatorError as error:
+                self.map_problem, self._offered = str(error), None
 
     def set_parameters(self, parameters: LocalizerParameters) -> None:
         """Raises EstimatorError, and changes nothing, if a new map file cannot be used."""
+        self.take_map(wait=True)
         if parameters.map_file and parameters.map_file != self.parameters.map_file:
             self._replace(Localizer.from_file(Path(parameters.map_file), self._from_here(parameters), self._searcher))
         elif self.localizer is not None:
@@ -79,6 +103,7 @@ class Session:
 
     def results(self) -> Iterator[tuple[Localization, Any]]:
         """Localize all that can be placed by now. Each result comes with its measurement's token."""
+        self.take_map()
         for placed in self.feed.ready():
             if self.localizer is not None and not self.needs_pose and (result := self.localizer.observe(placed)):
                 self.last, self._asked = result, None
@@ -109,7 +134,8 @@ class Session:
     def close(self) -> None:
         self.save()
         self._writer.shutdown()
-        self._searcher.shutdown(wait=False, cancel_futures=True)
+        for worker in (self._searcher, self._loader):
+            worker.shutdown(wait=False, cancel_futures=True)
 
     def _write(self, path: Path, pose: Pose, map_fingerprint: str) -> None:
         try:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.localization import amcl
 from estimator_nodes.localization.cgr import CgrParameters
 from estimator_nodes.localization.dml import DmlParameters
 from estimator_nodes.localization.door_filter import DoorParameters
@@ -45,6 +47,8 @@ class BaseModel:
 
 @dataclass(frozen=True)
 class LocalizerParameters(BaseModel):
+    IGNORED: ClassVar[Collection[str]] = amcl.IGNORED
+
     filter: str = parameter("auto", "Which filter runs.", choices=FILTERS)
     random_seed: int = parameter(
         0, "The same seed and input give the same output. -1: a new one each time.", "", -1, 2**53
@@ -67,6 +71,8 @@ class LocalizerParameters(BaseModel):
     tf_broadcast: bool = parameter(True, "Publish the transform from the map to odometry.")
     transform_tolerance: float = parameter(1.0, "That transform is stamped this much after its scan.", "s", 0, 60)
     autostart_node: bool = parameter(False, "Configure and activate at start, with no lifecycle manager.")
+    bond_heartbeat_period: float = parameter(0.1, "Of the bond with the lifecycle manager. 0: none.", "s", -1e3, 2)
+    always_reset_initial_pose: bool = parameter(False, "Forget the pose when the node is cleaned up.")
     set_initial_pose: bool = parameter(False, "Start at initial_pose.")
     initial_pose: InitialPose = group(InitialPose)
     saved_pose_filepath: str = parameter("", "Keep the last pose in this file, and start from it. Empty: do not.")

@@ -98,6 +98,8 @@ class Coordinator:
             self._end(Outcome.REFUSED, f"the doors file has no door {request.door}.")
         elif not self._is_fresh(JOINTS):
             self._end(Outcome.FAILED, f"{JOINTS} does not give {', '.join(self.arm.names)}. Check the arm's driver.")
+        elif self._opening is None and not self.is_stowed:  # it may be holding a leaf off the base
+            self._end(Outcome.FAILED, "the arm was out when this node started. Check it, and call stow_arm.")
         else:
             self._steps = self._take_over(self.doors[request.door]).run(request.towards, request.look_only)
 

@@ -76,6 +76,11 @@ class OccupancyGrid:
         placement = " ".join(f"{round(value, 4) + 0.0:.4f}" for value in (self.width, self.resolution, *self.origin))
         return hashlib.sha256(placement.encode() + np.packbits(self.occupied).tobytes()).hexdigest()[:16]
 
+    def equals(self, other: OccupancyGrid) -> bool:
+        return (self.resolution, self.origin) == (other.resolution, other.origin) and np.array_equal(
+            self.cells, other.cells
+        )
+
     def to_map(self, columns: Array, rows: Array) -> Floats:
         """Map coordinates of the centres of these cells."""
         return self.origin.apply((np.stack([columns, rows], axis=-1) + 0.5) * self.resolution)

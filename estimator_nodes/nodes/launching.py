@@ -9,8 +9,9 @@ from launch.actions import DeclareLaunchArgument
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from estimator_nodes.localization.settings import initial_pose_values
+from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters, initial_pose_values
 from estimator_nodes.nodes import plan
+from estimator_nodes.parameters import read_sections, with_file
 from estimator_nodes.shipped import shipped_file
 
 # Each argument's default and description.
@@ -32,6 +33,18 @@ _NAVIGATION = {
     "graph": ("", "A navigation graph. Empty: derive one from the map."),
     "camera": ("true", "Avoid what the depth camera sees, and stop without it."),
     "arm": ("false", "Start the door coordinator."),
+}
+_NAV2 = {
+    "namespace": _LOCALIZATION["namespace"],
+    "map": ("", "For map_server. Empty: as its parameters say."),
+    "use_sim_time": _LOCALIZATION["use_sim_time"],
+    "params_file": ("", "Nav2's parameter file, with its amcl and map_server sections."),
+    "autostart": ("true", "Let the lifecycle manager start the nodes."),
+    "use_composition": ("false", "Ignored: a Python node cannot be loaded into a container."),
+    "container_name": ("", "Ignored."),
+    "use_respawn": ("false", "Start a node again if it dies."),
+    "log_level": ("info", "Of all three nodes."),
+    "nav2_nodes": ("true", "Start map_server and the lifecycle manager too."),
 }
 _BOOLEANS = ["true", "false", "True", "False"]
 
@@ -58,6 +71,40 @@ def localization_arguments(**defaults: str) -> list[Any]:
 
 def robot_arguments(arm: bool, **defaults: str) -> list[Any]:
     return _arguments(_LOCALIZATION | _NAVIGATION, defaults | {"arm": str(arm).lower()})
+
+
+def nav2_arguments() -> list[Any]:
+    return _arguments(_NAV2, {})
+
+
+def nav2_actions(context: Any) -> list[Any]:
+    """Each node gets its section of the file, whatever namespace that stands under."""
+    given, localizer, server = context.launch_configurations, LocalizerParameters(), {}
+    if given["params_file"]:
+        path = Path(given["params_file"]).expanduser()
+        localizer = with_file(localizer, path, NODE_NAMES, required=False)
+        server = read_sections(path).get("map_server", {})
+    nodes = [("estimator_nodes", "localizer", "amcl", plan.changed(localizer))]
+    if is_true(given["nav2_nodes"]):
+        server |= {"yaml_filename": given["map"]} if given["map"] else {}
+        manager = {"autostart": is_true(given["autostart"]), "node_names": ["map_server", "amcl"]}
+        nodes.append(("nav2_map_server", "map_server", "map_server", server))
+        nodes.append(("nav2_lifecycle_manager", "lifecycle_manager", "lifecycle_manager_localization", manager))
+    return [
+        Node(
+            package=package,
+            executable=executable,
+            name=name,
+            namespace=given["namespace"],
+            parameters=[_literals(values | {"use_sim_time": is_true(given["use_sim_time"])})],
+            remappings=plan.TF_REMAPPINGS,
+            arguments=["--ros-args", "--log-level", given["log_level"]],
+            respawn=is_true(given["use_respawn"]),
+            respawn_delay=2.0,
+            output="screen",
+        )
+        for package, executable, name, values in nodes
+    ]
 
 
 def localization_actions(context: Any) -> list[Any]:
@@ -107,9 +154,9 @@ def node_actions(plans: list[plan.NodePlan]) -> list[Any]:
         Node(
             package="estimator_nodes",
             executable=node.executable,
-            name=node.executable,
+            name=node.name or node.executable,
             namespace=node.namespace,
-            parameters=[{name: _literal(value) for name, value in node.parameters.items()}],
+            parameters=[_literals(node.parameters)],
             remappings=plan.TF_REMAPPINGS,
             output="screen",
         )
@@ -117,6 +164,6 @@ def node_actions(plans: list[plan.NodePlan]) -> list[Any]:
     ]
 
 
-def _literal(value: object) -> object:
+def _literals(values: dict[str, Any]) -> dict[str, Any]:
     """launch would read text as YAML, and so turn a topic named `on` into a boolean."""
-    return ParameterValue(value, value_type=str) if isinstance(value, str) else value
+    return {name: ParameterValue(one, value_type=str) if isinstance(one, str) else one for name, one in values.items()}

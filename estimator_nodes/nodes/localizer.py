@@ -20,10 +20,12 @@ from tf2_msgs.msg import TFMessage
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.filter import State
+from estimator_nodes.localization.localizer import Localization
 from estimator_nodes.localization.session import Session
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.bond import Bond
 from estimator_nodes.nodes.localizer_outputs import LocalizerOutputs
 from estimator_nodes.nodes.runtime import (
     ERROR,
@@ -41,6 +43,7 @@ from estimator_nodes.perception.measurements import MessageReader
 from estimator_nodes.perception.points import SensorFault
 
 _SILENCE = 2.0  # s of wall time without a measurement, after which the state is no longer `tracking`
+_ANY_POSE = (messages.CLOUD, qos_profile_sensor_data)  # reliable where the publisher is, as nav2_amcl takes either
 _FINDINGS = {
     State.TRACKING: (OK, "tracking"),
     State.SEARCHING: (WARN, "searching: no one place is certain yet. Drive on, or give a 2D Pose Estimate."),
@@ -53,6 +56,9 @@ class LocalizerNode(LifecycleNode):
         super().__init__("localizer")
         self._session: Session | None = None
         self._active = False
+        self._kept: Localization | None = None  # across a clean-up
+        self._last_pose: tuple[float, Any] = (0.0, None)
+        self._bond = Bond(self)
         self._refusal = ""
         self._reader, self._unreadable = MessageReader(), (-_SILENCE, "")
         self._heard_at = self._localized_at = -_SILENCE
@@ -74,7 +80,9 @@ class LocalizerNode(LifecycleNode):
 
     def on_configure(self, _: Any) -> TransitionCallbackReturn:
         try:
-            session = Session(self._settings.value)
+            session = Session(
+                self._settings.value, None if self._settings.value.always_reset_initial_pose else self._kept
+            )
             self._connect(session, session.parameters)
         except EstimatorError as error:
             self._refusal = str(error)
@@ -86,11 +94,13 @@ class LocalizerNode(LifecycleNode):
 
     def on_activate(self, _: Any) -> TransitionCallbackReturn:
         self._active = True
+        self._bond.start(self._settings.value.bond_heartbeat_period)
         self._outputs.publish_state(State.SEARCHING)
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, _: Any) -> TransitionCallbackReturn:
         self._active = False
+        self._bond.end()
         self._outputs.publish_state(State.SEARCHING)  # the topic is latched, and must not go on saying `tracking`
         return TransitionCallbackReturn.SUCCESS
 
@@ -99,6 +109,7 @@ class LocalizerNode(LifecycleNode):
         self._outputs.publish_map(None, self._settings.value)
         if self._session is not None:
             self._session.close()
+            self._kept = self._session.last
         self._session = None
         return self.on_deactivate(state)
 
@@ -129,10 +140,11 @@ class LocalizerNode(LifecycleNode):
 
     def _connect(self, session: Session, parameters: LocalizerParameters) -> None:
         check_topic(parameters.map_topic)
+        map_topic = "" if parameters.map_file else parameters.map_topic
         wanted: list[Any] = [
             *messages.tf_rows(self._on_tf),
-            (PoseWithCovarianceStamped, "initialpose", self._on_pose, 10),
-            (GridMessage, "" if parameters.map_file else parameters.map_topic, self._on_map, messages.LATCHED),
+            *((PoseWithCovarianceStamped, "initialpose", self._on_pose_topic, qos) for qos in _ANY_POSE),
+            *((GridMessage, map_topic, self._on_map, qos) for qos in messages.ANY_MAP),
             (Odometry, parameters.odom_topic, self._on_odometry, qos_profile_sensor_data),
         ]
         wanted += messages.sensor_rows(parameters.sensor_topics, self._on_measurement)
@@ -171,10 +183,14 @@ class LocalizerNode(LifecycleNode):
         if self._session is not None:
             try:
                 self._session.set_map(OccupancyGrid.from_message(message))
-                self._refusal = ""
             except EstimatorError as error:
-                self._refusal = f"the map on {self._session.parameters.map_topic} was refused: {error}"
-                self.get_logger().error(self._refusal)
+                self._session.map_problem = str(error)
+
+    def _on_pose_topic(self, message: PoseWithCovarianceStamped) -> None:
+        """One from a reliable publisher comes twice."""
+        (at, last), self._last_pose = self._last_pose, (time.monotonic(), str(message))
+        if last != str(message) or time.monotonic() - at > 0.2:
+            self._on_pose(message)
 
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
         frame = frame_name(self._settings.value.global_frame_id)
@@ -215,13 +231,19 @@ class LocalizerNode(LifecycleNode):
                 WARN, self._refusal or "not active. Start a lifecycle manager, or set autostart_node to true."
             )
         session.save()
+        session.take_map()
         parameters, last = session.parameters, session.last
         if now - self._localized_at > _SILENCE:
             self._outputs.publish_state(State.SEARCHING)
+        topic = self.resolve_topic_name(parameters.map_topic)
+        if session.map_problem:
+            return Finding(ERROR, f"the map on {topic} was refused: {session.map_problem}")
+        if now - self._localized_at > _SILENCE and (mismatch := self._inputs.mismatch()):
+            return Finding(ERROR, mismatch)
         if session.localizer is None:
-            topic = self.resolve_topic_name(parameters.map_topic)
+            cure = "Start a map server, or set map_file. A map that is not latched must be sent again."
             return Finding(
-                WARN, self._refusal or f"waiting for a latched map on {topic}. Start a map server, or set map_file."
+                WARN, "preparing the map." if session.is_loading else f"waiting for a map on {topic}. {cure}"
             )
         if now - self._unreadable[0] < _SILENCE:
             return Finding(ERROR, self._unreadable[1])

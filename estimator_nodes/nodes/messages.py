@@ -31,6 +31,7 @@ from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.laser import Scan
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+ANY_MAP = (LATCHED, QoSProfile(depth=1))  # a volatile publisher matches only the second
 CLOUD = QoSProfile(depth=5)  # reliable, so that subscribers of either kind match
 TF = QoSProfile(depth=100)
 TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

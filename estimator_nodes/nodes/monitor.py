@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, ReliabilityPolicy, qos_profile_sensor_data
+from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState, PointCloud2
 from tf2_msgs.msg import TFMessage
 
@@ -16,7 +16,17 @@ from estimator_nodes.geometry.transform_buffer import TransformError
 from estimator_nodes.navigation import checks
 from estimator_nodes.navigation.settings import MonitorParameters
 from estimator_nodes.nodes import messages
-from estimator_nodes.nodes.runtime import ERROR, OK, WARN, Diagnostics, Finding, NodeParameters, Subscriptions, spin
+from estimator_nodes.nodes.runtime import (
+    ERROR,
+    OK,
+    WARN,
+    Diagnostics,
+    Finding,
+    NodeParameters,
+    Subscriptions,
+    qos_fault,
+    spin,
+)
 from estimator_nodes.perception.clouds import WITH_NORMALS, read_columns
 from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.perception.points import SensorFault
@@ -83,10 +93,11 @@ class MonitorNode(Node):
             if not topic.startswith(self.get_namespace().rstrip("/") + "/"):
                 continue
             offers = self.get_publishers_info_by_topic(topic)
-            for reader in self.get_subscriptions_info_by_topic(topic) if offers else []:
-                faults = [_mismatch(offer.qos_profile, reader.qos_profile) for offer in offers]
-                if all(faults) and not topic.endswith("/emergency_stop"):  # which is read with every QoS on purpose
-                    pair = f"{reader.node_name} cannot hear {offers[0].node_name} on {topic}"
+            readers = self.get_subscriptions_info_by_topic(topic) if offers else []
+            for name in {reader.node_name for reader in readers}:  # a node may subscribe with several profiles
+                wanted = [reader.qos_profile for reader in readers if reader.node_name == name]
+                if all(faults := [qos_fault(offer.qos_profile, one) for offer in offers for one in wanted]):
+                    pair = f"{name} cannot hear {offers[0].node_name} on {topic}"
                     return checks.Result(
                         checks.ERROR, f"{pair}. Make the publisher {faults[0]}, or relax the subscriber."
                     )
@@ -101,15 +112,6 @@ class MonitorNode(Node):
         if subject.parameters.battery_topic:
             results["battery"] = subject.battery(wall)
         return {name: Finding((OK, WARN, ERROR)[level], text) for name, (level, text) in results.items()}
-
-
-def _mismatch(offered: Any, wanted: Any) -> str:
-    """What the publisher would have to be."""
-    if (offered.reliability, wanted.reliability) == (ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE):
-        return "reliable"
-    if (offered.durability, wanted.durability) == (DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL):
-        return "transient local"
-    return ""
 
 
 def main(arguments: list[str] | None = None) -> int:

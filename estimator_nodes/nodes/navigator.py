@@ -55,7 +55,8 @@ class NavigatorNode(Node):
         subscribe(PointCloud2, OBSTACLES_TOPIC, self._on_obstacles, qos_profile_sensor_data)
         subscribe(PolygonStamped, VIEW_TOPIC, self._on_view, messages.LATCHED)
         subscribe(String, "localization_state", self._on_state, messages.LATCHED)
-        subscribe(GridMessage, "map", self._on_map, messages.LATCHED)
+        for qos in messages.ANY_MAP:
+            subscribe(GridMessage, "map", self._on_map, qos)
         subscribe(Empty, "help_given", lambda _: navigator.confirm(), 10)
         subscribe(DiagnosticStatus, handover.REPORT_TOPIC, self._on_door, 10)
         for qos in (messages.LATCHED, 10, qos_profile_sensor_data):  # it must be heard, whatever its publisher's QoS
@@ -87,7 +88,10 @@ class NavigatorNode(Node):
     def _on_map(self, message: GridMessage) -> None:
         navigator = self._navigator
         try:
-            self._grid, self._map_problem = OccupancyGrid.from_message(message), ""
+            grid, self._map_problem = OccupancyGrid.from_message(message), ""
+            if self._grid is not None and grid.equals(self._grid):
+                return
+            self._grid = grid
             if navigator.parameters.graph_file:
                 navigator.set_floor(navigator.floor, self._grid)
                 return

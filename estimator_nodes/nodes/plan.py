@@ -32,23 +32,28 @@ class NodePlan:
     executable: str
     parameters: dict[str, Any]
     namespace: str = ""
+    name: str = ""  # if not the executable's
 
     def command(self) -> list[str]:
         """The command line that starts this node without `ros2 launch`."""
         words = [sys.executable, "-m", f"estimator_nodes.nodes.{self.executable}", "--ros-args"]
-        for old, new in (*TF_REMAPPINGS, ("__ns", "/" + self.namespace.strip("/"))):
+        for old, new in (
+            *TF_REMAPPINGS,
+            ("__ns", "/" + self.namespace.strip("/")),
+            ("__node", self.name or self.executable),
+        ):
             words += ["-r", f"{old}:={new}"]
         for name, value in self.parameters.items():
             words += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
         return words
 
 
-def _changed(parameters: Any) -> dict[str, Any]:
+def changed(parameters: Any) -> dict[str, Any]:
     return {name: value for name, declared, value in declarations(parameters) if value != declared.default}
 
 
 def _plan(executable: str, parameters: Any, namespace: str, use_sim_time: bool) -> NodePlan:
-    return NodePlan(executable, {**_changed(parameters), "use_sim_time": use_sim_time}, namespace)
+    return NodePlan(executable, {**changed(parameters), "use_sim_time": use_sim_time}, namespace)
 
 
 def localization(
@@ -88,7 +93,7 @@ def localization(
             sections = NODE_NAMES if name == "localizer" else (name,)
             parameters = with_file(parameters, params_file, sections, required=name == "localizer" and not others)
         nodes[name] = with_values(parameters, {name: value for name, value in values.items() if name in known})
-        shared |= _changed(nodes[name])
+        shared |= changed(nodes[name])
     nodes["localizer"] = with_values(
         nodes["localizer"], changes | {"cloud_topics": [*nodes["localizer"].cloud_topics, *clouds]}
     )

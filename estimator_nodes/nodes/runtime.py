@@ -15,12 +15,13 @@ from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_topic_name import validate_topic_name
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.nodes.messages import diagnostic
-from estimator_nodes.parameters import declarations, unknown_name, with_values
+from estimator_nodes.parameters import declarations, ignored_names, unknown_name, with_values
 
 T = TypeVar("T")
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -33,7 +34,7 @@ class NodeParameters(Generic[T]):
     """
 
     def __init__(self, node: Node, defaults: T, apply: Callable[[T], None]) -> None:
-        self._apply = apply
+        self._node, self._apply = node, apply
         given = {}
         for name, declared, value in declarations(defaults):
             text = f"{declared.help} [{declared.unit}]" if declared.unit else declared.help
@@ -42,15 +43,22 @@ class NodeParameters(Generic[T]):
             )
             default = (list(value) or [""]) if isinstance(value, tuple) else value
             given[name] = node.declare_parameter(name, default, descriptor).value
+        for name in ignored_names(defaults):
+            note = "Accepted for the sake of nav2_amcl's files, and ignored."
+            node.declare_parameter(name, None, ParameterDescriptor(description=note, dynamic_typing=True))
         for name in node._parameter_overrides:
             if not node.has_parameter(name):
                 node.get_logger().warning(unknown_name(name, defaults))
         self.value = with_values(defaults, given)
         self._names = set(given)
+        node._allow_undeclared_parameters = True  # so that _on_set gets to refuse them, with the nearest name
         node.add_on_set_parameters_callback(self._on_set)
 
     def _on_set(self, changes: list[Any]) -> SetParametersResult:
         try:
+            for change in changes:
+                if not self._node.has_parameter(change.name):
+                    raise EstimatorError(unknown_name(change.name, self.value))
             value = with_values(
                 self.value, {change.name: change.value for change in changes if change.name in self._names}
             )
@@ -67,17 +75,44 @@ class Subscriptions:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._made: dict[tuple[type, str], Any] = {}
+        self._made: dict[tuple[Any, ...], Any] = {}
 
     def replace(self, rows: Iterable[tuple[Any, str, Callable[[Any], None], Any]]) -> None:
         """A row with no topic is left out. One that is there already stays, so that no message is lost."""
-        wanted = {(kind, topic): (callback, qos) for kind, topic, callback, qos in rows if topic}
-        for _, topic in wanted:
+        wanted = {
+            (kind, topic, qos.reliability, qos.durability): (callback, qos)
+            for kind, topic, callback, qos in rows
+            if topic
+        }
+        for _, topic, *_ in wanted:
             check_topic(topic)
         for key in self._made.keys() - wanted.keys():
             self._node.destroy_subscription(self._made.pop(key))
         for key in wanted.keys() - self._made.keys():
-            self._made[key] = self._node.create_subscription(*key, *wanted[key])
+            self._made[key] = self._node.create_subscription(*key[:2], *wanted[key])
+
+    def mismatch(self) -> str:
+        """Names a topic on which we can hear none of the publishers, if there is one."""
+        for topic in {subscription.topic_name for subscription in self._made.values()}:
+            ours = [one for one in self._made.values() if one.topic_name == topic]
+            offers = self._node.get_publishers_info_by_topic(topic)
+            offers = [offer for offer in offers if offer.node_name != self._node.get_name()]
+            kind = ours[0].msg_type.__name__
+            if offers and not any(offer.topic_type.endswith(f"/{kind}") for offer in offers):
+                return f"{topic} is a {offers[0].topic_type}, and must be a {kind}. Check the topic's name."
+            faults = [qos_fault(offer.qos_profile, one.qos_profile) for offer in offers for one in ours]
+            if faults and all(faults):
+                return f"the QoS of {offers[0].node_name} on {topic} does not match ours. Make it {faults[-1]}."
+        return ""
+
+
+def qos_fault(offered: Any, wanted: Any) -> str:
+    """What a publisher would have to be, to be heard by this subscriber. Empty if it is heard."""
+    if (offered.reliability, wanted.reliability) == (ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE):
+        return "reliable"
+    if (offered.durability, wanted.durability) == (DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL):
+        return "transient local"
+    return ""
 
 
 def check_topic(topic: str) -> None:

@@ -28,7 +28,7 @@ _OPTIONAL = {
     "mujoco": "Install the simulator's physics: pip install 'mujoco<4'",
     "pinocchio": "Install Pinocchio with rosdep, or: pip install pin",
     **dict.fromkeys(
-        ("rclpy", "tf2_msgs", "nav2_msgs"), "Source a ROS 2 installation with Nav2's messages, or use ./run."
+        ("rclpy", "tf2_msgs", "nav2_msgs", "bond"), "Source a ROS 2 installation with Nav2's messages, or use ./run."
     ),
 }
 

@@ -80,7 +80,7 @@ def learn_dynamics(
 def _read_visit(bag_path: Path, poses_path: Path | None, localizer: Localizer) -> Visit:
     trajectory = Trajectory.load(poses_path) if poses_path else None
     visit, offered, placed_count = Visit(), 0, 0
-    localizer.rewind()
+    localizer.restart()
     with Bag(bag_path) as bag:
         for placed in Recording(bag, localizer.parameters).play():
             if placed is None:
@@ -95,6 +95,8 @@ def _read_visit(bag_path: Path, poses_path: Path | None, localizer: Localizer) -
             if pose is not None and visit.wants(stamp, sensor) and not isinstance(placed.measurement, Echo):
                 with suppress(SensorFault):
                     visit.add(stamp, sensor, _sight(placed, pose, localizer))
+    for warning in bag.warnings.values():
+        _log.warning("%s", warning)
     cure = f"Check that {poses_path} belongs to it." if poses_path else "Give --initial-pose, or --poses."
     if not visit.scans:
         raise EstimatorError(f"{bag_path}: has no usable scan with a pose. {cure}")

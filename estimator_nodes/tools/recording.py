@@ -44,7 +44,7 @@ class Recording:
 
     def play(self, start: float = 0.0, duration: float = math.inf) -> Iterator[Placed | None]:
         """The measurements from `start` seconds after the first one. None marks a jump back in time."""
-        first = None
+        first, started = None, False
         topics = [*self.sensor_topics, *self._tf_topics, *self._odometry_topics]
         self._add_static(self.feed)
         with tqdm(
@@ -59,7 +59,8 @@ class Recording:
                     past_end = measurement.stamp - first - start - duration
                     if past_end >= 0 and (not self.feed.waiting or past_end > _LATE_TRANSFORMS):
                         break
-                    if measurement.stamp - first < start - 1e-6 or past_end >= 0:
+                    started = started or measurement.stamp - first >= start - 1e-6  # the clock may jump back later
+                    if not started or past_end >= 0:
                         continue
                     rewound = self.feed.add(measurement)
                 else:
@@ -128,7 +129,9 @@ class Recording:
         for topic, message in islice(self._bag.messages(self._tf_topics + self._odometry_topics), _PREVIEW):
             self._add_transforms(preview, topic, message)
         tree = preview.transforms
-        sensor = frame_name(next(self._bag.messages(self.sensor_topics[:1]))[1].header.frame_id)
+        if (first := next(self._bag.messages(self.sensor_topics[:1]), None)) is None:
+            raise EstimatorError(f"{self._bag.path}: is damaged. No message on {self.sensor_topics[0]} can be read.")
+        sensor = frame_name(first[1].header.frame_id)
         chain = tree.ancestors(sensor)
         connected = sorted(frame for frame in tree.frames() if tree.ancestors(frame)[-1] == chain[-1])
         above_motion = [tree.ancestors(frame)[1] for frame in chain[:-1] if tree.moves(frame)]
@@ -152,8 +155,9 @@ class Recording:
         bases = [[frame for frame in connected if frame.endswith(name)] for name in ("base_footprint", "base_link")]
         below_odom = chain[chain.index(odom) - 1 : chain.index(odom)] if odom in chain else []
         guesses = [frame for frame in bases[0] + bases[1] if frame in chain][:1] or bases[0] or bases[1] or below_odom
+        named = given.base_frame_id if given.base_frame_id == _DEFAULTS.frames.base_frame_id else preview.base_frame
         return FrameParameters(
-            odom, self._choose(given.base_frame_id, _DEFAULTS.frames.base_frame_id, connected, guesses, "--base-frame")
+            odom, self._choose(named, _DEFAULTS.frames.base_frame_id, connected, guesses, "--base-frame")
         )
 
     def _choose(self, given: str, default: str, connected: list[str], guesses: list[str], option: str) -> str:

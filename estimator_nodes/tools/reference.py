@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from estimator_nodes.files import write_atomically
+from estimator_nodes.localization import amcl
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.navigation.settings import MonitorParameters, NavigatorParameters
@@ -32,6 +33,10 @@ Generated from the source by `./run exec python -m estimator_nodes.tools.referen
 The same file serves `params_file:=` and `replay --params`. It may have a section for the node, in any namespace, and
 one for `/**`; the localizer also reads an `amcl` section. An unknown name gets a warning, and a value out of range is
 refused. `config/parameters.yaml` lists every parameter, ready to copy.
+"""
+_AMCL_HEAD = """# nav2_amcl's parameters
+
+Generated from the source. All are accepted, in a file and on a running node. [Moving from AMCL](amcl.md) says the rest.
 """
 _FILE_HEAD = """# Every parameter at its default, generated from the source. None needs tuning.
 # Copy this file, remove the # before what you want to change, and pass it as params_file:= or --params.
@@ -63,7 +68,20 @@ def parameter_file() -> str:
     return "\n".join(lines)
 
 
-GENERATED = {"docs/parameters.md": reference_page, "config/parameters.yaml": parameter_file}
+def amcl_page() -> str:
+    lines = [_AMCL_HEAD, "| honoured | note |", "|---|---|"]
+    lines += [f"| `{name}` | {note} |" for name, note in amcl.HONOURED.items()]
+    lines += ["", "| ignored | because |", "|---|---|"]
+    for reason in dict.fromkeys(amcl.IGNORED.values()):
+        lines.append(f"| {', '.join(f'`{name}`' for name, why in amcl.IGNORED.items() if why == reason)} | {reason} |")
+    return "\n".join(lines) + "\n"
+
+
+GENERATED = {
+    "docs/parameters.md": reference_page,
+    "docs/amcl-parameters.md": amcl_page,
+    "config/parameters.yaml": parameter_file,
+}
 
 if __name__ == "__main__":
     for path, make in GENERATED.items():

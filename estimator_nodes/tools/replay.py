@@ -97,7 +97,8 @@ def replay(
                 or (f"{feed.problem}. Check the clocks and tf." if feed.problem else "Check --start and --duration.")
             )
             raise EstimatorError(f"{bag_path}: no scan on {', '.join(recording.sensor_topics)} could be used: {cause}")
-        warnings = [f"{count} messages were passed over: {why}" for why, count in recording.unreadable.most_common(3)]
+        warnings = list(bag.warnings.values())
+        warnings += [f"{count} messages were passed over: {why}" for why, count in recording.unreadable.most_common(3)]
         if summary["skipped_scans"]:
             warnings.append(f"{summary['skipped_scans']} scans had no transform at their stamp and were skipped.")
         if faults:

@@ -12,7 +12,7 @@ from estimator_nodes.tools.trajectory import tum_line
 class BagWriter:
     """`kind` is sqlite3, mcap or ros1."""
 
-    def __init__(self, path, kind="mcap"):
+    def __init__(self, path, kind="mcap", compressed=False):
         self.ros1 = kind == "ros1"
         self.store = get_typestore(Stores.ROS1_NOETIC if self.ros1 else Stores.ROS2_HUMBLE)
         if self.ros1:
@@ -22,6 +22,10 @@ class BagWriter:
             self.writer = rosbag1.Writer(path)
         else:
             self.writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[kind.upper()])
+        if compressed and self.ros1:
+            self.writer.set_compression(rosbag1.Writer.CompressionFormat.LZ4)
+        elif compressed:
+            self.writer.set_compression(rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD)
         self.connections = {}
 
     def __enter__(self):
@@ -71,13 +75,13 @@ class BagWriter:
         pose = self.make("geometry_msgs/PoseWithCovariance", pose, np.zeros(36))
         self.write(topic, stamp, self.make("nav_msgs/Odometry", self.header(stamp, parent), child, pose, twist))
 
-    def scan(self, topic, scan, frame):
+    def scan(self, topic, scan, frame, recorded=None):
         angles = scan.angle_min, scan.angle_min + scan.angle_increment * (len(scan.ranges) - 1), scan.angle_increment
         limits = scan.time_increment, 0.1, scan.range_min, scan.range_max
         header = self.header(scan.stamp, frame)
         self.write(
             topic,
-            scan.stamp,
+            scan.stamp if recorded is None else recorded,
             self.make("sensor_msgs/LaserScan", header, *angles, *limits, scan.ranges, np.zeros(0, np.float32)),
         )
 
@@ -115,9 +119,10 @@ def write_drive(
     odometry="/tf",
     delay=0.0,
     depth_topic=None,
+    compressed=False,
 ):
     odom, base, laser = frames
-    with BagWriter(path, kind) as bag:
+    with BagWriter(path, kind, compressed) as bag:
         bag.transform("/tf_static", 0.0, base, laser, steps[0][1].base_from_sensor)
         for _, placed in steps:
             if isinstance(placed.measurement, DepthImage):

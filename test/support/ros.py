@@ -30,7 +30,7 @@ class Probe:
     def __init__(self, folder):
         self.namespace = f"test_{uuid.uuid4().hex[:8]}"
         self.log_path = folder / "nodes.log"
-        self._publishers, self._findings = {}, None
+        self._publishers, self._clients, self._findings = {}, {}, None
 
     def __enter__(self):
         self._stack = ExitStack()
@@ -52,9 +52,9 @@ class Probe:
     def log(self):
         return self.log_path.read_text()
 
-    def start(self, executable, **parameters):
-        parameters = {name.replace("__", "."): value for name, value in parameters.items()}
-        return self._stack.enter_context(running([NodePlan(executable, parameters, self.namespace)], self._log))[
+    def start(self, executable, name="", **parameters):
+        parameters = {key.replace("__", "."): value for key, value in parameters.items()}
+        return self._stack.enter_context(running([NodePlan(executable, parameters, self.namespace, name)], self._log))[
             executable
         ]
 
@@ -100,10 +100,11 @@ class Probe:
         return self.wait(found, meanwhile)
 
     def call(self, kind, name, **fields):
-        client = self.node.create_client(kind, name)
-        self.wait(client.service_is_ready)
-        self.spin(0.2)  # the server must discover the client too, or its reply is lost
-        future = client.call_async(kind.Request(**fields))
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(kind, name)
+            self.wait(self._clients[name].service_is_ready)
+            self.spin(0.2)  # the server must discover the client too, or its reply is lost
+        future = self._clients[name].call_async(kind.Request(**fields))
         self.wait(future.done)
         return future.result()
 

@@ -1,0 +1,117 @@
+"""Reading a bag from front to back, with no index or metadata, as far as it goes. The usual readers need both."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import re
+import sqlite3
+import struct
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import IO
+
+Raw = tuple[str, str, bytes]  # topic, type and serialized message
+_LARGEST = 1 << 30  # bytes of a record or a chunk; a larger length is damage
+_ROS1_MAGIC, _MCAP_MAGIC, _SQLITE_MAGIC = b"#ROSBAG V2.0\n", b"\x89MCAP0\r\n", b"SQLite format 3\0"
+_MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 3, 4, 5, 6
+# rosbags brings these along. Which one it takes for zstd depends on its version, and on Python's.
+_DECOMPRESSORS = {"bz2": ["bz2"], "lz4": ["lz4.frame"], "zstd": ["compression.zstd", "backports.zstd", "zstandard"]}
+_ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
+
+
+def storage_files(path: Path) -> list[Path]:
+    """In the order of recording: _2 comes before _10."""
+    files = [file for file in path.iterdir() if file.suffix in (".db3", ".mcap")] if path.is_dir() else [path]
+    return sorted(files, key=lambda file: [part.zfill(20) for part in re.split(r"(\d+)", file.name)])
+
+
+def is_ros1(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_ROS1_MAGIC)) == _ROS1_MAGIC
+
+
+def salvage(path: Path) -> Iterator[Raw]:
+    """Each decompressor and sqlite has exceptions of its own, and any of them just marks the end of what is left."""
+    with suppress(Exception), path.open("rb") as file:
+        start = file.read(len(_SQLITE_MAGIC))
+        if start == _SQLITE_MAGIC:
+            yield from _sqlite(path)
+        elif start.startswith(_MCAP_MAGIC):
+            file.seek(len(_MCAP_MAGIC))
+            yield from _mcap(file, {}, {})
+        elif start.startswith(_ROS1_MAGIC):
+            file.seek(len(_ROS1_MAGIC))
+            yield from _ros1(file, {})
+
+
+def _sqlite(path: Path) -> Iterator[Raw]:
+    has_log = path.with_name(f"{path.name}-wal").exists()
+    with closing(
+        sqlite3.connect(f"{path.absolute().as_uri()}?{'mode=ro' if has_log else 'immutable=1'}", uri=True)
+    ) as db:
+        db.execute("PRAGMA writable_schema = ON")  # which makes it read a file that is shorter than its header says
+        topics = {number: (name, kind) for number, name, kind in db.execute("SELECT id, name, type FROM topics")}
+        for number, data in db.execute("SELECT topic_id, data FROM messages ORDER BY id"):
+            yield (*topics[number], data)
+
+
+def _number(stream: IO[bytes], layout: str) -> int:
+    return int(struct.unpack(layout, stream.read(struct.calcsize(layout)))[0])
+
+
+def _block(stream: IO[bytes], layout: str = "<I", whole: bool = True) -> bytes:
+    """Bytes after their length."""
+    size = _number(stream, layout)
+    data = stream.read(size) if size <= _LARGEST else b""
+    if whole and len(data) < size:
+        raise EOFError
+    return data
+
+
+def _unpacked(data: bytes, compression: str) -> IO[bytes]:
+    """As a stream, so that what comes before a cut can still be read."""
+    for name in _DECOMPRESSORS.get(compression, ()):
+        with suppress(ImportError):
+            return importlib.import_module(name).open(io.BytesIO(data), "rb")
+    return io.BytesIO(data)
+
+
+def _mcap(stream: IO[bytes], types: dict[int, str], channels: dict[int, tuple[str, str]]) -> Iterator[Raw]:
+    while kind := stream.read(1):
+        body = io.BytesIO(_block(stream, "<Q", whole=kind[0] != _MCAP_CHUNK))
+        if kind[0] == _MCAP_SCHEMA:
+            number = _number(body, "<H")
+            types[number] = _block(body).decode()
+        elif kind[0] == _MCAP_CHANNEL:
+            number, schema = _number(body, "<H"), _number(body, "<H")
+            channels[number] = (_block(body).decode(), types.get(schema, ""))
+        elif kind[0] == _MCAP_MESSAGE:
+            yield (*channels[_number(body, "<H")], body.read()[20:])  # after a sequence number and two times
+        elif kind[0] == _MCAP_CHUNK:
+            body.seek(28)  # past two times, a size and a checksum
+            compression = _block(body).decode()
+            yield from _mcap(_unpacked(_block(body, "<Q", whole=False), compression), types, channels)
+
+
+def _fields(data: bytes) -> dict[bytes, bytes]:
+    stream, fields = io.BytesIO(data), {}
+    while stream.tell() < len(data):
+        name, _, value = _block(stream).partition(b"=")
+        fields[name] = value
+    return fields
+
+
+def _ros1(stream: IO[bytes], connections: dict[bytes, tuple[str, str]]) -> Iterator[Raw]:
+    """A chunk that was never finished has the length zero, and its records follow as if they stood alone."""
+    while size := stream.read(4):
+        header = _fields(stream.read(min(struct.unpack("<I", size)[0], 1 << 20)))
+        data = _block(stream, whole=header[b"op"] != _ROS1_CHUNK)
+        if header[b"op"] == _ROS1_CONNECTION:
+            kind = _fields(data)[b"type"].decode().replace("tf/tfMessage", "tf2_msgs/TFMessage").replace("/", "/msg/")
+            connections[header[b"conn"]] = (header[b"topic"].decode(), kind)
+        elif header[b"op"] == _ROS1_MESSAGE:
+            yield (*connections[header[b"conn"]], data)
+        elif header[b"op"] == _ROS1_CHUNK:
+            yield from _ros1(_unpacked(data, header[b"compression"].decode()), connections)
