@@ -49,21 +49,21 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r+\n|\r", "\n", text).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
 
 
-def read_yaml(path: Path, unique: bool = True) -> dict[Any, Any]:
-    """The mapping at the top of a YAML file. `unique` refuses a repeated key, which ROS allows in its own files."""
+def read_yaml(path: Path, strict: bool = True) -> dict[Any, Any]:
+    """The mapping at the top of a YAML file. `strict` is for our own formats: no repeated key, no garbled name."""
     text = read_text(path)
     text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
     try:
-        _check_events(path, text, unique)
+        _check_events(path, text, strict)
         content = yaml.load(text, Loader=_LOADER)
-    except (yaml.YAMLError, ValueError) as error:
+    except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:  # a wrong tag raises the last two
         raise EstimatorError(f"{path}: is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict):
         raise EstimatorError(f"{path}: holds no `key: value` lines. Check that this is the right file.")
     return content
 
 
-def _check_events(path: Path, text: str, unique: bool) -> None:
+def _check_events(path: Path, text: str, strict: bool) -> None:
     """Before anything is built. PyYAML would keep only the last of two equal keys, and so silently lose a vertex."""
     levels: list[_Level] = []
     total, sizes = 0, dict[str, int]()  # of values, with each alias spelt out
@@ -72,7 +72,9 @@ def _check_events(path: Path, text: str, unique: bool) -> None:
             total += sizes.get(event.anchor or "", _MAX_YAML_VALUES) if isinstance(event, yaml.AliasEvent) else 1
             if isinstance(event, yaml.ScalarEvent) and event.anchor:
                 sizes[event.anchor] = 1
-            if levels and levels[-1].repeats(event) and unique:
+            if strict and "\N{REPLACEMENT CHARACTER}" in (value := getattr(event, "value", "")):
+                raise EstimatorError(f"{path}: {value[:40]!a} is in an old code page. Save the file as UTF-8.")
+            if levels and levels[-1].repeats(event) and strict:
                 raise EstimatorError(f"{path}: the key {getattr(event, 'value', '')[:40]} is there twice. Remove one.")
         if isinstance(event, yaml.CollectionStartEvent):
             levels.append(_Level(event, total))

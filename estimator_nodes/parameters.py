@@ -121,7 +121,7 @@ def _flatten(mapping: Mapping[Any, Any], prefix: str = "", depth: int = 0) -> It
 
 def read_sections(path: Path) -> dict[str, dict[str, object]]:
     """Values by the last part of the node's name. A file with no `ros__parameters` key is one bare section."""
-    flat = dict(_flatten(read_yaml(path, unique=False)))
+    flat = dict(_flatten(read_yaml(path, strict=False)))
     sections: dict[str, dict[str, object]] = {}
     for key, value in flat.items():
         node, found, name = key.partition(".ros__parameters.")

@@ -46,8 +46,10 @@ def test_a_damaged_bag_replays_as_far_as_it_goes(tmp_path, caplog, kind, compres
         ("a: &a {b: *a}", "alias to nothing or to itself"),
         ("a: " + "[" * 500, "nested"),
         ("a: !!python/object/apply:os.getcwd []", "not valid YAML"),
+        ("a: !!bool x", "not valid YAML"),
+        ("a: !!timestamp x", "not valid YAML"),
     ],
-    ids=["aliases", "a cycle", "nesting", "a Python object"],
+    ids=["aliases", "a cycle", "nesting", "a Python object", "a wrong boolean", "a wrong time"],
 )
 def test_hostile_yaml_is_refused_before_it_is_built(tmp_path, text, said):
     (tmp_path / "f.yaml").write_text(text)

@@ -68,6 +68,12 @@ def test_a_broken_graph_is_refused_with_the_key(tmp_path, old, new, said):
         load(tmp_path, GRAPH.replace(old, new))
 
 
+def test_a_name_in_an_old_code_page_is_refused_and_not_garbled(tmp_path):
+    (tmp_path / "g.yaml").write_text(GRAPH.replace("desk", "café"), encoding="cp1252")
+    with pytest.raises(EstimatorError, match="Save the file as UTF-8"):
+        load_graph(tmp_path / "g.yaml")
+
+
 def test_nav2_edges_are_directed_and_keep_their_metadata(tmp_path):
     def edge(start, end, **more):
         return {"geometry": {"type": "MultiLineString"}, "properties": {"startid": start, "endid": end, **more}}

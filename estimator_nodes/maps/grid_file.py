@@ -24,7 +24,7 @@ _UNKNOWN_GREY = 205
 
 
 def load_grid(path: Path) -> OccupancyGrid:
-    settings = read_yaml(path, unique=False)
+    settings = read_yaml(path, strict=False)
     try:
         if missing := [key for key in _KEYS if settings.get(key) is None]:
             raise EstimatorError(f"key {missing[0]} is missing. A map needs {', '.join(_KEYS)}.")

@@ -22,6 +22,7 @@ _NO_WAY = 0.25  # m; a way that ends this soon is not worth driving
 _STAND_OFF = 0.12  # m further from what lies straight ahead: a body overhangs the legs that a laser sees
 _CREEP, _APPROACHING = 0.22, 0.15  # m/s past anything however near, and m that a person may come closer meanwhile
 _SUDDEN, _SECOND_THOUGHTS = 0.8, 1.0  # rad and s
+_BEHIND = 0.8  # rad; it does not turn round for an end that is near enough
 _ARRIVED, _NEAR_ENOUGH, _ALIGNED = 0.02, 0.06, math.radians(1)
 _RING = np.array([Pose(yaw=turn).apply(np.array([r, 0])) for r in (0.7, 0.82) for turn in np.linspace(-0.95, 0.95, 17)])
 _SIDEWAYS = (math.radians(30), math.radians(55))  # from its heading that a base may move: differential, omnidirectional
@@ -49,7 +50,7 @@ class Driver:
         if (between := math.dist(here, self.route.at(ahead))) < 2 * base.robot_radius:  # the route leads back here
             self.progress = max(self.progress, ahead - between)
         to_end, closing = math.dist(here, end), self.route.length - self.progress < _LOOKAHEAD
-        behind = abs(wrap(math.atan2(end[1] - pose.y, end[0] - pose.x) - pose.yaw)) > 0.8 and not base.omnidirectional
+        behind = abs(wrap(math.atan2(end[1] - pose.y, end[0] - pose.x) - pose.yaw)) > _BEHIND
         self._in_place = closing and to_end < (_NEAR_ENOUGH if self._in_place or behind else _ARRIVED)
         if self._in_place:
             return self._turn_on_the_spot(pose, moving)
@@ -103,8 +104,6 @@ class Driver:
         room = min(obstacle - _STAND_OFF * (obstacle < to_end), side + _ARRIVED, to_end)
         speed = min(safe_speed(room, base), 1.2 * to_end + 0.01, self._speed_limit())
         speed = min(speed, max(_CREEP, safe_speed(around.gap_ahead(travel) - _APPROACHING, base)))
-        if base.omnidirectional and to_end < _NO_WAY:
-            return Velocity(speed * math.cos(off), speed * math.sin(off), 0.0)
         speed *= max(0.0, 1 - (off / _SIDEWAYS[base.omnidirectional]) ** 2)
         slip = travel - pose.yaw
         return Velocity(speed * math.cos(slip), speed * math.sin(slip), turn_rate(0.8 * off, base))

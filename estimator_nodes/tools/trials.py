@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import signal
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -14,7 +15,7 @@ from tqdm import tqdm
 def run_trials(trial: Callable[[int], dict[str, Any]], count: int) -> dict[str, Any]:
     """Each trial that fails gets a line. The summary counts what is true or false, and spans what is a number."""
     results: list[dict[str, Any]] = []
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(initializer=signal.signal, initargs=(signal.SIGTERM, signal.SIG_DFL)) as pool:
         try:
             for result in tqdm(pool.map(trial, range(count)), total=count, unit=" trials", leave=False, disable=None):
                 if not result["succeeded"]:
