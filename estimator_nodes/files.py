@@ -123,7 +123,7 @@ def read_json(path: Path) -> Any:
     except ValueError as error:
         raise EstimatorError(f"{path}: is not valid JSON: {error}") from None
     except RecursionError:
-        raise EstimatorError(f"{path}: is nested too deeply. Check that this is the right file.") from None
+        raise EstimatorError(f"{path}: is JSON that is nested too deeply. Check that this is the right file.") from None
 
 
 def number_row(line: str) -> list[float | None]:

@@ -33,7 +33,7 @@ def test_a_mirrored_door_is_the_mirror_image():
         ("mirrored: true", "mirored: true", "Did you mean mirrored"),
         ("    handle:", "    # handle:", "lacks the key handle"),
         ("1.35, 1.0]", "0.5, 1.0]", "region must be"),
-        ("version: 1", "version: 2", "version is 2"),
+        ("version: 1", "version: 2", "has version 2"),
     ],
 )
 def test_a_bad_file_is_refused_with_the_key(tmp_path, old, new, named):

@@ -51,6 +51,8 @@ class Checks:
             name = "odom_frame_id" if source == ODOMETRY else "the topic's name"
             return Result(ERROR, f"nothing arrives from {source}. Check its driver, its cable and {name}.")
         rate = 1 / self._stamps[source].period
+        if rate == 0:
+            return Result(WARN, f"only one stamp has come from {source} so far. Check that its stamps advance.")
         if rate < self.parameters.least_rate:
             return Result(WARN, f"{source} runs at {rate:.1f} Hz. Raise its rate, or lighten the load on the computer.")
         return Result(OK, f"{rate:.0f} Hz")

@@ -54,6 +54,7 @@ class Observer:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._executor.shutdown()
         self._node.destroy_node()
         rclpy.try_shutdown()
 

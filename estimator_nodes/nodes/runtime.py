@@ -171,10 +171,9 @@ def spin(make_node: Callable[[], Node], arguments: list[str] | None) -> int:
     except Exception as error:  # rclpy's own exception classes are private
         print(f"error: ROS refused to start: {error}", file=sys.stderr)
         return 2
-    node = None
+    node, executor = None, SingleThreadedExecutor()
     try:
         node = make_node()
-        executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not stopping:
             executor.spin_once(timeout_sec=0.2)
@@ -185,4 +184,5 @@ def spin(make_node: Callable[[], Node], arguments: list[str] | None) -> int:
     finally:
         if node is not None:
             node.destroy_node()
+        executor.shutdown()  # left to the garbage collector, this can race with the context's own end
         rclpy.try_shutdown()

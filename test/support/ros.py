@@ -41,6 +41,7 @@ class Probe:
         self.node = rclpy.create_node("probe", namespace=self.namespace, context=context)
         self._stack.callback(self.node.destroy_node)
         self._executor = SingleThreadedExecutor(context=context)
+        self._stack.callback(self._executor.shutdown)
         self._executor.add_node(self.node)
         return self
 
