@@ -65,7 +65,10 @@ class Navigator:
         self.driver: Driver | None = None
         self.door_request: DoorRequest | None = None
         self.recoveries = 0
-        self._door, self._door_pulse = DoorReport(), Pulse()
+        self._door, self._door_pulse = (
+            DoorReport(text="door_coordinator has not been heard yet.", stowed=False),
+            Pulse(),
+        )
         self._mission: Steps[None] | None = None
         self._now = self._seconds = self._progress_at = 0.0
         self._confirmed = self._alerted = self._waiting = False
@@ -143,7 +146,7 @@ class Navigator:
                     self.phase, self.text = Phase.STOPPED, reason
                 else:
                     wanted = next(self._mission)
-                    if self.driver and not self._door.stowed:
+                    if self.driver and self.parameters.use_door_coordinator and not self._door.stowed:
                         wanted, self.phase, self.text = STOP, Phase.STOPPED, f"the arm is not stowed: {self._door.text}"
             except StopIteration:
                 self.end(Phase.ARRIVED, f"at {self.goal}")
@@ -209,7 +212,9 @@ class Navigator:
             else:
                 door = legs[first]
                 to_door = legs[:first] or [door._replace(end=door.start, edge=OFF_GRAPH)]
-                holds_it = not self._door.stowed and sum(leg.length for leg in to_door) < 0.3
+                holds_it = (
+                    bool(self._door.ticket) and not self._door.stowed and sum(leg.length for leg in to_door) < 0.3
+                )
                 other = None if holds_it else (yield from self._drive(to_door, door.heading, legs[first:]))
                 if other is None and (other := (yield from self._pass(door))) is None:
                     opened.add(door.door)
@@ -252,12 +257,8 @@ class Navigator:
             waited += self._seconds * (1.0 if abs(velocity.turn) < 0.3 else 0.25)
             allowed -= self._seconds * (self.command.speed > 0.05 or abs(self.command.turn) > 0.1)
             if driver.progress > furthest + _PROGRESS:
-                furthest, waited, excuse_at, reroute_at = (
-                    driver.progress,
-                    0.0,
-                    limits.excuse_after,
-                    limits.reroute_after,
-                )
+                furthest, waited = driver.progress, 0.0
+                excuse_at, reroute_at = limits.excuse_after, limits.reroute_after
                 self._made_progress()
             if allowed < 0:
                 raise Unreachable("the drive took far too long. Check that the base follows its commands.")
@@ -293,7 +294,7 @@ class Navigator:
             else:
                 self.notices.append(Notice("request", "Excuse me, please."))
                 why = f"to try door {door.door} again: {report.text}"
-            yield from self._wait(why, lambda end=self._now + _LOOK_AGAIN: self._confirmed or self._now > end)  # type: ignore[misc]
+            yield from self._wait(why, partial(self._is_confirmed_or_past, self._now + _LOOK_AGAIN))
 
     def _hand_over(self, door: Leg, look_only: bool) -> Steps[DoorReport]:
         ticket, began = uuid.uuid4().hex[:8], self._now
@@ -311,9 +312,12 @@ class Navigator:
                 self.command = STOP
             yield self._door.velocity if answers else STOP
         self.door_request = None
-        if not look_only:
+        if not look_only and self._door.outcome is not Outcome.OPEN:
             self.obstacles.forget()  # the camera saw the arm, and the leaf where it no longer is
         return self._door
+
+    def _is_confirmed_or_past(self, time: float) -> bool:
+        return self._confirmed or self._now > time
 
     def _has_switched(self, there: Pose) -> bool:
         return self.wanted_floor is None and (there.inverse() @ self.pose).distance < 0.5

@@ -43,6 +43,8 @@ class Obstacles:
         self.forget()
 
     def forget(self) -> None:
+        """The camera must then look again, too."""
+        self.set_view(self._view)
         self._remembered: Floats = np.empty((0, 2))
         self._leashes: Floats = np.empty(0)  # how far off the nearest laser point may be before each is dropped
 
