@@ -1,5 +1,7 @@
 """Each quirk of real robots gives the result of clean input, in replay and live."""
 
+import time
+
 import numpy as np
 import pytest
 import yaml
@@ -74,7 +76,7 @@ def test_live(live, name):
     )
     try:
         live.spin(0.5)
-        odometry, scans, lag = {}, 0, 0 if name == "parked for an hour" else 6  # scans that may wait, or be skipped
+        odometry, scans, skipped, waiting = {}, 0, 0, 4 * (name in ("late tf", "slow odometry"))
         for _, topic, one in drive.events:
             if topic == "tf":
                 odometry[round(one.stamp, 3)] = one.transform.planar()
@@ -83,9 +85,11 @@ def test_live(live, name):
                 message, scans = messages.scan_message(one), scans + 1
                 message.angle_max += 0.1  # drivers often get it wrong
                 live.publish(topic, message)
-                live.wait(lambda: len(heard) >= scans - lag, pause=0.002)  # noqa: B023
-            live.spin(0.001)
-        live.spin(0.1)
+                end = time.monotonic() + 2  # in step with the node, as a robot in real time would be
+                while len(heard) < scans - skipped - waiting and time.monotonic() < end:
+                    live.spin(0.002)
+                skipped += len(heard) < scans - skipped - waiting
+                assert skipped <= 5, live.log
     finally:
         live.node.destroy_subscription(list(live.node.subscriptions)[made])
         assert live.transition("deactivate") and live.transition("cleanup")

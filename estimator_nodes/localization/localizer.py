@@ -27,7 +27,7 @@ from estimator_nodes.perception.sonar import Echo, Ring
 _SETTLING_UPDATES = 5  # after a reset, even if the robot stands still
 _REST_CHECK = 0.5  # s between looks at a scan while the robot stands still
 _ODOMETRY_JUMP, _TOP_SPEED = 2.0, 5.0  # m and m/s; odometry that goes further was reset
-_UNBROKEN = 0.5  # m or rad of odometry across a jump in time, up to which the robot has simply driven on
+_UNBROKEN = 1.5  # m or rad of odometry across a jump in time, up to which the robot has simply driven on
 _BLIND_DISTANCE = 5.0  # m driven with no usable reading, after which the robot counts as lost
 _BLIND_STEP = 0.1  # m or rad since the last update, beyond which odometry's error is added
 _BLIND_DRIFT = 0.05  # m and rad of error for each metre or radian driven since the last update
