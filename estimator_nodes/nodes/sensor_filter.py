@@ -6,17 +6,29 @@ import time
 from typing import Any, Generic, TypeVar
 
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from estimator_nodes.nodes import messages
-from estimator_nodes.nodes.runtime import ERROR, OK, Diagnostics, Finding, NodeParameters, Subscriptions
+from estimator_nodes.nodes.runtime import (
+    ERROR,
+    OK,
+    Diagnostics,
+    Finding,
+    NodeParameters,
+    Subscriptions,
+    check_topic,
+    qos_fault,
+)
 from estimator_nodes.perception.feed import Feed, Placed
 from estimator_nodes.perception.measurements import MessageReader
 from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.perception.settings import DepthFilterParameters, LaserFilterParameters
 
 P = TypeVar("P", LaserFilterParameters, DepthFilterParameters)
+_LARGE = QoSProfile(depth=2)
 _SILENCE = 2.0  # s of wall time
 
 
@@ -43,13 +55,17 @@ class SensorFilterNode(Node, Generic[P]):
         return Finding(OK, "working")
 
     def _apply(self, parameters: P) -> None:
-        self._inputs.replace(
-            [
-                *messages.tf_rows(self._on_tf),
-                *messages.sensor_rows(parameters.sensor_topics, self._on_message),
-            ]
-        )
+        sensors = messages.sensor_rows(parameters.sensor_topics, self._on_message)
+        self._inputs.replace([*messages.tf_rows(self._on_tf), *map(self._reliable_if_large, sensors)])
         self.parameters, self._feed.frames = parameters, parameters.frames
+
+    def _reliable_if_large(self, row: Any) -> Any:
+        """An image is many packets, and best effort loses it with any one. So it is reliable if its publishers are."""
+        kind, topic, callback, _ = row
+        check_topic(topic)
+        offers = self.get_publishers_info_by_topic(self.resolve_topic_name(topic)) if kind is Image else []
+        reliable = offers and not any(qos_fault(offer.qos_profile, _LARGE) for offer in offers)
+        return (kind, topic, callback, _LARGE) if reliable else row
 
     def _on_tf(self, message: TFMessage, static: bool) -> None:
         self._feed.add_transforms(message, static)
@@ -73,6 +89,7 @@ class SensorFilterNode(Node, Generic[P]):
                 self._faults[placed.measurement.frame] = (time.monotonic(), str(fault))
 
     def _diagnose(self) -> Finding:
+        self._apply(self.parameters)  # publishers come and go
         now = time.monotonic()
         for topic, kind in self.parameters.sensor_topics.items():
             if kind != "CameraInfo" and now - self._heard.get(topic, -_SILENCE) >= _SILENCE:
