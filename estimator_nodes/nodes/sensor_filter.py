@@ -55,7 +55,7 @@ class SensorFilterNode(Node, Generic[P]):
         return Finding(OK, "working")
 
     def _apply(self, parameters: P) -> None:
-        sensors = messages.sensor_rows(parameters.sensor_topics, self._on_message)
+        sensors: list[Any] = messages.sensor_rows(parameters.sensor_topics, self._on_message)
         self._inputs.replace([*messages.tf_rows(self._on_tf), *map(self._reliable_if_large, sensors)])
         self.parameters, self._feed.frames = parameters, parameters.frames
 
