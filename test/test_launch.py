@@ -72,7 +72,11 @@ def test_a_wrong_argument_stops_the_launch(ros):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["camera:=false"], ["sensors:=both", "laser_filter:=true"], ["sensors:=depth", "initial_pose:=2 2.5 1.2"]],
+    [
+        ["camera:=false"],
+        ["sensors:=both", "laser_filter:=true", "initial_pose:=2 2.5 1.2"],
+        ["sensors:=depth", "initial_pose:=2 2.5 1.2"],
+    ],
 )
 def test_the_simulation_is_tracked(ros, arguments):
     with launched(ros, "simulation.launch.py", "arm:=false", *arguments):
