@@ -117,6 +117,8 @@
     # cgr.max_points: 100
     ## Update after this much motion. (0 to 1 m or rad)
     # cgr.update_step: 0.02
+    ## Let one particle stand for all while the scans hold no surprise. (true or false)
+    # cgr.alone_when_sure: true
     ## Cell size while the robot could be anywhere. (0.02 to 2 m)
     # dml.coarsest_cell: 0.64
     ## Cells are halved down to this as certainty grows. (0.02 to 2 m)

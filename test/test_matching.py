@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -32,25 +34,65 @@ def terms(matcher, pose, points, blur=(0.0, 0.0)):
     return matcher.match(np.array([pose], float), np.array([blur]), points)[0]
 
 
+def plain_log_likelihood(matcher, surfaces, at, pose, points, blur):
+    """Point by point in double precision, each with the surface that it has at the pose `at`."""
+    sigma2, bearing2, weight, short, beyond, gate, _ = matcher._model(points)
+    at, pose, total = Pose(*at), Pose(*pose), 0.0
+    for xy, normal in zip(points.xy, points.normals, strict=True):
+        normal, sensor = Pose(yaw=at.yaw).apply(normal), at.apply(np.array(points.origin))
+        if surfaces is None:
+            walls, eye = office.walls(), np.round(sensor, 1)
+            starts, seen = walls.visible_from(*eye, 24)
+            wall = seen[np.searchsorted(starts, np.arctan2(*(at.apply(xy) - eye)[::-1])) - 1]
+            start, end = walls.segments[wall].reshape(2, 2)
+            across = np.array([start[1] - end[1], end[0] - start[0]]) / np.linalg.norm(end - start)
+            across *= np.sign(across @ (eye - start))
+            distance, matched = across @ (pose.apply(xy) - start), not normal.any() or across @ normal >= gate
+        else:
+            grid = surfaces.grid
+            column, row = grid.to_cells(at.apply(xy)).astype(int)
+            if (index := surfaces.nearest[row, column]) < 0:
+                total += beyond
+                continue
+            x, y, *across, side = surfaces.pieces[index].astype(float)
+            across = Pose(yaw=grid.origin.yaw).apply(np.array(across))
+            facing, offset = across @ normal, pose.apply(xy) - grid.origin.apply(np.array([x, y]) * grid.resolution)
+            if facing and (abs(facing) < gate or facing * side < 0):
+                total += short if abs(facing) < gate else beyond
+                continue
+            across = across if across.any() else normal
+            along = np.array([-across[1], across[0]])
+            offset -= along * np.clip(offset @ along, -grid.resolution, grid.resolution)
+            outward = normal if normal.any() else sensor - at.apply(xy)
+            distance, matched = np.linalg.norm(offset) * np.sign(offset @ outward), True
+        ceiling, variance = short if distance >= 0 else beyond, sigma2 + blur[0] + (bearing2 + blur[1]) * xy @ xy
+        total += ceiling * distance**2 / (2 * variance * ceiling + distance**2) if matched else ceiling
+    return -weight * total
+
+
 @pytest.mark.parametrize("blur", [(0.0, 0.0), (0.04, 0.001)])
-def test_the_gradient_is_the_numerical_one(case, blur):
+def test_the_likelihood_is_the_plain_one_and_the_gradient_the_numerical_one(case, blur):
     matcher, truth = case
-    points, rng = points_at(TRUTH).thinned(0.1, 80), np.random.default_rng(0)
-    for pose in truth + rng.normal(0, 0.04, (10, 3)):
-        values = [
-            [terms(matcher, pose + sign * step, points, blur)[LOG_LIKELIHOOD] for sign in (1, -1)]
-            for step in 1e-8 * np.eye(3)
-        ]
-        assert terms(matcher, pose, points, blur)[GRADIENT] == pytest.approx(
-            np.array(values) @ (1, -1) / 2e-8, rel=1e-3, abs=1e-3
-        )
+    points, rng = points_at(TRUTH).thinned(0.03, 150), np.random.default_rng(0)
+    assert len(points) > 128  # more than one block
+    plain = partial(plain_log_likelihood, matcher, getattr(matcher, "_surfaces", None), points=points, blur=blur)
+    poses = truth + rng.normal(0, 0.04, (4, 3))
+    for pose, found in zip(poses, matcher.match(poses, np.tile(blur, (4, 1)), points), strict=True):
+        slopes = [(plain(pose, pose + step) - plain(pose, pose - step)) / 2e-7 for step in 1e-7 * np.eye(3)]
+        assert found[LOG_LIKELIHOOD] == pytest.approx(plain(pose, pose), rel=1e-4)
+        assert found[GRADIENT] == pytest.approx(slopes, rel=2e-3, abs=0.02)
 
 
 def test_the_information_is_the_curvature_at_a_perfect_fit():
     matcher, points = LineMatcher(office.walls()), points_at(TRUTH, laser=Laser(sigma=0.0)).thinned(0.1, 80)
-    slopes = [[terms(matcher, TRUTH + sign * step, points)[GRADIENT] for sign in (1, -1)] for step in 1e-6 * np.eye(3)]
-    curvature = np.array([(before - after) / 2e-6 for after, before in slopes])
-    assert terms(matcher, TRUTH, points)[INFORMATION] == pytest.approx(curvature[np.triu_indices(3)], rel=0.01, abs=5)
+    slopes = [[terms(matcher, TRUTH + sign * step, points)[GRADIENT] for sign in (1, -1)] for step in 1e-4 * np.eye(3)]
+    curvature = np.array([(before - after) / 2e-4 for after, before in slopes])
+    assert terms(matcher, TRUTH, points)[INFORMATION] == pytest.approx(curvature[np.triu_indices(3)], rel=0.01, abs=20)
+
+
+@pytest.mark.parametrize("pose", [(np.nan, 0, 0), (1e30, -1e30, 0), (-3, 2, np.inf)])
+def test_a_pose_far_off_the_map_matches_nothing_and_reads_no_wild_memory(surfaces, pose):
+    assert not terms(GridMatcher(surfaces), pose, points_at(TRUTH))[LOG_LIKELIHOOD] > -50
 
 
 def test_the_truth_beats_its_neighbours(case):

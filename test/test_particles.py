@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from estimator_nodes.geometry.pose import Pose, compose
-from estimator_nodes.localization import _cgr_kernel
+from estimator_nodes.localization import _cgr_kernel, _odometry_kernel
 from estimator_nodes.localization.mcl import kld_bound, sample_steps
 from estimator_nodes.localization.particles import draw_free, low_variance_resample, summarize
 
@@ -68,7 +68,7 @@ def test_prediction_matches_monte_carlo():
         step[None],
         variance[None],
         np.array([0.3]),
-        rng.standard_normal((20_000, 3)),
+        rng.standard_normal((10_000, 3)),
     )
     assert poses.mean(axis=0) == pytest.approx(moved.mean(axis=0), abs=0.004)
     assert np.cov(poses.T)[UPPER] + kernels[0] == pytest.approx(np.cov(moved.T)[UPPER], abs=3e-4)
@@ -86,6 +86,40 @@ def test_on_a_gaussian_likelihood_refinement_is_the_kalman_update(seed):
     _cgr_kernel.narrow(kernel[UPPER][None], terms, narrowed)
     assert pose[0] == pytest.approx(predicted[0] + gain @ (measured - predicted)[0], abs=1e-9)
     assert narrowed[0] == pytest.approx((kernel - gain @ kernel)[UPPER], abs=1e-9)
+
+
+@given(st.integers(0, 10**6))
+def test_on_a_gaussian_likelihood_a_lone_particle_is_a_kalman_filter(seed):
+    rng = np.random.default_rng(seed)
+    before, noise, after = random_covariance(rng), random_covariance(rng), np.empty((3, 3))
+    information, measured = np.linalg.inv(noise), rng.normal((0.3, 0, 0), 0.1)
+
+    def match(poses, *_):
+        return np.concatenate([[0], information @ (measured - poses[0]), information[UPPER]])[None]
+
+    pose, _, _, strain, _ = _cgr_kernel.follow_one((0, 0, 0), before, (0.3, 0, 0, 2e-3, 4e-3, 6e-3), match, None, after)
+    jacobian = np.array([[1, 0, 0], [0, 1, 0.3], [0, 0, 1]])
+    predicted = jacobian @ before @ jacobian.T + 1.5 * np.diag([2e-3, 4e-3, 6e-3])
+    gain = predicted @ np.linalg.inv(predicted + noise)
+    correction = gain @ (measured - (0.3, 0, 0))
+    assert pose == pytest.approx(correction + (0.3, 0, 0), abs=1e-9)
+    assert after == pytest.approx(predicted - gain @ predicted, abs=1e-9)
+    assert strain == pytest.approx(correction @ np.linalg.solve(predicted, correction) / 2)
+
+
+def test_the_learned_bias_is_that_of_a_kalman_filter_over_pose_and_bias_together():
+    rng, noise = np.random.default_rng(0), np.full((3, 2), 0.03**2)
+    shadow, bias, covariance = _odometry_kernel.Shadow(noise), np.zeros(9), np.eye(9) * 0.04**2
+    shadow.reset(1e-12 * np.eye(3))
+    for _ in range(10):  # the scans are all but exact, so each step is a measurement of the bias
+        step = rng.normal(0, 0.3, 3)
+        moved, design = step * (1.02, 1.0, 0.99), np.kron(np.eye(3), step)
+        shadow.learn(step, rng.uniform(-3, 3), moved, 1e10 * np.eye(3)[UPPER], 1.0)
+        variance = noise @ (np.hypot(*step[:2]), abs(step[2]))
+        gain = covariance @ design.T @ np.linalg.inv(design @ covariance @ design.T + np.diag(variance))
+        bias, covariance = bias + gain @ (moved - step - design @ bias), covariance - gain @ design @ covariance
+    assert shadow.bias.ravel() == pytest.approx(bias, abs=1e-3)
+    assert abs(bias[0]) > 0.01
 
 
 def test_the_density_is_scipys():

@@ -125,3 +125,13 @@ def test_the_camera_remembers_a_table_but_neither_a_person_who_left_nor_what_it_
     obstacles.add_camera(Pose(1.0), nothing, False)
     assert obstacles.points() == pytest.approx(np.array([(1.5, 0.5)]))
     assert obstacles.has_missed(np.array([(2.0, 0.0), (1.0, 1.5)])).tolist() == [False, True]
+
+
+def test_a_remembered_table_stays_put_on_the_map_as_odometry_drifts_but_ignores_a_jump():
+    obstacles = Obstacles()
+    obstacles.add_camera(Pose(), np.array([(1.5, 0.5)]), False)
+    for share in np.linspace(0, 1, 10):
+        obstacles.follow(drifted := Pose(0.2 * share, -0.1 * share, 0.1 * share), Pose(share))
+    assert drifted.apply(before := obstacles.points()) == pytest.approx(np.array([(1.5, 0.5)]))
+    obstacles.follow(Pose(7, 3, 1), Pose(1))
+    assert np.array_equal(obstacles.points(), before)

@@ -82,6 +82,17 @@ def test_the_odometrys_bias_is_learned(surfaces):
     assert (model.bias[0, 0], model.bias[2, 2], model.bias[2, 0]) == pytest.approx(expected, abs=0.015)
 
 
+def test_one_particle_stands_for_all_until_a_scan_surprises_it(steps):
+    subject, alone = localizer(filter="cgr"), []
+    slipped = with_odometry(steps, lambda i, odometry: Pose(0.15 * (i >= 100)) @ odometry)
+    for truth, placed in slipped[:110]:
+        error = truth.step_to(subject.observe(placed).map_from_base).distance
+        alone.append(subject.filter.inner._estimate.routine)
+    assert np.mean(alone[20:100]) > 0.5 and not alone[100]
+    assert error < 0.03
+    assert len(subject.filter.particles()[0]) == 20
+
+
 def test_odometry_may_stall_and_catch_up(steps):
     stalled = with_odometry(steps, lambda i, odometry: steps[60][1].odom_from_base if 60 < i < 68 else odometry)
     assert follow_drive(localizer(filter="cgr"), stalled)[1].max() < 0.1

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from estimator_nodes.arrays import Floats
+from estimator_nodes.geometry import _pose_kernel
 
 Angle = TypeVar("Angle", float, Floats)
 
@@ -26,12 +27,14 @@ class Pose(NamedTuple):
 
     def __matmul__(self, other: Pose) -> Pose:
         """`a_from_b @ b_from_c` is `a_from_c`."""
-        c, s = math.cos(self.yaw), math.sin(self.yaw)
-        return Pose(self.x + c * other.x - s * other.y, self.y + s * other.x + c * other.y, wrap(self.yaw + other.yaw))
+        return _pose_kernel.compose(Pose, self, other)
+
+    def step_to(self, other: Pose) -> Pose:
+        """The other pose as seen from this one: `self.inverse() @ other`."""
+        return _pose_kernel.step(Pose, self, other)
 
     def inverse(self) -> Pose:
-        c, s = math.cos(self.yaw), math.sin(self.yaw)
-        return Pose(-c * self.x - s * self.y, s * self.x - c * self.y, -self.yaw)
+        return _pose_kernel.invert(Pose, self)
 
     def apply(self, points: Floats) -> Floats:
         """Transform points, one a row."""

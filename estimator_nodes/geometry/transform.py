@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimator_nodes.arrays import Floats
+from estimator_nodes.geometry import _pose_kernel
 from estimator_nodes.geometry.pose import Pose
 
 
@@ -57,28 +58,15 @@ class Transform(NamedTuple):
 
     def interpolate(self, other: Transform, fraction: float) -> Transform:
         """Linear in position, and along the shorter arc in rotation."""
-        dot = sum(a * b for a, b in zip(self[3:], other[3:], strict=True))
-        angle = math.acos(min(abs(dot), 1.0))
-        if angle < 1e-6:
-            mine, theirs = 1 - fraction, fraction
-        else:
-            mine, theirs = (math.sin(share * angle) / math.sin(angle) for share in (1 - fraction, fraction))
-        theirs = math.copysign(theirs, dot)
-        position = (a + fraction * (b - a) for a, b in zip(self[:3], other[:3], strict=True))
-        return Transform(*position, *(mine * a + theirs * b for a, b in zip(self[3:], other[3:], strict=True)))
+        return _pose_kernel.interpolate(Transform, self, other, fraction)
 
     def normalized(self) -> Transform | None:
         """With a quaternion of exactly unit length; None if it is far from that, or a value is not finite."""
-        x, y, z, qx, qy, qz, qw = self
-        norm = math.hypot(qx, qy, qz, qw)
-        if not (abs(norm - 1) < 0.01 and abs(x) + abs(y) + abs(z) < 1e9):
-            return None
-        return Transform(x, y, z, qx / norm, qy / norm, qz / norm, qw / norm)
+        return _pose_kernel.normalize(Transform, self)
 
     def planar(self) -> Pose:
         """The position and heading seen from above."""
-        x, y, _ = self.rotate(1.0, 0.0, 0.0)
-        return Pose(self.x, self.y, math.atan2(y, x))
+        return _pose_kernel.planar(Pose, self)
 
     def matrix(self) -> Floats:
         """The 3 x 4 matrix [R | t]."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from dataclasses import dataclass, field
 
 from estimator_nodes.errors import EstimatorError
@@ -50,6 +50,7 @@ class TransformBuffer:
     def __init__(self, duration: float = 10.0) -> None:
         self._duration = duration
         self._links: dict[str, _Link] = {}
+        self._paths: dict[tuple[str, str], tuple[list[str], list[str]]] = {}  # until the tree changes
 
     def add(self, parent: str, child: str, stamp: float, parent_from_child: Transform, static: bool = False) -> bool:
         """Returns False, and keeps nothing, if the transform is malformed."""
@@ -60,20 +61,22 @@ class TransformBuffer:
         link = self._links.get(child)
         if link is None or static or link.static or link.parent != parent or stamp < link.stamps[-1] - self._duration:
             link = self._links[child] = _Link(parent, static)
-        index = bisect_right(link.stamps, stamp)
-        if index >= 2 and link.stamps[index - 2] == stamp:  # of many at one stamp, only the first and last matter
+            self._paths.clear()
+        stamps = link.stamps
+        index = bisect_right(stamps, stamp)
+        if index >= 2 and stamps[index - 2] == stamp:  # of many at one stamp, only the first and last matter
             link.transforms[index - 1] = transform
         else:
-            link.stamps.insert(index, stamp)
+            stamps.insert(index, stamp)
             link.transforms.insert(index, transform)
-        expired = bisect_left(link.stamps, link.stamps[-1] - self._duration) - 1
-        if expired > 0:
-            del link.stamps[:expired], link.transforms[:expired]
+        while len(stamps) > 1 and stamps[1] < stamps[-1] - self._duration:
+            del stamps[0], link.transforms[0]
         return True
 
     def clear(self, after: float = -math.inf) -> None:
         """Forget the moving links that reach past a stamp, as when a bag loops. Static ones are not sent again."""
         self._links = {child: link for child, link in self._links.items() if link.static or link.stamps[-1] <= after}
+        self._paths.clear()
 
     def __contains__(self, frame: str) -> bool:
         return frame in self._links or any(link.parent == frame for link in self._links.values())
@@ -94,14 +97,18 @@ class TransformBuffer:
 
     def lookup(self, target: str, source: str, stamp: float | None = None) -> Transform:
         """`target_from_source` at the stamp. With no stamp, from the newest value of each link."""
+        up, down = self._paths.get((target, source)) or self._find_path(target, source)
+        common_from_source = self._along(up, stamp)
+        return self._along(down, stamp).inverse() @ common_from_source if down else common_from_source
+
+    def _find_path(self, target: str, source: str) -> tuple[list[str], list[str]]:
+        """The frames from the source, and from the target, up to their common ancestor."""
         up, down = self.ancestors(source), self.ancestors(target)
         common = next((frame for frame in up if frame in down), None)
         if common is None:
             raise TransformError(f"tf does not connect {target} with {source}")
-        common_from_source = self._along(up[: up.index(common)], stamp)
-        if common == down[0]:
-            return common_from_source
-        return self._along(down[: down.index(common)], stamp).inverse() @ common_from_source
+        path = self._paths[target, source] = up[: up.index(common)], down[: down.index(common)]
+        return path
 
     def _along(self, children: list[str], stamp: float | None) -> Transform:
         result = None

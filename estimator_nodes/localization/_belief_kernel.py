@@ -5,7 +5,7 @@ A key is layer << 40 | brick row << 20 | brick column, and `starts[layer]` is th
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import M_PI, cos, fabs, floor, sin
+from cython.cimports.libc.math import M_PI, cos, fabs, floor, remainder, sin
 from cython.cimports.libc.stdlib import qsort
 from cython.cimports.libc.string import memcpy, memset
 
@@ -209,6 +209,30 @@ def weigh(
     return total
 
 
+def scale_near(
+    keys: cython.longlong[::1],
+    mass: cython.float[:, :, ::1],
+    cell: cython.double,
+    heading: tuple[cython.double, cython.double],
+    pose: tuple[cython.double, cython.double, cython.double],
+    reach: tuple[cython.double, cython.double],
+    factor: cython.float,
+) -> None:
+    """Multiply the cells within a distance and an angle of the pose."""
+    i: cython.Py_ssize_t
+    k: cython.Py_ssize_t
+    with cython.nogil:
+        for i in range(keys.shape[0]):
+            x: cython.double = (8 * (keys[i] & _FIELD) + 0.5) * cell - pose[0]
+            y: cython.double = (8 * ((keys[i] >> 20) & _FIELD) + 0.5) * cell - pose[1]
+            if max(fabs(x + 4 * cell), fabs(y + 4 * cell)) > reach[0] + 4 * cell:
+                continue
+            if fabs(remainder(heading[0] + (keys[i] >> 40) * heading[1] - pose[2], 2 * M_PI)) <= reach[1]:
+                for k in range(64):
+                    if (x + (k & 7) * cell) ** 2 + (y + (k >> 3) * cell) ** 2 <= reach[0] ** 2:
+                        mass[i, k >> 3, k & 7] *= factor
+
+
 def prune(
     keys: cython.longlong[::1],
     mass: cython.float[:, :, ::1],
@@ -255,28 +279,36 @@ def cluster(
     poses: cython.double[:, ::1],
     weights: cython.double[::1],
     reach: tuple[cython.double, cython.double],
-    labels: cython.Py_ssize_t[::1],
-    most: cython.Py_ssize_t,
+    centres: cython.double[:, ::1],
+    moments: cython.double[:, :, ::1],
 ) -> int:
-    """Label the poses within reach of the heaviest unlabelled one, up to `most` times. The rest get -1."""
-    i: cython.Py_ssize_t
+    """Gather the poses within reach of the heaviest that is left, until `centres` is full. Returns their number.
+
+    `moments` gets each cluster's weighted sums of the products of (x, y, yaw, 1), taken from its centre.
+    """
+    left: cython.Py_ssize_t[::1] = np.arange(poses.shape[0], dtype=np.intp)
+    remaining: cython.Py_ssize_t = poses.shape[0]
+    offset = cython.declare(cython.double[4], [0, 0, 0, 1])
     count: cython.Py_ssize_t = 0
+    n: cython.Py_ssize_t
+    k: cython.Py_ssize_t
     with cython.nogil:
-        labels[:] = -1
-        while count < most:
-            best: cython.Py_ssize_t = -1
-            for i in range(poses.shape[0]):
-                if labels[i] < 0 and (best < 0 or weights[i] > weights[best]):
-                    best = i
-            if best < 0:
-                break
-            for i in range(poses.shape[0]):
-                if (
-                    labels[i] < 0
-                    and (poses[i, 0] - poses[best, 0]) ** 2 + (poses[i, 1] - poses[best, 1]) ** 2 <= reach[0] ** 2
-                ):
-                    turn: cython.double = poses[i, 2] - poses[best, 2]
-                    if fabs(turn - 2 * M_PI * floor((turn + M_PI) / (2 * M_PI))) <= reach[1]:
-                        labels[i] = count
-            count += 1
+        while count < centres.shape[0] and remaining:
+            best: cython.Py_ssize_t = left[0]
+            for n in range(remaining):
+                best = left[n] if weights[left[n]] > weights[best] else best
+            centres[count, :] = poses[best, :]
+            kept: cython.Py_ssize_t = 0
+            for n in range(remaining):
+                i: cython.Py_ssize_t = left[n]
+                offset[0], offset[1] = poses[i, 0] - poses[best, 0], poses[i, 1] - poses[best, 1]
+                if offset[0] ** 2 + offset[1] ** 2 <= reach[0] ** 2:
+                    offset[2] = remainder(poses[i, 2] - poses[best, 2], 2 * M_PI)
+                    if fabs(offset[2]) <= reach[1]:
+                        for k in range(16):
+                            moments[count, k >> 2, k & 3] += weights[i] * offset[k >> 2] * offset[k & 3]
+                        continue
+                left[kept] = i
+                kept += 1
+            count, remaining = count + 1, kept
     return count

@@ -4,8 +4,17 @@ A particle is a pose with a Gaussian kernel. Symmetric 3 x 3 matrices are stored
 (xx, xy, xyaw, yy, yyaw, yawyaw). `terms` are the rows that the matching kernel writes.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import cython
-from cython.cimports.libc.math import M_PI, cos, exp, floor, log, sin, sqrt
+import numpy as np
+from cython.cimports.libc.math import M_PI, cos, exp, fabs, floor, log, sin, sqrt
+
+from estimator_nodes.arrays import Floats
+
+_NO_BLUR = np.zeros((1, 2))
+_ALONE = cython.declare(cython.double, 1.5)  # factor on the variance of a step, for want of particles that try faults
 
 Symmetric = cython.struct(
     xx=cython.double, xy=cython.double, xt=cython.double, yy=cython.double, yt=cython.double, tt=cython.double
@@ -81,6 +90,66 @@ def _offset(a: cython.p_double, b: cython.p_double) -> Vector:
     return Vector(a[0] - b[0], a[1] - b[1], _wrap(a[2] - b[2]))
 
 
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _widened(
+    k: Symmetric, c: cython.double, s: cython.double, dx: cython.double, dy: cython.double, variance: Vector
+) -> Symmetric:
+    """A kernel after a step (dx, dy) on the map, with these variances along and across the heading (c, s)."""
+    return Symmetric(
+        k.xx - 2 * dy * k.xt + dy * dy * k.tt + c * c * variance.x + s * s * variance.y,
+        k.xy + dx * k.xt - dy * k.yt - dx * dy * k.tt + c * s * (variance.x - variance.y),
+        k.xt - dy * k.tt,
+        k.yy + 2 * dx * k.yt + dx * dx * k.tt + s * s * variance.x + c * c * variance.y,
+        k.yt + dx * k.tt,
+        k.tt + variance.t,
+    )
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _refine(
+    pose: cython.p_double, predicted: cython.p_double, kernel: Symmetric, terms: cython.p_double
+) -> cython.void:
+    h = _at(terms + 4)[0]
+    pull = _times(h, _offset(pose, predicted))
+    step = _times(_informed(kernel, h), Vector(pull.x + terms[1], pull.y + terms[2], pull.t + terms[3]))
+    pose[0], pose[1], pose[2] = predicted[0] + step.x, predicted[1] + step.y, _wrap(predicted[2] + step.t)
+
+
+def resample(
+    weights: cython.double[::1],
+    regimes: cython.Py_ssize_t[::1],
+    transitions: cython.double[:, ::1],
+    counts: tuple[cython.Py_ssize_t, cython.Py_ssize_t, cython.Py_ssize_t],
+    uniform: cython.double[::1],
+    parents: cython.Py_ssize_t[::1],
+    new_regimes: cython.Py_ssize_t[::1],
+    new_weights: cython.double[::1],
+) -> None:
+    """Low-variance resampling into each of three regimes in turn, by each particle's chance of going there."""
+    first: cython.Py_ssize_t = 0
+    regime: cython.Py_ssize_t
+    i: cython.Py_ssize_t
+    for regime in range(3):
+        count: cython.Py_ssize_t = counts[0] if regime == 0 else counts[1] if regime == 1 else counts[2]
+        total: cython.double = 0
+        for i in range(weights.shape[0]):
+            total += weights[i] * transitions[regimes[i], regime]
+        j: cython.Py_ssize_t = 0
+        reached: cython.double = weights[0] * transitions[regimes[0], regime]
+        for i in range(count):
+            while reached <= (i + uniform[regime]) * total / count and j + 1 < weights.shape[0]:
+                j += 1
+                reached += weights[j] * transitions[regimes[j], regime]
+            parents[first + i], new_regimes[first + i], new_weights[first + i] = j, regime, total / count
+        first += count
+
+
 def predict(
     poses: cython.double[:, ::1],
     kernels: cython.double[:, ::1],
@@ -90,30 +159,28 @@ def predict(
     sampled_shares: cython.double[::1],
     normal: cython.double[:, ::1],
 ) -> None:
-    """Move each particle by its regime's step. A share of the variance is sampled; the rest widens the kernel."""
+    """Move each particle by its regime's step. A share of the variance is sampled; the rest widens the kernel.
+
+    Particles take the rows of `normal` in opposed pairs, so that sampling does not shift the mean.
+    """
     i: cython.Py_ssize_t
     with cython.nogil:
         for i in range(poses.shape[0]):
+            noise: cython.p_double = cython.address(normal[i // 2, 0])
+            sign: cython.double = -1 if i % 2 else 1
             step: cython.p_double = cython.address(steps[regimes[i], 0])
             variance: cython.p_double = cython.address(variances[regimes[i], 0])
             sampled: cython.double = sampled_shares[regimes[i]]
             kept: cython.double = 1 - sampled
             c, s = cos(poses[i, 2]), sin(poses[i, 2])
-            forward: cython.double = step[0] + sqrt(sampled * variance[0]) * normal[i, 0]
-            left: cython.double = step[1] + sqrt(sampled * variance[1]) * normal[i, 1]
+            forward: cython.double = step[0] + sqrt(sampled * variance[0]) * sign * noise[0]
+            left: cython.double = step[1] + sqrt(sampled * variance[1]) * sign * noise[1]
             dx, dy = c * forward - s * left, s * forward + c * left
             poses[i, 0] += dx
             poses[i, 1] += dy
-            poses[i, 2] = _wrap(poses[i, 2] + step[2] + sqrt(sampled * variance[2]) * normal[i, 2])
+            poses[i, 2] = _wrap(poses[i, 2] + step[2] + sqrt(sampled * variance[2]) * sign * noise[2])
             k = _at(cython.address(kernels[i, 0]))
-            k[0] = Symmetric(
-                k.xx - 2 * dy * k.xt + dy * dy * k.tt + kept * (c * c * variance[0] + s * s * variance[1]),
-                k.xy + dx * k.xt - dy * k.yt - dx * dy * k.tt + kept * c * s * (variance[0] - variance[1]),
-                k.xt - dy * k.tt,
-                k.yy + 2 * dx * k.yt + dx * dx * k.tt + kept * (s * s * variance[0] + c * c * variance[1]),
-                k.yt + dx * k.tt,
-                k.tt + kept * variance[2],
-            )
+            k[0] = _widened(k[0], c, s, dx, dy, Vector(kept * variance[0], kept * variance[1], kept * variance[2]))
 
 
 def blur_of(kernels: cython.double[:, ::1], scale: cython.double, out: cython.double[:, ::1]) -> float:
@@ -137,13 +204,45 @@ def refine(
     i: cython.Py_ssize_t
     with cython.nogil:
         for i in range(poses.shape[0]):
-            h = _at(cython.address(terms[i, 4]))[0]
-            pull = _times(h, _offset(cython.address(poses[i, 0]), cython.address(predicted[i, 0])))
-            pull = Vector(pull.x + terms[i, 1], pull.y + terms[i, 2], pull.t + terms[i, 3])
-            step = _times(_informed(_at(cython.address(kernels[i, 0]))[0], h), pull)
-            poses[i, 0] = predicted[i, 0] + step.x
-            poses[i, 1] = predicted[i, 1] + step.y
-            poses[i, 2] = _wrap(predicted[i, 2] + step.t)
+            kernel = _at(cython.address(kernels[i, 0]))[0]
+            _refine(cython.address(poses[i, 0]), cython.address(predicted[i, 0]), kernel, cython.address(terms[i, 0]))
+
+
+def follow_one(
+    start: tuple[cython.double, cython.double, cython.double],
+    before: cython.double[:, ::1],
+    step: tuple[cython.double, cython.double, cython.double, cython.double, cython.double, cython.double],
+    match: Callable[[Floats, Floats, Any], Floats],
+    points: object,
+    after: cython.double[:, ::1],
+) -> tuple[tuple[float, float, float], Floats, float, float, float]:
+    """Predict one particle by a step's means and variances, refine it twice, and write its new covariance.
+
+    Returns its pose, its terms, its log likelihood, the nats that leaving the prediction has cost it, and how evenly
+    the scan holds it: from 0 in a bare corridor to 0.25.
+    """
+    c, s = cos(start[2]), sin(start[2])
+    dx, dy = c * step[0] - s * step[1], s * step[0] + c * step[1]
+    kernel = Symmetric(before[0, 0], before[0, 1], before[0, 2], before[1, 1], before[1, 2], before[2, 2])
+    kernel = _widened(kernel, c, s, dx, dy, Vector(_ALONE * step[3], _ALONE * step[4], _ALONE * step[5]))
+    predicted = cython.declare(cython.double[3], [start[0] + dx, start[1] + dy, _wrap(start[2] + step[2])])
+    poses = np.empty((1, 3))
+    view: cython.double[:, ::1] = poses
+    pose: cython.p_double = cython.address(view[0, 0])
+    pose[0], pose[1], pose[2] = predicted[0], predicted[1], predicted[2]
+    terms: cython.double[:, ::1]
+    for _ in range(2):
+        terms = matched = match(poses, _NO_BLUR, points)
+        _refine(pose, predicted, kernel, cython.address(terms[0, 0]))
+    offset = _offset(pose, predicted)
+    pull = _times(_inverse(kernel), offset)
+    m = _informed(kernel, _at(cython.address(terms[0, 4]))[0])
+    after[0, 0], after[0, 1], after[0, 2] = m.xx, m.xy, m.xt
+    after[1, 0], after[1, 1], after[1, 2] = m.xy, m.yy, m.yt
+    after[2, 0], after[2, 1], after[2, 2] = m.xt, m.yt, m.tt
+    strain: cython.double = (pull.x * offset.x + pull.y * offset.y + pull.t * offset.t) / 2
+    balance: cython.double = (terms[0, 4] * terms[0, 7] - terms[0, 5] ** 2) / ((terms[0, 4] + terms[0, 7]) ** 2 + 1e-9)
+    return (pose[0], pose[1], pose[2]), matched[0], terms[0, 0], strain, fabs(balance)
 
 
 def accept(

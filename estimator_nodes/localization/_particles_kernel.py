@@ -3,6 +3,8 @@
 import cython
 from cython.cimports.libc.math import M_PI, cos, fabs, floor, sin
 
+_CANDIDATES = cython.declare(cython.int, 20)
+
 
 @cython.cfunc
 @cython.inline
@@ -58,13 +60,14 @@ def field_likelihood(
 def mode_and_spread(
     poses: cython.double[:, ::1],
     weights: cython.double[::1],
-    candidates: cython.Py_ssize_t[::1],
+    kernels: cython.double[:, ::1],
     reach: tuple[cython.double, cython.double],
     covariance: cython.double[:, ::1],
 ) -> tuple[float, float, float, float]:
     """The mean of the particles within reach of the candidate that has most weight within reach, and that weight.
 
-    `reach` is a distance and an angle. `covariance` gets the spread of all particles around that mean.
+    Candidates are drawn evenly by weight. `reach` is a distance and an angle. The spread of all particles around that
+    mean is added to `covariance`, and so are their kernels.
     """
     i: cython.Py_ssize_t
     m: cython.Py_ssize_t
@@ -72,8 +75,15 @@ def mode_and_spread(
     mean = cython.declare(cython.double[3])
     offset = cython.declare(cython.double[3])
     with cython.nogil:
-        for m in range(candidates.shape[0]):
-            j: cython.Py_ssize_t = candidates[m]
+        j: cython.Py_ssize_t = 0
+        reached: cython.double = weights[0]
+        for m in range(_CANDIDATES):
+            last: cython.Py_ssize_t = j
+            while reached <= (m + 0.5) / _CANDIDATES and j + 1 < weights.shape[0]:
+                j += 1
+                reached += weights[j]
+            if m > 0 and j == last:
+                continue
             mass: cython.double = 0
             x: cython.double = 0
             y: cython.double = 0
@@ -95,10 +105,10 @@ def mode_and_spread(
                 )
             if best > 0.999:
                 break
-        for m in range(9):
-            covariance[m // 3, m % 3] = 0
         for i in range(poses.shape[0]):
             offset[0], offset[1], offset[2] = poses[i, 0] - mean[0], poses[i, 1] - mean[1], _wrap(poses[i, 2] - mean[2])
-            for m in range(9):
-                covariance[m // 3, m % 3] += weights[i] * offset[m // 3] * offset[m % 3]
+            for m in range(3):
+                for j in range(3):
+                    own: cython.double = kernels[i, m + j + (m > 0 and j > 0)] if kernels.shape[0] else 0
+                    covariance[m, j] += weights[i] * (offset[m] * offset[j] + own)
     return mean[0], mean[1], mean[2], best

@@ -41,7 +41,7 @@ class Anchoring:
     def add(self, pose: Pose, points: Points) -> Pose | None:
         """Returns `better_from_map` if the scans as a whole fit clearly better elsewhere. They have then been moved."""
         if self.scans:
-            step = self.scans[-1][0].inverse() @ pose
+            step = self.scans[-1][0].step_to(pose)
             if max(step.distance, abs(step.yaw)) < _SCAN_STEP:
                 return None
         self.scans.append((pose, points))

@@ -18,8 +18,11 @@ from estimator_nodes.perception.points import Points
 _SEARCH_STEP = 0.2  # m or rad between the scans that the search gets
 _SEARCH_PAUSE = 0.5  # s between them at rest
 _FIRST_LOOKS = 3  # scans that a new search gets at once
-_SECOND_OPINION = 8  # scans that a search gets to beat a track that health still accepts
+_SECOND_OPINION, _LONGEST_OPINION = 8, 24  # scans to beat a track that health accepts; more while a place fits better
 _SUSPICIOUS, _SUSPICIOUS_SPREADS = 0.25, 3.0  # fall in support: at least this, and this many of its usual changes
+_SUDDEN = 0.4  # fall from one scan to the next, as when the robot is carried off; furniture comes into view slowly
+_MOST_SUSPICION = 0.3  # the fall times the metres for which it has lasted
+_ONLY_SHORT, _CALMING = 0.25, 0.9  # factors on it: if no reading goes too far, and for each scan that fits again
 _FAST, _SLOW = 0.4, 0.01  # rates of the running means
 _FOUND_COVARIANCE = np.diag([0.08, 0.08, 0.04]) ** 2
 _BETTER, _BARELY_BETTER = 0.2, 0.05  # support by which a place must beat a trusted track, and any other
@@ -57,27 +60,33 @@ class TrackFit:
 
     def __init__(self) -> None:
         self.total = self.with_door_open = self.beyond = self._usual = self._spread = 0.0
+        self._last = self._suspicion = 0.0
         self._count = 0
 
-    def add(self, seen: Support) -> None:
+    def add(self, motion: Motion, seen: Support) -> None:
         self._count += 1
-        fast, slow = max(_FAST, 1 / self._count), max(_SLOW, 1 / self._count)
-        self.total += fast * (seen.total - self.total)
-        self.with_door_open += fast * (seen.total + seen.open_door - self.with_door_open)
+        total, mean = seen.total, 1 / self._count
+        fast, slow = max(_FAST, mean), max(_SLOW, mean)
+        self.total += fast * (total - self.total)
+        self.with_door_open += fast * (total + seen.open_door - self.with_door_open)
         self.beyond += fast * (seen.beyond - self.beyond)
         self._usual += slow * (self.total - self._usual)
-        self._spread += slow * (abs(self.total - self._usual) - self._spread)
+        fall = self._usual - self.total
+        sudden, self._last = self._last - total > _SUDDEN, total
+        if fall > _SUSPICIOUS and fall > _SUSPICIOUS_SPREADS * self._spread:
+            self._suspicion += sudden + fall * motion.size * (1 if self.beyond >= _CONTRADICTED else _ONLY_SHORT)
+        else:
+            self._spread += slow * (abs(fall) - self._spread)
+            self._suspicion = _MOST_SUSPICION if sudden else _CALMING * self._suspicion
 
     @property
     def has_fallen(self) -> bool:
-        """Or was never good: a start that was given may be wrong, and yet fit fairly well."""
-        if self._count == _FIRST_LOOKS and self.total < _CONVINCING:
-            return True
-        return self._usual - self.total > max(_SUSPICIOUS, _SUSPICIOUS_SPREADS * self._spread)
+        """At a stroke, or for a good way. Or it was never good: a given start may be wrong, and yet fit fairly well."""
+        return self._suspicion > _MOST_SUSPICION or (self._count == _FIRST_LOOKS and self.total < _CONVINCING)
 
     def accept(self) -> None:
         """A search found nothing better, so this fit is no news any more."""
-        self._usual = min(self._usual, self.total)
+        self._usual, self._suspicion = min(self._usual, self.total), 0.0
 
 
 class Auto(Filter):
@@ -102,10 +111,11 @@ class Auto(Filter):
         if self._track.share:
             self._follow(motion, points)
         self._start_or_end_search()
-        self.finding = self.finding.moved(motion.step)
-        if self._run is not None and (finding := self._run.offer(motion, points)):
-            self.finding = finding
-            self._consider(finding, points)
+        if self._run is not None:
+            self.finding = self.finding.moved(motion.step)
+            if finding := self._run.offer(motion, points):
+                self.finding = finding
+                self._consider(finding, points)
         return self._track if self._trusted or not self._track.share else self._among_rivals()
 
     def particles(self) -> tuple[Floats, Floats]:
@@ -126,7 +136,7 @@ class Auto(Filter):
 
     def _follow(self, motion: Motion, points: Points) -> None:
         self._track = self.tracker.update(motion, points)
-        self._fit.add(self.tracker.support)
+        self._fit.add(motion, self.tracker.support)
 
     def _start_or_end_search(self) -> None:
         """In a building that repeats itself, a wrong track can fit fairly well. So a turn for the worse is checked."""
@@ -136,7 +146,8 @@ class Auto(Filter):
                 self._run = SearchRun(self.search, self._executor)
         elif not needed and self._track.state is State.TRACKING:
             confirmed = self.finding.sure and self._is_track(self.finding.places[0])
-            if confirmed or self._run.looks >= _SECOND_OPINION:
+            rivalled = any(place.support > self._fit.with_door_open + _BETTER for place in self.finding.places[:1])
+            if confirmed or self._run.looks >= (_LONGEST_OPINION if rivalled else _SECOND_OPINION):
                 self._run, self.finding = None, Finding()
                 self._fit.accept()
 

@@ -7,10 +7,6 @@ threshold is absent, and `residual`, the paper's u, stands for all that is absen
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 import numpy as np
 
@@ -18,16 +14,15 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization import _belief_kernel
 from estimator_nodes.localization.levels import BRICK, FAR, Level
+from estimator_nodes.localization.parallel import in_parts
 from estimator_nodes.perception.points import Points
 
-T = TypeVar("T")
 THRESHOLD = 1e-10  # of the uniform prior
 MOST_BEAMS = 48  # their costs must fit 16 bits
 WIDEST_BLUR = 1.5  # cells; the Gaussian is cut off at 3
 _FULL_COST = 1024  # the kernel's cost of a beam that misses
 _PARALLEL_BRICKS = 4000
-_THREADS = min(4, os.cpu_count() or 1)
-_POOL = ThreadPoolExecutor(_THREADS, "belief")
+_ONES = np.ones(BRICK * BRICK, np.float32)
 _NO_KEYS, _NO_MASS = np.empty(0, np.longlong), np.empty((0, BRICK, BRICK), np.float32)
 
 
@@ -117,7 +112,7 @@ class Belief:
         def weigh(part: slice) -> float:
             return _belief_kernel.weigh(self.keys[part], self.mass[part], *arguments)
 
-        active = sum(self._in_parts(weigh, len(self.keys)))
+        active = sum(in_parts(weigh, len(self.keys), len(self.keys) >= _PARALLEL_BRICKS))
         self.residual *= self.prior_likelihood(points, miss)
         self._normalize(active)
 
@@ -128,16 +123,11 @@ class Belief:
 
     def scale_near(self, pose: Pose, reach: tuple[float, float], factor: float) -> None:
         """Weigh one hypothesis by outside evidence. Call `normalize` afterwards."""
-        layers, rows, columns = _unpack(self.keys)
-        size = BRICK * self.level.cell
-        near = np.abs(wrap(self.turn + layers * self.level.heading_step - pose.yaw)) <= reach[1]
-        near &= np.hypot((columns + 0.5) * size - pose.x, (rows + 0.5) * size - pose.y) <= reach[0] + size
-        poses = self._poses(np.flatnonzero(near))
-        inside = np.hypot(poses[..., 0] - pose.x, poses[..., 1] - pose.y) <= reach[0]
-        self.mass[near] *= np.where(inside, np.float32(factor), np.float32(1))
+        heading = (self.turn, self.level.heading_step)
+        _belief_kernel.scale_near(self.keys, self.mass, self.level.cell, heading, pose, reach, factor)
 
     def normalize(self) -> None:
-        self._normalize(float(self.mass.sum(dtype=float)))
+        self._normalize(float(self.mass.reshape(-1, BRICK * BRICK).dot(_ONES).sum(dtype=float)))
 
     def reactivate(self) -> None:
         """Spread the residual evenly over all free states, beside what is active."""
@@ -199,9 +189,6 @@ class Belief:
         size = BRICK * self.level.cell
         return tiles.swapaxes(1, 2).reshape(BRICK * len(tiles), -1), Pose(column * size, row * size, 0.0)
 
-    def _poses(self, bricks: Array) -> Floats:
-        return self._cell_poses(bricks[:, None, None], np.arange(BRICK)[:, None], np.arange(BRICK))
-
     def _cell_poses(self, bricks: Array, up: Array, right: Array) -> Floats:
         layers, rows, columns = _unpack(self.keys[bricks])
         x, y = (BRICK * columns + right + 0.5) * self.level.cell, (BRICK * rows + up + 0.5) * self.level.cell
@@ -238,11 +225,9 @@ class Belief:
         _belief_kernel.spread(*source, layers, counts, _NO_KEYS, _NO_MASS)
         places = np.cumsum(counts) - counts
         keys, mass = np.empty(counts.sum(), np.longlong), np.empty((counts.sum(), BRICK, BRICK), np.float32)
-        self._in_parts(lambda part: _belief_kernel.spread(*source, layers[part], places[part], keys, mass), len(layers))
-        self.keys, self.mass = keys, mass
 
-    def _in_parts(self, work: Callable[[slice], T], length: int) -> list[T]:
-        """Share a large belief between the cores. The parts do not depend on the machine, so nor do the sums."""
-        if len(self.keys) < _PARALLEL_BRICKS:
-            return [work(slice(None))]
-        return list(_POOL.map(work, [slice(length * k // 4, length * (k + 1) // 4) for k in range(4)]))
+        def write(part: slice) -> None:
+            _belief_kernel.spread(*source, layers[part], places[part], keys, mass)
+
+        in_parts(write, len(layers), len(self.keys) >= _PARALLEL_BRICKS)
+        self.keys, self.mass = keys, mass

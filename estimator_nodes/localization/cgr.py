@@ -11,16 +11,15 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, compose
 from estimator_nodes.localization import _cgr_kernel
 from estimator_nodes.localization.filter import Estimate, Filter, Motion
-from estimator_nodes.localization.matching import INFORMATION, Matcher
+from estimator_nodes.localization.matching import INFORMATION, LOG_LIKELIHOOD, Matcher
 from estimator_nodes.localization.odometry_model import SOUND, OdometryModel, Prediction
-from estimator_nodes.localization.particles import draw_free, draw_gaussian, low_variance_resample, summarize
+from estimator_nodes.localization.particles import draw_free, draw_gaussian, summarize
 from estimator_nodes.localization.sight import Clutter
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.parameters import parameter
 from estimator_nodes.perception.points import Points
 
 _UPPER = np.triu_indices(3)
-_FULL = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # from an upper triangle back to the matrix
 # For each regime, the share of the motion's variance that scatters particles. The rest widens their kernels.
 _SAMPLED = np.array([0.1, 0.1, 0.4])
 _FAULT_SHARES = (0.1, 0.2)  # of the particles, for reversed and for faulty odometry, however unlikely these are
@@ -31,6 +30,9 @@ _POINT_SPACING = 0.08  # m
 _NEWCOMER_WEIGHT = 0.01  # of an untried place, where a particle with a history has 1
 _EXPLORING_DISTANCE = 20.0  # m; further on, odometry no longer tells where the first belief has gone
 _SHRINK = 0.7  # the least share of the particles that is kept from one update to the next
+_SURE, _ALL_SOUND = 0.99, (1.0, 0.0, 0.0)  # shares of the belief in which odometry is sound
+_NARROW = 0.05**2  # m^2 of a point at 3 m; a belief within this has one peak
+_MOST_STRAIN, _SURPRISE = 4.0, 5.0  # nats by which a lone particle may leave its prediction, and fit worse all told
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class CgrParameters:
     refinement_steps: int = parameter(3, "Least gradient steps for each update. A wide belief gets more.", "", 0, 12)
     max_points: int = parameter(100, "Points used from each scan.", "", 10, 5000)
     update_step: float = parameter(0.02, "Update after this much motion.", "m or rad", 0, 1)
+    alone_when_sure: bool = parameter(True, "Let one particle stand for all while the scans hold no surprise.")
+
+
+def _is_narrow(covariance: Floats) -> bool:
+    return covariance.item(0) + covariance.item(4) + 9 * covariance.item(8) < _NARROW
 
 
 def climb(matcher: Matcher, poses: Floats, kernels: Floats, points: Points, least_steps: int) -> Floats:
@@ -80,7 +87,8 @@ class Cgr(Filter):
         self._kernels = np.tile(kernel[_UPPER], (count, 1))
         self._weights = np.full(count, 1 / count)
         self._regimes = np.full(count, SOUND, np.intp)
-        self._estimate = start or self._summarize()
+        self._estimate = Estimate(*start[:3]) if start else self._summarize()
+        self._fit: float | None = None  # the last log likelihood, while one particle can stand for all
         self._odometry.reset(kernel)
         if self._clutter:
             self._clutter.forget()
@@ -92,21 +100,46 @@ class Cgr(Filter):
     def update(self, motion: Motion, points: Points) -> Estimate:
         seen = points.thinned(_POINT_SPACING, self._parameters.max_points)
         points = self._clutter.without(motion.step, seen) if self._clutter else seen
-        prediction = self._odometry.predict(motion)
+        if not (self._fit is not None and self._follow_alone(motion, points, self._fit)):
+            self._follow_with_all(motion, points)
+        if self._clutter:
+            self._clutter.remember(self._estimate, seen)
+        return self._estimate
+
+    def particles(self) -> tuple[Floats, Floats]:
+        """For a lone particle, samples of its kernel."""
+        if not self._estimate.routine:
+            return self._poses, self._weights
+        count, (pose, covariance) = self._parameters.particles, self._estimate[:2]
+        return draw_gaussian(pose, covariance, count, np.random.default_rng(0)), np.full(count, 1 / count)
+
+    def _follow_alone(self, motion: Motion, points: Points, last_fit: float) -> bool:
+        """One particle stands for all. Returns False, and changes nothing, if the scan is a surprise to it."""
+        before, covariance, step = self._estimate, np.empty((3, 3)), self._odometry.expect(motion.step)
+        pose, terms, fit, strain, balance = _cgr_kernel.follow_one(
+            before.pose, before.covariance, step, self._matcher.match, points, covariance
+        )
+        expected = strain < _MOST_STRAIN and last_fit - fit + strain < _SURPRISE
+        if not (expected and balance >= self._matcher.roughness and _is_narrow(covariance)):
+            return False
+        self._estimate, self._fit = Estimate(Pose._make(pose), covariance, routine=True), fit
+        self._odometry.learn(motion, before, self._estimate, terms[INFORMATION], _ALL_SOUND)
+        self._matcher.calibrate(terms, points)
+        return True
+
+    def _follow_with_all(self, motion: Motion, points: Points) -> None:
+        before, prediction = self._estimate, self._odometry.predict(motion)
+        if before.routine:
+            self._poses, self._kernels = np.array([before.pose]), before.covariance[_UPPER][None]
+            self._weights, self._regimes = np.ones(1), np.full(1, SOUND, np.intp)
         self._resample(prediction.transitions)
         self._explore(motion.step)
         self._predict(prediction)
         refined = climb(self._matcher, self._poses, self._kernels, points, self._parameters.refinement_steps)
         terms = self._accept(refined, points)
         self._weigh(refined, terms)
-        before, self._estimate = self._estimate, self._summarize()
-        self._learn(motion, before, self._weights @ terms, points)
-        if self._clutter:
-            self._clutter.remember(self._estimate, seen)
-        return self._estimate
-
-    def particles(self) -> tuple[Floats, Floats]:
-        return self._poses, self._weights
+        self._estimate = self._summarize()
+        self._learn(motion, before, self._weights.dot(terms), points)
 
     def _count_for(self, covariance: Floats) -> int:
         """Enough particles to put a few in each basin that the belief covers."""
@@ -140,25 +173,21 @@ class Cgr(Filter):
 
     def _resample(self, transitions: Floats) -> None:
         """Low-variance resampling, for each regime apart, so that a rare one keeps its particles."""
-        count = len(self._poses)
+        count = max(len(self._poses), self._parameters.particles)
         if count > self._parameters.particles:
             count = min(count, max(self._count_for(self._estimate.covariance), int(_SHRINK * count)))
-        faults = [max(1, int(share * count)) for share in _FAULT_SHARES]
-        counts = [count - sum(faults), *faults]
-        chances = np.ascontiguousarray(transitions[self._regimes].T * self._weights)
-        parents = np.concatenate(
-            [low_variance_resample(*pair, self._rng) for pair in zip(chances, counts, strict=True)]
-        )
+        reversing, faulty = max(1, int(_FAULT_SHARES[0] * count)), max(1, int(_FAULT_SHARES[1] * count))
+        counts, uniform = (count - reversing - faulty, reversing, faulty), self._rng.random(3)
+        parents, regimes, weights = np.empty(count, np.intp), np.empty(count, np.intp), np.empty(count)
+        _cgr_kernel.resample(self._weights, self._regimes, transitions, counts, uniform, parents, regimes, weights)
         self._inherit(parents)
-        self._regimes = np.repeat(np.arange(3), counts)
-        self._weights = (chances.sum(axis=1) / counts)[self._regimes]
+        self._regimes, self._weights = regimes, weights
 
     def _inherit(self, parents: Array) -> None:
-        self._poses, self._kernels = self._poses[parents], self._kernels[parents]
+        self._poses, self._kernels = self._poses.take(parents, 0), self._kernels.take(parents, 0)
 
     def _predict(self, prediction: Prediction) -> None:
-        noise = self._rng.standard_normal(self._poses.shape)
-        noise[1::2] = -noise[: len(noise) - 1 : 2]  # in opposed pairs, so that sampling does not shift the mean
+        noise = self._rng.standard_normal(((len(self._poses) + 1) // 2, 3))
         _cgr_kernel.predict(
             self._poses, self._kernels, self._regimes, prediction.steps, prediction.variances, _SAMPLED, noise
         )
@@ -166,7 +195,7 @@ class Cgr(Filter):
     def _accept(self, refined: Floats, points: Points) -> Floats:
         """Put back the refinements that fail the acceptance test, and return the terms of what is left."""
         sharp = np.zeros((len(refined), 2))
-        terms, unrefined = (self._matcher.match(poses, sharp, points) for poses in (refined, self._poses))
+        terms, unrefined = self._matcher.match(refined, sharp, points), self._matcher.match(self._poses, sharp, points)
         _cgr_kernel.accept(refined, terms, self._poses, unrefined, self._rng.random(len(refined)))
         return terms
 
@@ -179,18 +208,21 @@ class Cgr(Filter):
 
     def _densities(self, refined: Floats, kernels: Floats) -> tuple[Floats, Floats]:
         """Kernel density estimates of the prediction and of the proposal, at each refined pose."""
-        prior, proposal = np.empty((2, len(refined)))
+        prior, proposal = np.empty(len(refined)), np.empty(len(refined))
         _cgr_kernel.density(refined, self._poses, self._kernels, self._weights, self._regimes, prior)
         _cgr_kernel.density(refined, refined, kernels, np.ones(len(refined)), self._regimes, proposal)
         return prior, proposal
 
     def _summarize(self) -> Estimate:
-        estimate = summarize(self._poses, self._weights)
-        estimate.covariance[:] += (self._weights @ self._kernels)[_FULL]
-        return estimate
+        return summarize(self._poses, self._weights, self._kernels)
 
     def _learn(self, motion: Motion, before: Estimate, terms: Floats, points: Points) -> None:
-        shares: Array = np.bincount(self._regimes, self._weights, 3)
-        self._odometry.learn(motion, before, self._estimate, terms[INFORMATION][_FULL], shares)
+        shares = np.bincount(self._regimes, self._weights, 3).tolist()
+        self._odometry.learn(motion, before, self._estimate, terms[INFORMATION], shares)
         if self._estimate.share > 0.9:
             self._matcher.calibrate(terms, points)
+        settled = (
+            self._parameters.alone_when_sure and not self._untried and len(self._poses) == self._parameters.particles
+        )
+        sure = settled and shares[SOUND] > _SURE and _is_narrow(self._estimate.covariance)
+        self._fit = float(terms[LOG_LIKELIHOOD]) if sure else None

@@ -53,7 +53,7 @@ def make_filter(
         return Judged(Dml(surfaces, parameters.dml), surfaces), surfaces
     odometry = OdometryModel(parameters.omnidirectional)
     if model:
-        few = dataclasses.replace(parameters.cgr, particles=parameters.dynamic.particles)
+        few = dataclasses.replace(parameters.cgr, particles=parameters.dynamic.particles, alone_when_sure=False)
         tracker = Judged(Dynamic(model, odometry, few, rng), surfaces)
     else:
         matcher = LineMatcher(world) if isinstance(world, VectorMap) else GridMatcher(surfaces)

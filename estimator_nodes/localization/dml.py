@@ -62,7 +62,7 @@ class Dml(Filter):
             return
         sigma, sigma_turn = math.sqrt(max(start.covariance.diagonal()[:2])), math.sqrt(max(start.covariance[2, 2], 0))
         level = self._finest_with(sigma / 4, sigma_turn / 4)
-        self.belief = Belief.around(level, self._origin.inverse() @ start.pose, np.array([sigma, sigma, sigma_turn]))
+        self.belief = Belief.around(level, self._origin.step_to(start.pose), np.array([sigma, sigma, sigma_turn]))
 
     def wants(self, motion: Motion) -> bool:
         """A step much shorter than a cell would only blur the belief."""
@@ -101,7 +101,7 @@ class Dml(Filter):
         return View(picture, [(hypothesis.pose, hypothesis.share) for hypothesis in self.hypotheses])
 
     def weigh_hypothesis(self, hypothesis: Estimate, factor: float) -> None:
-        self.belief.scale_near(self._origin.inverse() @ hypothesis.pose, self._reach, factor)
+        self.belief.scale_near(self._origin.step_to(hypothesis.pose), self._reach, factor)
 
     @property
     def _reach(self) -> tuple[float, float]:
@@ -135,20 +135,16 @@ class Dml(Filter):
     def _find_hypotheses(self) -> None:
         """Equation 3, around each maximum in turn."""
         poses, mass = self.belief.heaviest(_MOST_CELLS, 1e-7)
-        labels = np.empty(len(mass), np.intp)
-        level = self.belief.level
-        within_cell = np.diag([level.cell, level.cell, level.heading_step]) ** 2 / 12
-        poses = compose(np.array(self._origin), poses)
-        self.hypotheses = []
-        for label in range(_belief_kernel.cluster(poses, mass, self._reach, labels, _MOST_HYPOTHESES)):
-            members, weights = poses[labels == label], mass[labels == label]
-            offsets = members - members[0]
-            offsets[:, 2] = wrap(offsets[:, 2])
-            share = weights.sum()
-            mean = weights @ offsets / share
-            covariance = (offsets - mean).T * weights @ (offsets - mean) / share + within_cell
-            x, y, yaw = (members[0] + mean).tolist()
-            self.hypotheses.append(Estimate(Pose(x, y, wrap(yaw)), covariance, min(float(share), 1.0)))
+        centres, moments = np.empty((_MOST_HYPOTHESES, 3)), np.zeros((_MOST_HYPOTHESES, 4, 4))
+        count = _belief_kernel.cluster(compose(np.array(self._origin), poses), mass, self._reach, centres, moments)
+        shares, level = moments[:count, 3, 3], self.belief.level
+        moments = moments[:count] / shares[:, None, None]
+        means, within_cell = moments[:, 3, :3], np.diag([level.cell, level.cell, level.heading_step]) ** 2 / 12
+        covariances = moments[:, :3, :3] - means[:, :, None] * means[:, None, :] + within_cell
+        rows = zip((centres[:count] + means).tolist(), covariances, shares.tolist(), strict=True)
+        self.hypotheses = [
+            Estimate(Pose(x, y, wrap(yaw)), spread, min(share, 1.0)) for (x, y, yaw), spread, share in rows
+        ]
         self.hypotheses.sort(key=lambda hypothesis: -hypothesis.share)
 
     def _favour_rivals(self) -> None:

@@ -41,7 +41,7 @@ class Geometry:
         self.swings = swings_of(doors)
         rows, sides = [], [np.empty((0, 6))]
         for number, door in enumerate(doors):
-            hinge = grid.origin.inverse() @ door.hinge
+            hinge = grid.origin.step_to(door.hinge)
             x, y, turn = door.hinge.inverse() @ door.map_from_leaf(1.0)
             slide = Pose(yaw=hinge.yaw).apply(np.array([x, y]))
             rows.append([*hinge, turn, *slide, *door.region, np.cos(hinge.yaw), np.sin(hinge.yaw)])

@@ -53,8 +53,11 @@ class PriorMatcher(Matcher):
     def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
         out = self._walls.match(poses, blur, points) if self._walls else np.zeros((len(poses), TERMS))
         if self._usual:
-            model, stride = self._model(points), min(1 + len(points) // _FEW_POINTS, _LOOSE_STRIDE)
-            terms = (stride * model["weight"], self._frame, (model["sigma2"], model["bearing2"]), _UNUSUAL, True)
+            (sigma2, bearing2, weight, *_), stride = (
+                self._model(points),
+                min(1 + len(points) // _FEW_POINTS, _LOOSE_STRIDE),
+            )
+            terms = (stride * weight, self._frame, (sigma2, bearing2), _UNUSUAL, True)
             self._usual.match(np.zeros(len(poses), np.intp), poses, blur, points.rows[::stride].copy(), *terms, out)
         return out
 
@@ -74,8 +77,8 @@ class OwnMapMatcher(Matcher):
         self._frame, self._changes, self._prior = (*grid.origin, grid.resolution), changes, prior
 
     def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
-        out, model = self._prior.match(poses, blur, points), self._model(points)
-        terms = (model["weight"], self._frame, (model["sigma2"], model["bearing2"]), _UNEXPLAINED, False)
+        out, (sigma2, bearing2, weight, *_) = self._prior.match(poses, blur, points), self._model(points)
+        terms = (weight, self._frame, (sigma2, bearing2), _UNEXPLAINED, False)
         self._changes.store.match(self._changes.owners, poses, blur, points.rows, *terms, out)
         return out
 
@@ -137,7 +140,7 @@ class Dynamic(Cgr):
         if self._anchoring is None:
             return
         if correction := self._anchoring.add(self._estimate.pose, points):
-            self._estimate = dataclasses.replace(self._estimate, pose=correction @ self._estimate.pose)
+            self._estimate = self._estimate._replace(pose=correction @ self._estimate.pose)
             self._poses[:] = self._estimate.pose
             self.changes.clear(len(self._poses), self.changes.now)
             for pose, scan in self._anchoring.scans[:-1]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import Enum
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,8 +22,7 @@ class State(str, Enum):
     LOST = "lost"
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
+class Estimate(NamedTuple):
     """`map_from_base`, its 3 x 3 covariance, and the share of the belief that lies at this place and not elsewhere.
 
     A share of zero means that there is not even a guess yet. The state is set by health.py, not by the filter.
@@ -33,10 +33,10 @@ class Estimate:
     share: float = 1.0
     state: State = State.SEARCHING
     on_door: bool = False  # the pose rests on a door's polygons, so the grid's error is not in it
+    routine: bool = False  # the scan fitted where odometry said, and as well as the last
 
 
-@dataclass(frozen=True)
-class Motion:
+class Motion(NamedTuple):
     """What odometry reported since the last update: the new base pose in the old one's frame, and the time it took."""
 
     step: Pose
@@ -45,7 +45,8 @@ class Motion:
     @property
     def size(self) -> float:
         """The larger of metres driven and radians turned."""
-        return max(self.step.distance, abs(self.step.yaw))
+        x, y, yaw = self.step
+        return max(math.hypot(x, y), abs(yaw))
 
     def then(self, later: Motion) -> Motion:
         return Motion(self.step @ later.step, self.seconds + later.seconds)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization import _sight_kernel
 from estimator_nodes.localization.door_angles import DoorEstimate
 from estimator_nodes.localization.filter import Estimate, Filter, Motion, State, View
 from estimator_nodes.localization.sight import ON_WALL, label_readings, meets_a_door
@@ -28,6 +28,7 @@ _WEIGHTS = np.array(
 _TOLERANCE, _TOLERANCE_PER_METRE = 0.1, 0.01  # m from a wall, for a laser on a 5 cm grid or finer
 _SPACING, _MOST_POINTS, _FULL_SCAN = 0.08, 60, 20  # a scan of fewer points than a full one says less
 _NEW_VIEW_STEP, _NEW_VIEW_SECONDS = 0.1, 0.5  # m or rad, and s, after which a scan counts in full
+_ROUTINE_STEP = 0.15  # m or rad
 _FLOOR, _LOST_BELOW, _START, _TRACKING_ABOVE, _CEILING = -2.0, 0.0, 0.5, 1.0, 2.0
 _UNAMBIGUOUS = 0.9  # share of the belief
 
@@ -54,10 +55,10 @@ def support(surfaces: Surfaces, pose: Pose, points: Points, slack: float = 0.0) 
     """`slack` is how far off, in metres, the pose may be without blame."""
     points = points.thinned(_SPACING, _MOST_POINTS)
     tolerance = max(_TOLERANCE, 2 * surfaces.grid.resolution, 3 * points.sigma) + slack
-    labels = label_readings(surfaces, pose, points, tolerance, _TOLERANCE_PER_METRE + slack / 10 + points.cone / 4)
+    labels = label_readings(surfaces, pose, points, (tolerance, _TOLERANCE_PER_METRE + slack / 10 + points.cone / 4))
     if len(surfaces.swings):  # a known door explains whatever a reading does there
         labels = labels[(labels == ON_WALL) | ~meets_a_door(surfaces.swings, pose, points)]
-    return Support(*(_WEIGHTS @ np.bincount(labels, minlength=7) / max(len(labels), _FULL_SCAN)).tolist())
+    return Support(*_sight_kernel.tally(labels, _WEIGHTS, _FULL_SCAN))
 
 
 class Health:
@@ -70,6 +71,10 @@ class Health:
     def in_doubt(self) -> bool:
         """The scans have said more against the pose than for it."""
         return self._score < _LOST_BELOW
+
+    @property
+    def is_sure(self) -> bool:
+        return self._score == _CEILING
 
     def judge(self, motion: Motion, seen: Support, share: float) -> State:
         moved = min(1.0, motion.size / _NEW_VIEW_STEP)
@@ -84,7 +89,7 @@ class Health:
 
 
 class Judged(Filter):
-    """A filter whose estimates carry a state."""
+    """A filter whose estimates carry a state. While all is well, routine scans are judged only now and then."""
 
     def __init__(self, inner: Filter, surfaces: Surfaces) -> None:
         self.inner, self._surfaces = inner, surfaces
@@ -92,6 +97,7 @@ class Judged(Filter):
     def reset(self, start: Estimate | None) -> None:
         self.inner.reset(start)
         self._health = Health()
+        self._unjudged: Motion | None = None
         self.support = Support()
 
     @property
@@ -103,9 +109,18 @@ class Judged(Filter):
 
     def update(self, motion: Motion, points: Points) -> Estimate:
         estimate = self.inner.update(motion, points)
-        self.support = support(self._surfaces, estimate.pose, points)
-        state = self._health.judge(motion, self.support, estimate.share)
-        return dataclasses.replace(estimate, state=state)
+        motion = self._unjudged.then(motion) if self._unjudged else motion
+        if (
+            estimate.routine
+            and self._health.is_sure
+            and motion.size < _ROUTINE_STEP
+            and motion.seconds < _NEW_VIEW_SECONDS
+        ):
+            self._unjudged, state = motion, State.TRACKING
+        else:
+            self._unjudged, self.support = None, support(self._surfaces, estimate.pose, points)
+            state = self._health.judge(motion, self.support, estimate.share)
+        return Estimate(estimate.pose, estimate.covariance, estimate.share, state, estimate.on_door)
 
     def particles(self) -> tuple[Floats, Floats]:
         return self.inner.particles()

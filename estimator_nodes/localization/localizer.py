@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.choice import make_filter
-from estimator_nodes.localization.filter import NO_ESTIMATE, STILL, Estimate, Motion, State
+from estimator_nodes.localization.filter import NO_ESTIMATE, Estimate, Motion, State
 from estimator_nodes.localization.health import support
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import UnusableMap
@@ -36,8 +36,7 @@ _GRID_ERROR, _VECTOR_ERROR, _HEADING_ERROR = 0.25, 0.003, 0.002
 _OFF_MAP = 10.0  # m
 
 
-@dataclass(frozen=True, eq=False)
-class Localization:
+class Localization(NamedTuple):
     """The result for one measurement. `updated` is False where only odometry moved the pose."""
 
     stamp: float
@@ -49,7 +48,7 @@ class Localization:
 
     @property
     def odom_from_base(self) -> Pose:
-        return self.map_from_odom.inverse() @ self.map_from_base
+        return self.map_from_odom.step_to(self.map_from_base)
 
 
 class Localizer:
@@ -123,17 +122,18 @@ class Localizer:
             self._estimate = self.filter.update(motion, points)
             self._updated_stamp, self._updated_odometry = stamp, odometry
             self._forced = max(self._forced - 1, 0)
-            motion = STILL
         estimate = self._estimate
-        pose, covariance = (
-            estimate.pose @ motion.step,
-            estimate.covariance + self._map_covariance * (not estimate.on_door),
-        )
-        if motion.size > _BLIND_STEP:
-            covariance += np.eye(3) * (_BLIND_DRIFT * motion.size) ** 2
-        if not (estimate.share > 0 and pose.is_finite and math.isfinite(covariance.trace())):
+        pose, covariance, state = estimate.pose, estimate.covariance, estimate.state
+        if not estimate.on_door:
+            covariance = covariance + self._map_covariance
+        if points is None:
+            pose @= motion.step
+            if motion.size > _BLIND_STEP:
+                covariance = covariance + np.eye(3) * (_BLIND_DRIFT * motion.size) ** 2
+                state = State.LOST if motion.step.distance > _BLIND_DISTANCE else state
+        spread = covariance.item(0) + covariance.item(4) + covariance.item(8)
+        if not (estimate.share > 0 and math.isfinite(sum(pose) + spread)):
             return None
-        state = State.LOST if motion.step.distance > _BLIND_DISTANCE else estimate.state
         return Localization(stamp, pose, pose @ odometry.inverse(), covariance, state, points is not None)
 
     @property
@@ -163,7 +163,7 @@ class Localizer:
             )
 
     def _after_rewind(self, odometry: Pose) -> None:
-        if self._last_odometry is None or Motion(self._last_odometry.inverse() @ odometry, 0.0).size > _UNBROKEN:
+        if self._last_odometry is None or Motion(self._last_odometry.step_to(odometry), 0.0).size > _UNBROKEN:
             self.restart()
         self._updated_stamp = self._last_stamp = math.nan
         self._sensors, self._rewound = {}, False
@@ -178,10 +178,10 @@ class Localizer:
         if math.hypot(odometry.x - last.x, odometry.y - last.y) > _ODOMETRY_JUMP + _TOP_SPEED * abs(
             stamp - self._last_stamp
         ):
-            self._updated_odometry = odometry @ last.inverse() @ self._updated_odometry
+            self._updated_odometry = odometry @ last.step_to(self._updated_odometry)
             self.force_update()
         self._last_stamp, self._last_odometry = stamp, odometry
-        return Motion(self._updated_odometry.inverse() @ odometry, max(stamp - self._updated_stamp, 0.0))
+        return Motion(self._updated_odometry.step_to(odometry), max(stamp - self._updated_stamp, 0.0))
 
     def _points_if_due(self, placed: Placed) -> Points | None:
         """Each sensor is due by the motion since its own last turn, so a fast one cannot crowd out a slow one."""
@@ -189,7 +189,7 @@ class Localizer:
         due = self._forced > 0 or sensor not in self._sensors
         if not due:
             last_stamp, last_odometry = self._sensors[sensor]
-            due = self.filter.wants(Motion(last_odometry.inverse() @ placed.odom_from_base, stamp - last_stamp))
+            due = self.filter.wants(Motion(last_odometry.step_to(placed.odom_from_base), stamp - last_stamp))
             if not due and stamp - last_stamp < _REST_CHECK:
                 return None
         try:
@@ -198,7 +198,7 @@ class Localizer:
             self._faults[sensor] = str(fault)
             return None
         self._faults.pop(sensor, None)
-        if not len(points):  # a camera that faces no wall
+        if not len(points.rows):  # a camera that faces no wall
             return None
         self._sensors[sensor] = (stamp, placed.odom_from_base)
         return points if due or self._in_doubt(points, placed.odom_from_base) else None
@@ -206,7 +206,7 @@ class Localizer:
     def _in_doubt(self, points: Points, odometry: Pose) -> bool:
         """At rest, the same view again would only breed false confidence. But the robot may have been carried."""
         assert self._updated_odometry is not None
-        step = self._updated_odometry.inverse() @ odometry
+        step = self._updated_odometry.step_to(odometry)
         if self._estimate.state is not State.TRACKING or self.filter.wants(Motion(step, 0.0)):
             return True
         return support(self.surfaces, self._estimate.pose @ step, points).firm < 0

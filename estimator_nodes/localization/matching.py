@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections import OrderedDict
+from functools import lru_cache, partial
 
 import numpy as np
 
-from estimator_nodes.arrays import Floats
+from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.localization import _matching_kernel
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap
@@ -21,7 +21,7 @@ TERMS = 13
 _INDEPENDENT_POINTS = 25  # the most that a scan counts for, since neighbouring points err together
 _MOST_WEIGHT = 0.35  # of one point
 SHORT, _BEYOND = 3.0, 4.0  # nats; a point before its wall may be a person, so it costs less than one behind
-_NORMAL_GATE = math.radians(35)
+_NORMAL_GATE = math.cos(math.radians(35))
 _BEARING_SIGMA = 0.003  # rad
 _CALIBRATION_RATE = 0.02  # for each update
 _SCATTER_RANGE = (0.25, 2.0)  # as factors of the stated variance
@@ -29,6 +29,8 @@ _SCATTER_RANGE = (0.25, 2.0)  # as factors of the stated variance
 
 class Matcher(ABC):
     """Scores points against a map, and learns how widely they scatter around its walls."""
+
+    roughness = 0.0  # the share of a bare wall's information that seems to lie along it
 
     def __init__(self, map_sigma: float, most_depth: float) -> None:
         self.beyond = _BEYOND
@@ -44,8 +46,8 @@ class Matcher(ABC):
     def calibrate(self, terms: Floats, points: Points) -> None:
         """Learn from the terms at a well-known pose."""
         count, offset, square = terms[RESIDUALS].tolist()
-        variance = self._model(points)["sigma2"]
-        if count * variance < max(10, 0.4 * len(points)):  # too few points fit to be sure of the pose
+        variance = self._model(points)[0]
+        if count * variance < max(10, 0.4 * len(points.rows)):  # too few points fit to be sure of the pose
             return
         self._depth = min(max(self._depth + _CALIBRATION_RATE * offset / count, -self._most_depth), self._most_depth)
         ratio = 2 * square / count / variance  # the robust weights halve a Gaussian's variance
@@ -53,16 +55,12 @@ class Matcher(ABC):
             max(self._scatter * (1 + _CALIBRATION_RATE * (ratio - 1)), _SCATTER_RANGE[0]), _SCATTER_RANGE[1]
         )
 
-    def _model(self, points: Points) -> dict[str, float]:
-        return {
-            "sigma2": self._scatter * (points.sigma**2 + self._map_sigma**2),
-            "bearing2": _BEARING_SIGMA**2 + (points.cone / 4) ** 2,
-            "weight": min(_MOST_WEIGHT, _INDEPENDENT_POINTS / max(len(points), 1)),
-            "short": SHORT,
-            "beyond": self.beyond,
-            "gate": math.cos(_NORMAL_GATE),
-            "depth": self._depth,
-        }
+    def _model(self, points: Points) -> tuple[float, ...]:
+        """The fields of the kernel's Model."""
+        sigma2 = self._scatter * (points.sigma**2 + self._map_sigma**2)
+        bearing2 = _BEARING_SIGMA**2 + (points.cone / 4) ** 2
+        weight = min(_MOST_WEIGHT, _INDEPENDENT_POINTS / (len(points.rows) or 1))
+        return sigma2, bearing2, weight, SHORT, self.beyond, _NORMAL_GATE, self._depth
 
 
 class GridMatcher(Matcher):
@@ -71,12 +69,14 @@ class GridMatcher(Matcher):
     Where in its cell a wall lies depends on how the map was made, so that depth is learned too.
     """
 
+    roughness = 0.06
+
     def __init__(self, surfaces: Surfaces) -> None:
         super().__init__(map_sigma=surfaces.grid.resolution / 2, most_depth=surfaces.grid.resolution)
         self._surfaces = surfaces
 
     def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
-        out = np.empty((len(poses), TERMS))
+        out = np.zeros((len(poses), TERMS))
         nearest, pieces = self._surfaces.nearest, self._surfaces.pieces
         _matching_kernel.match_grid(
             poses, blur, points.rows, points.origin, self._model(points), nearest, pieces, self._surfaces.frame, out
@@ -92,34 +92,21 @@ class LineMatcher(Matcher):
 
     _SQUARE = 0.1  # m
     _KEPT_SCENES = 4096
+    _MARGIN, _LEAST_REACH = 1.0, 6.0  # m that a ray cast reaches beyond the furthest point, and at least
 
     def __init__(self, walls: VectorMap) -> None:
         super().__init__(map_sigma=0.01, most_depth=0.0)
         self._walls = walls
-        self._scenes: OrderedDict[tuple[int, int, int], tuple[Floats, Floats]] = OrderedDict()
+        self._scene = lru_cache(self._KEPT_SCENES)(self._cast)
 
     def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
-        out = np.empty((len(poses), TERMS))
-        model = self._model(points)
-        reach = 2 ** math.ceil(math.log2(np.abs(points.xy - points.origin).max(initial=1.0) * math.sqrt(2) + 1))
-        x, y = points.origin
-        squares: dict[tuple[int, int, int], list[int]] = {}
-        for index, (px, py, yaw) in enumerate(poses.tolist()):
-            c, s = math.cos(yaw), math.sin(yaw)
-            square = (round((px + c * x - s * y) / self._SQUARE), round((py + s * x + c * y) / self._SQUARE), reach)
-            squares.setdefault(square, []).append(index)
-        for square, indices in squares.items():
-            viewpoint = (square[0] * self._SQUARE, square[1] * self._SQUARE)
-            if square not in self._scenes:
-                self._scenes[square] = self._scene(viewpoint, reach)
-                if len(self._scenes) > self._KEPT_SCENES:
-                    self._scenes.popitem(last=False)
-            chosen = np.array(indices, np.intp)
-            _matching_kernel.match_lines(poses, blur, chosen, points.rows, model, viewpoint, *self._scenes[square], out)
+        out = np.zeros((len(poses), TERMS))
+        reach, needed = self._LEAST_REACH, _matching_kernel.furthest(points.rows, points.origin) + self._MARGIN
+        while reach < needed:
+            reach *= 2
+        scene_at, model = partial(self._scene, reach), self._model(points)
+        _matching_kernel.match_lines(poses, blur, points.rows, points.origin, model, self._SQUARE, scene_at, out)
         return out
 
-    def _scene(self, viewpoint: tuple[float, float], reach: float) -> tuple[Floats, Floats]:
-        starts, seen = self._walls.visible_from(*viewpoint, reach)
-        x1, y1, x2, y2 = self._walls.segments[seen].T
-        lines = np.stack([y1 - y2, x2 - x1, x2 * y1 - x1 * y2], axis=1) / np.hypot(x2 - x1, y2 - y1)[:, None]
-        return starts, lines * (np.sign(lines @ (*viewpoint, -1.0)) * (seen >= 0))[:, None]
+    def _cast(self, reach: float, x: float, y: float) -> Array:
+        return _matching_kernel.scene_lines(self._walls.segments, *self._walls.visible_from(x, y, reach), (x, y))

@@ -12,6 +12,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, compose, wrap
 from estimator_nodes.localization import _particles_kernel
 from estimator_nodes.localization.filter import Estimate, Filter, Motion
+from estimator_nodes.localization.parallel import in_parts
 from estimator_nodes.localization.particles import draw_free, draw_gaussian, low_variance_resample, summarize
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.parameters import parameter
@@ -20,6 +21,7 @@ from estimator_nodes.perception.points import Points
 _BIN = np.array([0.5, 0.5, math.radians(10)])
 _RANDOM = 0.05  # likelihood of a reading far from all walls, where one on a wall has 1
 _INDEPENDENT_BEAMS = 20  # the most that a scan counts for
+_PARALLEL_PARTICLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -80,9 +82,12 @@ class Mcl(Filter):
         points = points.thinned(0.0, self._parameters.max_beams)
         scores = np.empty(len(self._poses))
         table = self._table * min(1.0, _INDEPENDENT_BEAMS / max(len(points), 1))
-        _particles_kernel.field_likelihood(
-            self._poses, points.rows, self._surfaces.centimetres, self._surfaces.frame, table, scores
-        )
+        field = (points.rows, self._surfaces.centimetres, self._surfaces.frame, table)
+
+        def score(part: slice) -> None:
+            _particles_kernel.field_likelihood(self._poses[part], *field, scores[part])
+
+        in_parts(score, len(scores), len(scores) >= _PARALLEL_PARTICLES)
         weights = np.exp(scores - scores.max())
         self._weights = weights / weights.sum()
         return summarize(self._poses, self._weights)

@@ -45,7 +45,7 @@ class NearDoors(Filter):
         pose, lag = self._shown, np.subtract(self._shown, estimate.pose)
         if not self._active and pose == estimate.pose:
             self._shown = None
-        lag[2] = (estimate.pose.inverse() @ pose).yaw
+        lag[2] = (estimate.pose.step_to(pose)).yaw
         return Estimate(pose, estimate.covariance + np.outer(lag, lag), coarse.share, coarse.state, estimate.on_door)
 
     def particles(self) -> tuple[Floats, Floats]:
@@ -81,12 +81,12 @@ class NearDoors(Filter):
         if not self._active:
             fine.reset(Estimate(coarse.pose @ motion.step.inverse(), coarse.covariance + _HANDOVER))
         estimate = fine.update(motion, points)
-        self._active = Motion(coarse.pose.inverse() @ estimate.pose, 0.0).size < _DISAGREEMENT
+        self._active = Motion(coarse.pose.step_to(estimate.pose), 0.0).size < _DISAGREEMENT
         return estimate if self._active and estimate.on_door else coarse  # on the grid alone, CGR is better
 
 
 def _towards(pose: Pose, target: Pose, limit: float) -> Pose:
-    way = Motion(pose.inverse() @ target, 0.0)
+    way = Motion(pose.step_to(target), 0.0)
     if way.size <= limit or way.size > _DISAGREEMENT:
         return target
     return pose @ Pose(*(value * limit / way.size for value in way.step))

@@ -13,7 +13,7 @@ from estimator_nodes.localization.filter import Estimate
 from estimator_nodes.maps.grid import OccupancyGrid
 
 SAME_PLACE = (0.75, 0.5)  # m and rad within which poses belong to one hypothesis
-_MODE_CANDIDATES = 20
+_NO_KERNELS = np.empty((0, 6))
 
 
 def same_place(a: Pose, b: Pose) -> bool:
@@ -46,10 +46,11 @@ def low_variance_resample(weights: Floats, count: int, rng: np.random.Generator)
     return indices
 
 
-def summarize(poses: Floats, weights: Floats) -> Estimate:
-    """The mean of the heaviest cluster, with the spread of all particles around it. The weights sum to one."""
-    candidates = np.empty(_MODE_CANDIDATES, np.intp)
-    _particles_kernel.low_variance(weights, 0.5, candidates)
-    covariance = np.empty((3, 3))
-    x, y, yaw, share = _particles_kernel.mode_and_spread(poses, weights, candidates, SAME_PLACE, covariance)
+def summarize(poses: Floats, weights: Floats, kernels: Floats = _NO_KERNELS) -> Estimate:
+    """The mean of the heaviest cluster, with the spread of all particles around it. The weights sum to one.
+
+    `kernels` are the particles' own covariances, as upper triangles, if they have any.
+    """
+    covariance = np.zeros((3, 3))
+    x, y, yaw, share = _particles_kernel.mode_and_spread(poses, weights, kernels, SAME_PLACE, covariance)
     return Estimate(Pose(x, y, yaw), covariance, share)

@@ -58,7 +58,9 @@ class Finding:
 
     def moved(self, step: Pose) -> Finding:
         return Finding(
-            tuple(dataclasses.replace(place, pose=place.pose @ step) for place in self.places), self.sure, self.belief
+            tuple(Place(one.pose @ step, one.support, one.shortfall, one.views) for one in self.places),
+            self.sure,
+            self.belief,
         )
 
 

@@ -113,7 +113,7 @@ class Session:
         """Write a trusted pose in the background, if the robot has moved."""
         if self.parameters.saved_pose_filepath and self.last and self.last.state is State.TRACKING:
             pose = self.last.map_from_base
-            moved = None if self._saved is None else self._saved.inverse() @ pose
+            moved = None if self._saved is None else self._saved.step_to(pose)
             if moved is None or max(moved.distance, abs(moved.yaw)) > _SAVE_STEP:
                 self._saved = pose
                 self._writer.submit(

@@ -21,25 +21,15 @@ _DOOR_WIDTH = 1.1  # m
 
 
 def label_readings(
-    surfaces: Surfaces, pose: Pose, points: Points, tolerance: float, tolerance_per_metre: float
+    surfaces: Surfaces, pose: Pose, points: Points, tolerance: tuple[float, float], only_short: bool = False
 ) -> Array:
-    labels = np.empty(len(points), np.uint8)
-    crossings = np.empty((len(points), 2))
-    grid = surfaces.grid
-    _sight_kernel.label(
-        grid.origin.inverse() @ pose,
-        points.rows,
-        points.origin,
-        (tolerance, tolerance_per_metre),
-        grid.cells,
-        surfaces.centimetres,
-        surfaces.nearest,
-        surfaces.pieces,
-        grid.resolution,
-        labels,
-        crossings,
-    )
-    _sight_kernel.excuse_opening(labels, crossings, _DOOR_WIDTH)
+    """`tolerance` is how far from a wall a reading may end: a distance, and more for each metre of its range."""
+    count = len(points.rows)
+    labels, crossings = np.empty(count, np.uint8), np.empty((count, 2))
+    tables = (surfaces.grid.cells, surfaces.centimetres, surfaces.nearest, surfaces.pieces, surfaces.frame)
+    _sight_kernel.label(pose, points.rows, points.origin, tolerance, only_short, *tables, labels, crossings)
+    if not only_short:
+        _sight_kernel.excuse_opening(labels, crossings, _DOOR_WIDTH)
     return labels
 
 
@@ -72,20 +62,20 @@ class Clutter:
         if estimate.share < 0.5:  # no one pose to judge by
             self.forget()
             return
-        xx, yy, yaw = estimate.covariance.diagonal().tolist()
-        doubt = min(self._CLEARANCE, 2 * math.sqrt(xx + yy)), min(self._HEADING_DOUBT, math.sqrt(yaw))
-        labels = label_readings(self._surfaces, estimate.pose, points, self._CLEARANCE + doubt[0], doubt[1])
-        self._by_sensor.pop(points.sensor, None)
-        self._by_sensor = dict(list(self._by_sensor.items())[1 - self._MOST_SENSORS :])
-        if len(short := points.xy[labels == SHORT]):
-            self._by_sensor[points.sensor] = short
+        (xx, _, _), (_, yy, _), (_, _, yaw) = estimate.covariance.tolist()
+        doubt = min(self._CLEARANCE, 2 * math.sqrt(xx + yy))
+        tolerance, sensor = (self._CLEARANCE + doubt, min(self._HEADING_DOUBT, math.sqrt(yaw))), points.sensor
+        labels = label_readings(self._surfaces, estimate.pose, points, tolerance, only_short=True)
+        self._by_sensor.pop(sensor, None)
+        if len(short := points.rows.compress(labels == SHORT, 0)):
+            if len(self._by_sensor) == self._MOST_SENSORS:
+                del self._by_sensor[next(iter(self._by_sensor))]
+            self._by_sensor[sensor] = short
 
     def without(self, step: Pose, points: Points) -> Points:
         """The points, seen a step later, that are not clutter."""
-        if not self._by_sensor:
-            return points
-        now_from_then = step.inverse()
-        self._by_sensor = {sensor: now_from_then.apply(xy) for sensor, xy in self._by_sensor.items()}
-        rows = np.empty_like(points.rows)
-        count = _sight_kernel.drop_near(points.rows, np.concatenate(list(self._by_sensor.values())), self._RADIUS, rows)
-        return points.with_rows(rows[:count])
+        for short in self._by_sensor.values():
+            _sight_kernel.move(short, step)
+            rows = np.empty(points.rows.shape)
+            points = points.with_rows(rows[: _sight_kernel.drop_near(points.rows, short, self._RADIUS, rows)])
+        return points

@@ -12,7 +12,6 @@ from cython.cimports.libc.string import memcpy, memmove
 from estimator_nodes.arrays import Array, Floats
 
 Sector = cython.struct(start=cython.double, dx=cython.double, dy=cython.double, segment=cython.long)
-_SECTOR = np.dtype([("start", float), ("dx", float), ("dy", float), ("segment", "l")])
 
 
 @cython.cfunc
@@ -85,18 +84,35 @@ def _insert(
     return count + written - (high - low)
 
 
-def scene(segments: cython.double[:, ::1]) -> tuple[Floats, Array]:
-    """For segments given relative to the viewpoint: each sector's first bearing, and its segment or -1."""
-    size: cython.long = 2 * segments.shape[0] + 16
-    store = np.zeros(size, _SECTOR)
-    sectors: Sector[::1] = store
-    scratch: Sector[::1] = np.zeros(size, _SECTOR)
-    lines: cython.double[:, ::1] = np.zeros((segments.shape[0], 2))
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _distance2(x1: cython.double, y1: cython.double, x2: cython.double, y2: cython.double) -> cython.double:
+    dx, dy = x2 - x1, y2 - y1
+    fraction: cython.double = min(max(-(x1 * dx + y1 * dy) / (dx * dx + dy * dy), 0.0), 1.0)
+    return (x1 + fraction * dx) ** 2 + (y1 + fraction * dy) ** 2
+
+
+def scene(
+    segments: cython.double[:, ::1],
+    candidates: cython.long[::1],
+    x: cython.double,
+    y: cython.double,
+    radius: cython.double,
+) -> tuple[Floats, Array]:
+    """Of the candidates within the radius of the viewpoint: each sector's first bearing, and its segment or -1."""
+    size: cython.long = 4 * candidates.shape[0] + 16
+    store: cython.double[:, ::1] = np.empty((2 * size, 4))  # a row for each sector, and as many for scratch
+    sectors = cython.cast(cython.pointer(Sector), cython.address(store[0, 0]))
+    lines: cython.double[:, ::1] = np.empty((candidates.shape[0], 2))
     count: cython.long = 1
     i: cython.long
     sectors[0] = Sector(-M_PI, -1.0, 0.0, -1)
-    for i in range(segments.shape[0]):
-        x1, y1, x2, y2 = segments[i, 0], segments[i, 1], segments[i, 2], segments[i, 3]
+    for i in range(candidates.shape[0]):
+        wall: cython.p_double = cython.address(segments[candidates[i], 0])
+        x1, y1, x2, y2 = wall[0] - x, wall[1] - y, wall[2] - x, wall[3] - y
+        if not _distance2(x1, y1, x2, y2) <= radius * radius:
+            continue
         cross: cython.double = x1 * y2 - y1 * x2
         if fabs(cross) < 1e-9:  # seen edge on
             continue
@@ -107,14 +123,18 @@ def scene(segments: cython.double[:, ::1]) -> tuple[Floats, Array]:
         last: Sector = Sector(atan2(y2, x2), x2, y2, i)
         if 4 * count + 12 > size:  # two insertions can each double the sectors
             size = 8 * count + 24
-            store = np.resize(store, size)
-            sectors = store
-            scratch = np.zeros(size, _SECTOR)
+            store = np.resize(store, (2 * size, 4))
+            sectors = cython.cast(cython.pointer(Sector), cython.address(store[0, 0]))
         if first.start > last.start:  # it spans the cut at pi
             if first.start < M_PI:
-                end: Sector = Sector(M_PI, -1.0, 0.0, i)
-                count = _insert(cython.address(sectors[0]), count, cython.address(scratch[0]), lines, first, end)
+                count = _insert(sectors, count, sectors + size, lines, first, Sector(M_PI, -1.0, 0.0, i))
             first = Sector(-M_PI, -1.0, 0.0, i)
         if first.start < last.start:
-            count = _insert(cython.address(sectors[0]), count, cython.address(scratch[0]), lines, first, last)
-    return store["start"][:count].copy(), store["segment"][:count].copy()
+            count = _insert(sectors, count, sectors + size, lines, first, last)
+    starts, seen = np.empty(count), np.empty(count, "l")
+    start_of: cython.double[::1] = starts
+    seen_in: cython.long[::1] = seen
+    for i in range(count):
+        start_of[i] = sectors[i].start
+        seen_in[i] = candidates[sectors[i].segment] if sectors[i].segment >= 0 else -1
+    return starts, seen

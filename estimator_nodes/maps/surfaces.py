@@ -21,16 +21,18 @@ _FLATNESS = 0.3  # most variance across a line, as a share of that along it
 class Surfaces:
     """Short pieces of line fitted to the occupied cells that border on free ones.
 
-    A row of `pieces` is (x, y, normal x, normal y, half length, side), in cells of the grid's frame. Clutter has no
-    normal and no length. `side` is 1 or -1 if only that side of the normal is free space, and otherwise 0.
-    `nearest[row, column]` indexes `pieces`, or is -1. `centimetres` is the distance to that cell.
+    A row of `pieces` is (x, y, normal x, normal y, side), in cells of the grid's frame. A piece reaches one cell to
+    either side, but clutter has no normal and no length. `side` is 1 or -1 if only that side of the normal is free
+    space, and otherwise 0. `nearest[row, column]` indexes `pieces`, or is -1. `centimetres` is the distance to
+    that cell.
     """
 
     def __init__(self, grid: OccupancyGrid) -> None:
         self.grid = grid
         self.swings: Floats = np.empty((0, 3))  # circles (x, y, radius) in which doors move, whatever the grid says
         self.frame = (*grid.origin, grid.resolution)
-        visible, self.pieces = surface_pieces(grid)
+        visible, pieces = surface_pieces(grid)
+        self.pieces = pieces.astype(np.float32)
         self.nearest = np.full(visible.shape, -1, np.int32)
         self.nearest[visible] = np.arange(len(self.pieces))
         self.centimetres = np.full(visible.shape, round(100 * REACH), np.uint8)
@@ -96,4 +98,4 @@ def _fit_pieces(visible: Array, free: Array, rows: Array, columns: Array) -> Flo
     for sign in (1, -1):
         probes = np.stack([centre_y + sign * _PROBE * normal_y, centre_x + sign * _PROBE * normal_x])
         side += sign * ndimage.map_coordinates(free, probes - 0.5, order=0).astype(int)
-    return np.stack([centre_x, centre_y, normal_x, normal_y, is_line, side], axis=1)
+    return np.stack([centre_x, centre_y, normal_x, normal_y, side], axis=1)

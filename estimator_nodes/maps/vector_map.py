@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -14,6 +16,7 @@ from estimator_nodes.maps.grid import OCCUPIED, OccupancyGrid, UnusableMap, chec
 MAX_SEGMENTS = 1_000_000
 _MAX_LENGTH = 1e6  # m, of all segments together
 _INDEX_SPACING = 1.0  # m between the points of a segment that the index holds
+_TILE = 4.0  # m; viewpoints in one tile share a look into the index
 
 
 class VectorMap:
@@ -32,6 +35,7 @@ class VectorMap:
         self._lengths = lengths[lengths > 0]
         points, self._owners = self._sample(_INDEX_SPACING)
         self._index = cKDTree(points)
+        self._near_tile = lru_cache(64)(self.near)
 
     def near(self, x: float, y: float, radius: float) -> Array:
         """Indices of the segments that come within the radius, nearest first."""
@@ -45,9 +49,8 @@ class VectorMap:
 
         Returns the rising bearings at which sectors start, from -pi, and each sector's segment, or -1.
         """
-        nearby = self.near(x, y, radius)
-        starts, seen = _visibility_kernel.scene(self.segments[nearby] - (x, y, x, y))
-        return starts, np.append(nearby, -1)[seen]
+        nearby = self._near_tile(_TILE * (x // _TILE + 0.5), _TILE * (y // _TILE + 0.5), radius + 0.71 * _TILE)
+        return _visibility_kernel.scene(self.segments, nearby, x, y, radius)
 
     def cast_rays(self, x: float, y: float, bearings: Floats, radius: float) -> Floats:
         """The range along each bearing, or infinity where nothing lies within the radius."""

@@ -22,7 +22,7 @@ def vectorize(grid: OccupancyGrid, min_length: float = 0.2) -> VectorMap:
     tree = cKDTree(points)
     taken = np.zeros(len(points), bool)
     segments = []
-    for seed in np.flatnonzero(pieces[:, 4]):
+    for seed in np.flatnonzero(pieces[:, 2:4].any(axis=1)):
         if taken[seed]:
             continue
         members, frontier = {int(seed)}, [int(seed)]

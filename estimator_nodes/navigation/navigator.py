@@ -136,6 +136,7 @@ class Navigator:
         if not 0 <= now - self._now < 60:  # the clock has jumped
             self._progress_at = now
         self._seconds, self._now = min(max(now - self._now, 0.0), _LONGEST_STEP), now
+        self.obstacles.follow(self.map_from_odom, self.odom_from_base)
         reason, wanted = self.reason_to_stop(now), STOP
         if self.door_request:
             self.door_request = self.door_request._replace(hold=bool(reason))

@@ -18,6 +18,7 @@ _SAME_THING, _MOVED = 0.35, 0.1  # m between a camera's point and a laser's, and
 _SECTOR, _HIDDEN = 0.03, 0.08  # rad, and m before the nearest point in its sector from which a point may be hidden
 _EDGE, _BESIDE, _LINGER = 0.05, 0.7, 3.0  # m before the laser, m from the base, and s
 _TOO_NEAR = 0.75  # m from the base's origin within which a thing can blind the camera
+_CORRECTION = 0.1  # m or rad; a larger change of the pose is a jump, and says nothing about drift
 
 
 def _lengths(points: Floats) -> Floats:
@@ -39,6 +40,7 @@ class Obstacles:
         self._view: Floats = np.empty((0, 2))
         self._looked: Looked | None = None
         self.camera_blinded = False
+        self._map_from_odom = Pose()
         self._scans: dict[object, tuple[Floats, Floats]] = {}  # points, and when each was seen
         self.forget()
 
@@ -47,6 +49,14 @@ class Obstacles:
         self.set_view(self._view)
         self._remembered: Floats = np.empty((0, 2))
         self._leashes: Floats = np.empty(0)  # how far off the nearest laser point may be before each is dropped
+
+    def follow(self, map_from_odom: Pose, odom_from_base: Pose) -> None:
+        """Odometry drifts by a hand's width while the robot passes a table. Small corrections move the memory back."""
+        before, self._map_from_odom = self._map_from_odom, map_from_odom
+        if before != map_from_odom:
+            jump = (before @ odom_from_base).step_to(map_from_odom @ odom_from_base)
+            if max(jump.distance, abs(jump.yaw)) < _CORRECTION:
+                self._remembered = map_from_odom.step_to(before).apply(self._remembered)
 
     def set_view(self, view: Floats) -> None:
         """The floor that the camera sees: counter-clockwise corners in the base frame, or none."""

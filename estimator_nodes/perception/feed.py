@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -15,6 +15,7 @@ from estimator_nodes.parameters import parameter
 _PATIENCE = 10.0  # s that a measurement waits
 _MOST_WAITING = 400  # of each sensor
 _REWIND = 1.0  # s; a sensor's stamp that falls further back means that the clock has jumped
+_NO_MOTION = Pose()
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Placed(NamedTuple):
     measurement: Measurement
     odom_from_base: Pose
     base_from_sensor: Transform
-    sweep_motion: Pose = Pose()
+    sweep_motion: Pose = _NO_MOTION
     token: Any = None
 
 
@@ -61,15 +62,16 @@ class Feed:
         self.dropped = 0
         self.problem = ""
         self._odometry_child = ""
-        self._waiting: dict[str, deque[tuple[Measurement, Any]]] = {}
+        self._waiting: dict[str, deque[tuple[Measurement, Any]]] = defaultdict(deque)
         self._newest: dict[str, float] = {}
 
     @property
     def base_frame(self) -> str:
         name = frame_name(self.frames.base_frame_id)
+        if name in self.transforms or not name.endswith("base_footprint"):
+            return name
         fallback = name.removesuffix("base_footprint") + "base_link"
-        known = self.transforms
-        return fallback if name.endswith("base_footprint") and name not in known and fallback in known else name
+        return fallback if fallback in self.transforms else name
 
     def add_transforms(self, message: Any, static: bool) -> None:
         """From any object with the fields of tf2_msgs/TFMessage."""
@@ -89,16 +91,17 @@ class Feed:
 
     def add(self, measurement: Measurement, token: Any = None) -> bool:
         """`token` comes back with the measurement. Returns True if time jumped back, as when a bag loops."""
-        rewound = measurement.stamp < self._newest.get(measurement.frame, measurement.stamp) - _REWIND
+        stamp, frame = measurement.stamp, measurement.frame
+        rewound = stamp < self._newest.get(frame, stamp) - _REWIND
         if rewound:
-            self.transforms.clear(after=measurement.stamp + _REWIND)
+            self.transforms.clear(after=stamp + _REWIND)
             self.dropped += self.waiting
             self._waiting.clear()
             self._newest.clear()
-        self._newest[measurement.frame] = measurement.stamp
-        queue = self._waiting.setdefault(measurement.frame, deque())
+        self._newest[frame] = stamp
+        queue = self._waiting[frame]
         queue.append((measurement, token))
-        while len(queue) > _MOST_WAITING or queue[0][0].stamp < measurement.stamp - _PATIENCE:
+        while len(queue) > _MOST_WAITING or queue[0][0].stamp < stamp - _PATIENCE:
             queue.popleft()
             self.dropped += 1
         return rewound
@@ -109,9 +112,9 @@ class Feed:
 
     def ready(self) -> Iterator[Placed]:
         """What can be placed now, oldest first. A sensor whose transform is missing holds up no other."""
-        queues = [queue for queue in self._waiting.values() if queue]
+        queues = list(filter(None, self._waiting.values()))
         while queues:
-            queue = min(queues, key=lambda queue: queue[0][0].stamp)
+            queue = min(queues, key=lambda queue: queue[0][0].stamp) if len(queues) > 1 else queues[0]
             try:
                 placed = self._place(*queue[0])
             except TransformError as error:
@@ -125,7 +128,7 @@ class Feed:
                 queue.popleft()
                 self.problem = ""
                 yield placed
-            queues = [queue for queue in queues if queue]
+            queues = list(filter(None, queues))
 
     def odometry(self, stamp: float) -> Pose:
         """`odom_from_base`. Raises TransformError where it is not known."""
@@ -141,10 +144,10 @@ class Feed:
         """If odometry does not cover the sweep yet, the same length of time just before stands in for it."""
         for start in (stamp, stamp - sweep) if sweep else ():
             try:
-                return self._odometry(base, start).inverse() @ self._odometry(base, start + sweep)
+                return self._odometry(base, start).step_to(self._odometry(base, start + sweep))
             except TransformError:
                 continue
-        return Pose()
+        return _NO_MOTION
 
     def _odometry(self, base: str, stamp: float) -> Pose:
         return self.transforms.lookup(self.frames.odom_frame_id, base, stamp).planar()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from estimator_nodes.perception.points import Points, SensorFault
 MAX_BEAMS = 100_000
 _MAX_SWEEP = 1.0  # s; a longer sweep means that time_increment is wrong
 _MAX_RANGE = 1000.0  # m
+_matrix_of = lru_cache(8)(Transform.matrix)  # a mount seldom moves
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class LaserParameters:
     deskew: bool = parameter(True, "Undo the robot's motion during a sweep, by time_increment.")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Scan:
     """The fields of sensor_msgs/LaserScan that matter. angle_max is not one: drivers often get it wrong."""
 
@@ -87,7 +89,7 @@ def clean_scan(
         np.ascontiguousarray(scan.ranges, dtype=np.float32),
         (scan.angle_min, scan.angle_increment),
         (low, high * (1 - 1e-6)),  # the limit itself means no return, also when rounded to float32
-        base_from_laser.matrix(),
+        _matrix_of(base_from_laser),
         (x / steps, y / steps, yaw / steps),
         parameters.body_radius,
         math.tan(parameters.veil_angle),
@@ -96,6 +98,6 @@ def clean_scan(
     if not count:
         cause = "hit the robot's own body" if valid else "are invalid or out of range"
         raise SensorFault(f"all readings from {scan.frame} {cause}. Check that the laser is not covered or dazzled.")
-    origin = (base_from_laser.x, base_from_laser.y)
-    _laser_kernel.fit_normals(rows[:count], origin, np.empty((count + 1, 5)))
-    return Points(rows[:count], origin, parameters.sigma)
+    rows, origin = rows[:count], (base_from_laser.x, base_from_laser.y)
+    _laser_kernel.fit_normals(rows, origin, np.empty((count + 1, 5)))
+    return Points(rows, origin, parameters.sigma)

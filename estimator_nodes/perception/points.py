@@ -15,7 +15,7 @@ class SensorFault(EstimatorError):
     """A message holds no usable reading. This says nothing about free space."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Points:
     """Points in the plane of the base frame, all seen from `origin`.
 
@@ -42,7 +42,7 @@ class Points:
     @property
     def sensor(self) -> tuple[float, float, float]:
         """Tells sensors apart, by where they sit and how noisy they are."""
-        return round(self.origin[0], 1), round(self.origin[1], 1), self.sigma
+        return round(10 * self.origin[0]), round(10 * self.origin[1]), self.sigma
 
     def thinned(self, spacing: float, limit: int) -> Points:
         """At most `limit` points, each at least `spacing` from the one before.
@@ -50,7 +50,7 @@ class Points:
         Spacing by distance and not by beam keeps a person close by from outvoting a far wall.
         """
         out = np.empty((min(len(self.rows), limit), 4))
-        return self.with_rows(out[: _laser_kernel.thin(self.rows, spacing, out)])
+        return Points(out[: _laser_kernel.thin(self.rows, spacing, out)], self.origin, self.sigma, self.cone)
 
     def with_rows(self, rows: Floats) -> Points:
         return Points(rows, self.origin, self.sigma, self.cone)
