@@ -25,3 +25,11 @@ def load_case(folder: Path) -> tuple[Map, list[Steps]]:
             placed = filter(None, Recording(bag, LocalizerParameters()).play())
             runs.append([(pose, one) for one in placed if (pose := truth.at(one.measurement.stamp))])
     return load_map(folder / case["map"]), runs
+
+
+def read_case(folder: Path) -> tuple[Path, Pose, list[Placed]]:
+    """The map's path, and the start and all scans of the first run."""
+    case = read_yaml(folder / "case.yaml")
+    with Bag(folder / case["runs"][0]["bag"]) as bag:
+        scans = list(filter(None, Recording(bag, LocalizerParameters()).play()))
+    return folder / case["map"], Pose(*case["runs"][0]["start"]), scans

@@ -18,7 +18,7 @@ from estimator_nodes.simulation.trial import follow_drive, make_localizer
 TRIALS, SCANS = 80, 400
 LIMITS = np.array([4.0, 4.0, math.radians(40)])
 FILTERS = {
-    "cgr, 20": {"filter": "cgr", "cgr.particles": 20, "cgr.max_particles": 20},
+    "cgr, 20": {"filter": "cgr", "cgr.particles": 20, "cgr.max_particles": 20, "cgr.alone_when_sure": False},
     "mcl, 20": {"filter": "mcl", "mcl.min_particles": 20, "mcl.max_particles": 20},
     "mcl, 200": {"filter": "mcl", "mcl.min_particles": 200, "mcl.max_particles": 200},
     "cgr, defaults": {"filter": "cgr"},

@@ -105,7 +105,9 @@ def test_a_volatile_map_is_taken_then_replaced_and_the_pose_outlasts_a_clean_up(
 
     ros.publish("map", messages.grid_message(Header(frame_id="map"), grid), 1)
     pose = messages.estimate_message(Header(frame_id="map"), office.START, np.eye(3) / 100)
-    ros.publish("initialpose", pose, qos_profile_sensor_data)
+    ros.wait(
+        lambda: robot.corrections, lambda: (ros.publish("initialpose", pose, qos_profile_sensor_data), robot.idle())
+    )
     ros.wait(lambda: shows(2.0), robot.idle)
     shifted = messages.grid_message(Header(frame_id="map"), dataclasses.replace(grid, origin=Pose(0.06) @ grid.origin))
     ros.publish("map", shifted, 1)

@@ -74,7 +74,9 @@ class TrackFit:
         fall = self._usual - self.total
         sudden, self._last = self._last - total > _SUDDEN, total
         if fall > _SUSPICIOUS and fall > _SUSPICIOUS_SPREADS * self._spread:
-            self._suspicion += sudden + fall * motion.size * (1 if self.beyond >= _CONTRADICTED else _ONLY_SHORT)
+            # Where the map is always cluttered, no other place could fit well enough to win on short readings alone.
+            gravity = 1 if self.beyond >= _CONTRADICTED else _ONLY_SHORT * (self._usual > _CONVINCING)
+            self._suspicion += sudden + gravity * fall * motion.size
         else:
             self._spread += slow * (abs(fall) - self._spread)
             self._suspicion = _MOST_SUSPICION if sudden else _CALMING * self._suspicion

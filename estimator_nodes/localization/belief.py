@@ -14,7 +14,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization import _belief_kernel
 from estimator_nodes.localization.levels import BRICK, FAR, Level
-from estimator_nodes.localization.parallel import in_parts
+from estimator_nodes.parallel import in_parts
 from estimator_nodes.perception.points import Points
 
 THRESHOLD = 1e-10  # of the uniform prior

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.maps.grid import OccupancyGrid, UnusableMap
+from estimator_nodes.parallel import in_parts
 
 REACH = 2.0  # m; no surface is known for a cell further than this from all
 _TILE = 1024  # cells; the distance transform works on tiles, to bound its memory
+_PARALLEL_TILES = 8
 _WINDOW = 2  # cells on each side of a surface cell that shape its line
 _WINDOW_SIGMA = 1.4  # cells
 _PROBE = 1.5  # cells from a line at which to look for free space
@@ -36,13 +39,22 @@ class Surfaces:
         self.nearest = np.full(visible.shape, -1, np.int32)
         self.nearest[visible] = np.arange(len(self.pieces))
         self.centimetres = np.full(visible.shape, round(100 * REACH), np.uint8)
-        for inner, outer, inner_in_outer in _tiles(visible.shape, int(np.ceil(REACH / grid.resolution))):
+        tiles = list(_tiles(visible.shape, int(np.ceil(REACH / grid.resolution))))
+        in_parts(lambda part: self._fill(visible, tiles[part]), len(tiles), len(tiles) > _PARALLEL_TILES)
+
+    def _fill(self, visible: Array, tiles: list[tuple[tuple[slice, ...], ...]]) -> None:
+        """Tiles read only the visible cells of their neighbours, and those never change."""
+        resolution = self.grid.resolution
+        metres = np.sqrt(np.arange(int((REACH / resolution) ** 2) + 3)) * resolution  # by the square of a distance
+        centimetres, near = np.rint(100 * np.minimum(metres, REACH)).astype(np.uint8), np.sum(metres <= REACH)
+        for inner, outer, inner_in_outer in tiles:
             if visible[outer].any():
-                distance, (row, column) = ndimage.distance_transform_edt(~visible[outer], return_indices=True)
-                metres = distance[inner_in_outer] * grid.resolution
-                found = self.nearest[outer][row[inner_in_outer], column[inner_in_outer]]
-                self.nearest[inner] = np.where(metres <= REACH, found, -1)
-                self.centimetres[inner] = np.rint(100 * np.minimum(metres, REACH))
+                found = ndimage.distance_transform_edt(~visible[outer], return_distances=False, return_indices=True)
+                row, column = found[(slice(None), *inner_in_outer)]
+                rows, columns = (np.arange(len(part), dtype=np.int32) for part in (found[0], found[0, 0]))
+                squares = (row - rows[inner_in_outer[0], None]) ** 2 + (column - columns[inner_in_outer[1]]) ** 2
+                self.nearest[inner] = np.where(squares < near, self.nearest[outer][row, column], -1)
+                self.centimetres[inner] = centimetres.take(squares, mode="clip")
 
 
 def surface_pieces(grid: OccupancyGrid) -> tuple[Array, Floats]:
@@ -78,13 +90,13 @@ def _tiles(shape: tuple[int, ...], margin: int) -> Iterator[tuple[tuple[slice, .
 
 def _fit_pieces(visible: Array, free: Array, rows: Array, columns: Array) -> Floats:
     """A weighted least-squares line through each visible cell's neighbours."""
-    padded = np.pad(visible, _WINDOW)
+    windows = sliding_window_view(np.pad(visible, _WINDOW), (2 * _WINDOW + 1,) * 2)[rows, columns].reshape(
+        len(rows), -1
+    )
     dy, dx = (axis.ravel() for axis in np.mgrid[-_WINDOW : _WINDOW + 1, -_WINDOW : _WINDOW + 1])
     weights = np.exp(-(dx**2 + dy**2) / (2 * _WINDOW_SIGMA**2))
     terms = weights[:, None] * np.stack([np.ones_like(dx), dx, dy, dx * dx, dx * dy, dy * dy], axis=1)
-    sums = np.zeros((len(rows), 6))
-    for row_step, column_step, term in zip(dy, dx, terms, strict=True):
-        sums += padded[rows + _WINDOW + row_step, columns + _WINDOW + column_step][:, None] * term
+    sums = np.concatenate([part @ terms for part in np.array_split(windows, 1 + len(rows) // 20_000)])
     x, y, xx, xy, yy = (sums[:, 1:] / sums[:, :1]).T
     xx, xy, yy = xx - x * x, xy - x * y, yy - y * y
     spread = np.hypot((xx - yy) / 2, xy)

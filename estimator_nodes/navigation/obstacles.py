@@ -8,16 +8,17 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from estimator_nodes.arrays import Array, Floats
-from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.navigation.looked import Looked
 from estimator_nodes.perception.points import Points
 
 REACH = 3.2  # m; what lies further off is of no concern, and is forgotten
-_VOXEL = 0.05  # m
+_VOXEL, _FINE_VOXEL = 0.05, 0.02  # m
 _SAME_THING, _MOVED = 0.35, 0.1  # m between a camera's point and a laser's, and by which that grows when it leaves
 _SECTOR, _HIDDEN = 0.03, 0.08  # rad, and m before the nearest point in its sector from which a point may be hidden
-_EDGE, _BESIDE, _LINGER = 0.05, 0.7, 3.0  # m before the laser, m from the base, and s
+_EDGE, _BESIDE, _LINGER = 0.15, 0.7, 18.0  # rad from the end of a scan, m from the base, and s
 _TOO_NEAR = 0.75  # m from the base's origin within which a thing can blind the camera
+_APART, _TWO_LEGS, _OVERHANG = 0.1, 0.4, 0.07  # m; with no camera, only legs are seen of a person
 _CORRECTION = 0.1  # m or rad; a larger change of the pose is a jump, and says nothing about drift
 
 
@@ -25,8 +26,25 @@ def _lengths(points: Floats) -> Floats:
     return np.hypot(points[:, 0], points[:, 1])
 
 
-def _voxels(points: Floats) -> Array:
-    return np.floor(points / _VOXEL).astype(np.int64) @ (1 << 32, 1)
+def _voxels(points: Floats, size: float = _VOXEL) -> Array:
+    return np.floor(points / size).astype(np.int64) @ (1 << 32, 1)
+
+
+def _off_axis(points: Floats, laser: tuple[float, float]) -> Floats:
+    """The angle of each point from where a laser faces, taken to be away from the base's origin."""
+    x, y = (points - laser).T
+    return np.abs(wrap(np.arctan2(y, x) - math.atan2(laser[1], laser[0])))
+
+
+def _overhangs(points: Floats, laser: tuple[float, float]) -> Floats:
+    """Points a little before each thing in a scan that is as small as a leg, where its body may be."""
+    if len(points) < 2:
+        return points[:0]
+    firsts = np.flatnonzero(np.concatenate([[True], _lengths(points[1:] - points[:-1]) > _APART, [True]]))
+    sizes = firsts[1:] - firsts[:-1]
+    is_leg = (sizes > 1) & (_lengths(points[firsts[1:] - 1] - points[firsts[:-1]]) < _TWO_LEGS)
+    rays = points[is_leg.repeat(sizes)] - laser
+    return laser + rays * np.maximum(1 - _OVERHANG / (_lengths(rays) + 1e-9), 0)[:, None]
 
 
 class Obstacles:
@@ -42,6 +60,7 @@ class Obstacles:
         self.camera_blinded = False
         self._map_from_odom = Pose()
         self._scans: dict[object, tuple[Floats, Floats]] = {}  # points, and when each was seen
+        self._half_views: dict[object, float] = {}
         self.forget()
 
     def forget(self) -> None:
@@ -75,14 +94,18 @@ class Obstacles:
         return np.concatenate([self.laser_points, self._remembered])
 
     def add_scan(self, now: float, odom_from_base: Pose, points: Points) -> None:
-        """What has just slid out of the scan, beside the robot, is kept a little longer."""
+        """What has slid out of the scan, beside the robot, is kept until the laser looks there again."""
         near = points.xy[_lengths(points.xy) < REACH + _SAME_THING]
+        if not len(self._view):
+            near = np.concatenate([near, _overhangs(near, points.origin)])
         old, seen_at = self._scans.get(points.sensor, (near[:0], np.empty(0)))
+        half_view = max(self._half_views.get(points.sensor, 0.0), _off_axis(points.xy, points.origin).max(initial=0))
+        self._half_views[points.sensor] = half_view
         local = odom_from_base.inverse().apply(old)
-        outward = np.divide(points.origin, math.hypot(*points.origin) or 1.0)
-        kept = (
-            ((local - points.origin) @ outward < _EDGE) & (_lengths(local) < _BESIDE) & (abs(now - seen_at) < _LINGER)
-        )
+        kept = np.flatnonzero((_lengths(local) < _BESIDE) & (abs(now - seen_at) < _LINGER))
+        if len(kept):
+            kept = kept[_off_axis(local[kept], points.origin) > half_view - _EDGE]
+            kept = kept[np.sort(np.unique(_voxels(old[kept], _FINE_VOXEL), return_index=True)[1])]  # the newest
         self._scans[points.sensor] = (
             np.concatenate([odom_from_base.apply(near), old[kept]]),
             np.concatenate([np.full(len(near), now), seen_at[kept]]),

@@ -9,6 +9,8 @@ from bond.msg import Status
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
+from estimator_nodes.nodes.runtime import no_events
+
 _TIMEOUT = 4.0  # s that we ask the manager to wait for a heartbeat
 
 
@@ -32,7 +34,9 @@ class Bond:
             self._ended.clear()
             # Raw, since every node of a Nav2 stack beats on this topic, and decoding them all would cost more than
             # localizing.
-            self._subscription = self._node.create_subscription(Status, "bond", self._on_status, 100, raw=True)
+            self._subscription = self._node.create_subscription(
+                Status, "bond", self._on_status, 100, raw=True, **no_events("Subscription")
+            )
             self._thread = threading.Thread(target=self._beat, args=(period,), name="bond", daemon=True)
             self._thread.start()
 
@@ -46,8 +50,9 @@ class Bond:
     def _beat(self, period: float) -> None:
         while self._status.active:
             self._status.active = not self._ended.is_set()
-            self._status.header.stamp = self._node.get_clock().now().to_msg()
-            self._publisher.publish(self._status)
+            if self._publisher.get_subscription_count() > 1:  # we are one
+                self._status.header.stamp = self._node.get_clock().now().to_msg()
+                self._publisher.publish(self._status)
             self._ended.wait(period)
 
     def _on_status(self, data: bytes) -> None:

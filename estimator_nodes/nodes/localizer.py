@@ -35,6 +35,7 @@ from estimator_nodes.nodes.runtime import (
     Finding,
     NodeParameters,
     Subscriptions,
+    cheapest_executor,
     check_topic,
     spin,
 )
@@ -155,7 +156,8 @@ class LocalizerNode(LifecycleNode):
     def _on_tf(self, message: TFMessage, static: bool) -> None:
         if self._session is not None:
             self._session.feed.add_transforms(message, static)
-            self._localize(self._session)
+            if self._session.feed.waiting:
+                self._localize(self._session)
 
     def _on_odometry(self, message: Odometry) -> None:
         if self._session is not None:
@@ -268,7 +270,7 @@ class LocalizerNode(LifecycleNode):
 
 
 def main(arguments: list[str] | None = None) -> int:
-    return spin(LocalizerNode, arguments)
+    return spin(LocalizerNode, arguments, cheapest_executor)
 
 
 if __name__ == "__main__":

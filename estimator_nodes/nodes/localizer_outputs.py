@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, TransformStamped
 from nav2_msgs.msg import ParticleCloud
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.node import Node
@@ -15,7 +15,6 @@ from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
-from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.filter import Filter, State
 from estimator_nodes.localization.localizer import Localization
@@ -24,6 +23,7 @@ from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.nodes import messages
 from estimator_nodes.nodes.door_outputs import DoorOutputs
+from estimator_nodes.nodes.runtime import no_events
 from estimator_nodes.nodes.search_display import SearchDisplay
 
 _DISPLAY_PERIOD = 0.2  # s of wall time between particle messages
@@ -43,6 +43,7 @@ class LocalizerOutputs:
         self._doors = DoorOutputs(node)
         self._search = SearchDisplay(node)
         self._map: Any = None
+        self._estimate, self._correction = PoseWithCovarianceStamped(), TFMessage(transforms=[TransformStamped()])
         self.state: State | None = None
         self._shown_at = self._mapped_at = 0.0
 
@@ -52,17 +53,19 @@ class LocalizerOutputs:
             self._state.publish(String(data=state.value))
 
     def publish(self, result: Localization, stamp: Time, source: Filter, parameters: LocalizerParameters) -> None:
-        header = Header(stamp=stamp, frame_id=frame_name(parameters.global_frame_id))
+        """The two messages of every scan are filled in anew, since building one costs as much as localizing."""
+        header = self._estimate.header
+        header.stamp, header.frame_id = stamp, frame_name(parameters.global_frame_id)
         self.publish_state(result.state)
         if parameters.tf_broadcast:
-            link = (
-                header.frame_id,
-                frame_name(parameters.frames.odom_frame_id),
-                Transform.from_pose(result.map_from_odom),
-            )
-            self._tf.publish(messages.tf_message(messages.time_message(parameters.transform_tolerance, stamp), [link]))
+            link = self._correction.transforms[0]
+            link.header.frame_id, link.child_frame_id = header.frame_id, frame_name(parameters.frames.odom_frame_id)
+            link.header.stamp = messages.time_message(parameters.transform_tolerance, stamp)
+            messages.fill_pose(link.transform.translation, link.transform.rotation, result.map_from_odom)
+            self._tf.publish(self._correction)
         if result.updated:
-            self._pose.publish(messages.estimate_message(header, result.map_from_base, result.covariance))
+            messages.fill_estimate(self._estimate, result.map_from_base, result.covariance)
+            self._pose.publish(self._estimate)
             if doors := source.doors():
                 frames = self._doors.publish(header, doors)
                 if frames.transforms:
@@ -84,7 +87,9 @@ class LocalizerOutputs:
             self._node.destroy_publisher(self._map)
             self._map = None
         if grid is not None:
-            self._map = self._node.create_publisher(GridMessage, parameters.map_topic, messages.LATCHED)
+            self._map = self._node.create_publisher(
+                GridMessage, parameters.map_topic, messages.LATCHED, **no_events("Publisher")
+            )
             header = Header(
                 stamp=self._node.get_clock().now().to_msg(), frame_id=frame_name(parameters.global_frame_id)
             )

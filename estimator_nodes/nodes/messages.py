@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import array
+import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -35,7 +36,7 @@ ANY_MAP = (LATCHED, QoSProfile(depth=1))  # a volatile publisher matches only th
 CLOUD = QoSProfile(depth=5)  # reliable, so that subscribers of either kind match
 TF = QoSProfile(depth=100)
 TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_PLANAR = np.ix_((0, 1, 5), (0, 1, 5))  # x, y and yaw within ROS's 6 x 6 covariance
+_PLANAR = np.array([[0, 1, 5], [6, 7, 11], [30, 31, 35]])  # x, y and yaw within ROS's 6 x 6 covariance
 
 
 def sensor_rows(topics: Mapping[str, str], callback: Callable[[str, str, Any], None]) -> list[Any]:
@@ -65,17 +66,25 @@ def time_message(seconds: float, after: Time | None = None) -> Time:
     return Time(sec=nanoseconds // 10**9, nanosec=nanoseconds % 10**9)
 
 
+def fill_pose(position: Any, rotation: Quaternion, pose: Iterable[float]) -> None:
+    position.x, position.y, yaw = map(float, pose)
+    rotation.z, rotation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+
+
 def pose_message(pose: Iterable[float]) -> PoseMessage:
-    transform = Transform.from_pose(Pose(*map(float, pose)))
-    return PoseMessage(
-        position=Point(x=transform.x, y=transform.y), orientation=Quaternion(z=transform.qz, w=transform.qw)
-    )
+    message = PoseMessage()
+    fill_pose(message.position, message.orientation, pose)
+    return message
+
+
+def fill_estimate(message: PoseWithCovarianceStamped, pose: Pose, covariance: Floats) -> None:
+    fill_pose(message.pose.pose.position, message.pose.pose.orientation, pose)
+    message.pose.covariance.put(_PLANAR, covariance)
 
 
 def estimate_message(header: Header, pose: Pose, covariance: Floats) -> PoseWithCovarianceStamped:
     message = PoseWithCovarianceStamped(header=header)
-    message.pose.pose = pose_message(pose)
-    message.pose.covariance.reshape(6, 6)[_PLANAR] = covariance
+    fill_estimate(message, pose, covariance)
     return message
 
 
@@ -83,7 +92,7 @@ def estimate_from(message: PoseWithCovarianceStamped) -> Estimate:
     transform = Transform.from_fields(message.pose.pose.position, message.pose.pose.orientation).normalized()
     if transform is None:
         raise EstimatorError("the pose must be finite, with a unit quaternion.")
-    return Estimate(transform.planar(), np.reshape(message.pose.covariance, (6, 6))[_PLANAR])
+    return Estimate(transform.planar(), np.take(message.pose.covariance, _PLANAR))
 
 
 def tf_message(stamp: Time, links: Iterable[tuple[str, str, Transform]]) -> TFMessage:

@@ -89,7 +89,7 @@ class Subscriptions:
         for key in self._made.keys() - wanted.keys():
             self._node.destroy_subscription(self._made.pop(key))
         for key in wanted.keys() - self._made.keys():
-            self._made[key] = self._node.create_subscription(*key[:2], *wanted[key])
+            self._made[key] = self._node.create_subscription(*key[:2], *wanted[key], **no_events("Subscription"))
 
     def mismatch(self) -> str:
         """Names a topic on which we can hear none of the publishers, if there is one."""
@@ -104,6 +104,12 @@ class Subscriptions:
             if faults and all(faults):
                 return f"the QoS of {offers[0].node_name} on {topic} does not match ours. Make it {faults[-1]}."
         return ""
+
+
+def no_events(kind: str) -> dict[str, Any]:
+    """For a Publisher or Subscription that will be destroyed: its QoS events could then crash the events executor."""
+    events = sys.modules.get("rclpy.event_handler") or sys.modules["rclpy.qos_event"]  # the name in Humble
+    return {"event_callbacks": getattr(events, f"{kind}EventCallbacks")(use_default_callbacks=False)}
 
 
 def qos_fault(offered: Any, wanted: Any) -> str:
@@ -160,7 +166,20 @@ class Diagnostics:
                     self._node.get_logger().warning(name + finding.text)
 
 
-def spin(make_node: Callable[[], Node], arguments: list[str] | None) -> int:
+def cheapest_executor() -> Any:
+    """The events executor, which came with a late Jazzy, takes far less CPU for each message."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def spin(
+    make_node: Callable[[], Node],
+    arguments: list[str] | None,
+    make_executor: Callable[[], Any] = SingleThreadedExecutor,
+) -> int:
     """Run a node until SIGINT or SIGTERM. Returns the exit status: 2 if its input was refused."""
     logging.basicConfig(format="warning: %(message)s")
     stopping: list[int] = []
@@ -171,7 +190,7 @@ def spin(make_node: Callable[[], Node], arguments: list[str] | None) -> int:
     except Exception as error:  # rclpy's own exception classes are private
         print(f"error: ROS refused to start: {error}", file=sys.stderr)
         return 2
-    node, executor = None, SingleThreadedExecutor()
+    node, executor = None, make_executor()
     try:
         node = make_node()
         executor.add_node(node)

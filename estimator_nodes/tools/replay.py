@@ -96,6 +96,7 @@ def replay(
                 or next(iter(recording.unreadable), "")
                 or (f"{feed.problem}. Check the clocks and tf." if feed.problem else "Check --start and --duration.")
             )
+            cause = " ".join([cause, *bag.warnings.values()])
             raise EstimatorError(f"{bag_path}: no scan on {', '.join(recording.sensor_topics)} could be used: {cause}")
         warnings = list(bag.warnings.values())
         warnings += [f"{count} messages were passed over: {why}" for why, count in recording.unreadable.most_common(3)]
