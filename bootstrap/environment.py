@@ -24,7 +24,9 @@ ROOT = Path(__file__).resolve().parent.parent
 HERE = ROOT / "bootstrap"
 PACKAGE = "estimator_nodes"
 SOURCED_ROS = os.environ.get("ROS_DISTRO", "") if os.environ.get("AMENT_PREFIX_PATH") else ""
-VENV = ROOT / ".venv" / (SOURCED_ROS or "wheels")
+WHEELS = os.environ.get("ROS_WHEELS") or "jazzy"
+PINS = HERE / f"ros-{WHEELS}.txt"
+VENV = ROOT / ".venv" / (SOURCED_ROS or ("wheels" if WHEELS == "jazzy" else f"{WHEELS}-wheels"))
 PYTHON = VENV / "bin" / "python"
 USAGE = """usage: ./run test [PYTEST ARGUMENTS]   run the tests
        ./run exec COMMAND...           run a command in the environment
@@ -89,7 +91,7 @@ def install_packages() -> None:
     if SOURCED_ROS:  # ROS's own extensions were compiled against the system's NumPy
         wanted = ["numpy==" + call(PYTHON, "-c", "import numpy; print(numpy.__version__)")]
     else:
-        wanted = ["-r", str(HERE / "ros-jazzy.txt"), "pin"]  # with ROS, rosdep installs Pinocchio
+        wanted = ["-r", str(PINS), "pin"]  # with ROS, rosdep installs Pinocchio
     call(PYTHON, "-m", "pip", "install", *wanted, "setuptools", "cython>=3", "-e", f"{ROOT}[tools,simulation,test]")
 
 
@@ -148,10 +150,12 @@ def step(name: str, inputs: Iterable[Path], action: Callable[[], None], outputs_
 
 
 def set_up() -> None:
+    if not PINS.is_file():
+        raise SetupError(f"ROS_WHEELS is {WHEELS!r}. Unset it, or use jazzy or kilted.")
     VENV.parent.mkdir(exist_ok=True)
     with open(VENV.parent / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        step("installing packages", [ROOT / "setup.py", HERE / "ros-jazzy.txt"], install_packages, PYTHON.exists())
+        step("installing packages", [ROOT / "setup.py", PINS], install_packages, PYTHON.exists())
         if not SOURCED_ROS:
             for folder in sorted(filter(Path.is_dir, (HERE / "interfaces").iterdir())):
                 step(f"generating {folder.name}", folder.rglob("*"), partial(generate_interfaces, folder))
