@@ -1,13 +1,21 @@
 import os
+import sys
+import sysconfig
+import tempfile
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from support import ROOT, SHARED
+
+# colcon compiles the kernels elsewhere. The tests, and the processes that they start, must then take what it installed.
+BUILT_HERE = any(ROOT.glob(f"estimator_nodes/*/*{sysconfig.get_config_var('EXT_SUFFIX')}"))
+if not BUILT_HERE:
+    sys.path[:] = [path for path in sys.path if os.path.realpath(path) != str(ROOT)]
+
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.nodes.plan import isolate
 from estimator_nodes.simulation import office
-
-from support import SHARED
 
 isolate()
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -15,6 +23,14 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def away_from_unbuilt_sources():
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        if not BUILT_HERE:
+            patch.chdir(folder)
+        yield
 
 
 @pytest.fixture

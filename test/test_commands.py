@@ -30,8 +30,8 @@ def test_vectorize_writes_a_map_and_overwrites_none(tmp_path):
 
 
 def test_the_demo_succeeds(tmp_path):
-    pytest.importorskip("rclpy")
-    pytest.importorskip("matplotlib")
+    for module in ("rclpy", "matplotlib", "mujoco", "pinocchio"):
+        pytest.importorskip(module)
     done = subprocess.run(
         [sys.executable, "-m", "estimator_nodes.tools.cli", "demo", "--out", tmp_path], capture_output=True, text=True
     )

@@ -16,7 +16,6 @@ from estimator_nodes.simulation.trial import follow_drive, rms
 from estimator_nodes.simulation.world import Box, World
 
 from support import OFFICE
-from support.bags import write_drive, write_truth
 from support.command import run, run_refused
 from support.drives import drive, localizer, points_at, tour
 
@@ -58,6 +57,9 @@ def test_a_young_map_that_is_off_as_a_whole_is_moved_onto_the_prior():
 
 @pytest.fixture(scope="module")
 def sessions(tmp_path_factory):
+    pytest.importorskip("rosbags")
+    from support.bags import write_drive, write_truth
+
     folder, bags, poses = tmp_path_factory.mktemp("sessions"), [], []
     for number in range(4):
         steps = drive([office.START] * 100 + tour(1), World(office.walls(), [CRATE] * (number % 2)), seed=number)

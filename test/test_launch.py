@@ -105,6 +105,7 @@ def test_the_bag_is_played_on_its_clock_into_the_namespace_without_commands(tmp_
 
 
 def test_the_simulated_robot_takes_a_goal(ros):
+    pytest.importorskip("mujoco")
     states = ros.listen(String, "navigation_state", messages.LATCHED)
     with launched(ros, "simulation.launch.py"):
         ros.wait_for_finding("idle: no goal")
