@@ -120,3 +120,11 @@ def test_a_point_with_the_wrong_normal_pulls_at_nothing():
 def test_a_hidden_wall_explains_nothing_and_short_readings_cost_less():
     behind = one_point(3.0, 0.0, walls=((2, -5, 2, 5), (3, -5, 3, 5)))[LOG_LIKELIHOOD]
     assert behind < one_point(1.0, 0.0)[LOG_LIKELIHOOD] < one_point(2.0, 0.0)[LOG_LIKELIHOOD] == 0
+
+
+def test_the_far_face_of_a_hollow_wall_pulls_at_nothing():
+    cells = np.zeros((40, 40), np.int8)
+    cells[:, [20, 22]] = 100
+    matcher = GridMatcher(Surfaces(OccupancyGrid(cells, 0.1)))
+    near, far = (terms(matcher, Pose(0, 2, 0), Points(np.array([[x, 0, -1.0, 0]])))[GRADIENT][0] for x in (2.02, 2.22))
+    assert near > 0 == far

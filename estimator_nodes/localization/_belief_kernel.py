@@ -6,7 +6,6 @@ A key is layer << 40 | brick row << 20 | brick column, and `starts[layer]` is th
 import cython
 import numpy as np
 from cython.cimports.libc.math import M_PI, cos, fabs, floor, remainder, sin
-from cython.cimports.libc.stdlib import qsort
 from cython.cimports.libc.string import memcpy, memset
 
 _FIELD = cython.declare(cython.longlong, (1 << 20) - 1)
@@ -15,12 +14,19 @@ _FIELD = cython.declare(cython.longlong, (1 << 20) - 1)
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _compare(a: cython.p_const_void, b: cython.p_const_void) -> cython.int:
-    first, second = (
-        cython.cast(cython.pointer(cython.longlong), a)[0],
-        cython.cast(cython.pointer(cython.longlong), b)[0],
-    )
-    return (first > second) - (first < second)
+def _sort(keys: cython.p_longlong, count: cython.Py_ssize_t) -> cython.void:
+    """Shell's sort. C's qsort takes const pointers, which Cython 3.0 cannot declare here."""
+    gap: cython.Py_ssize_t = count
+    i: cython.Py_ssize_t
+    while gap > 1:
+        gap = gap // 3 + 1
+        for i in range(gap, count):
+            key: cython.longlong = keys[i]
+            at: cython.Py_ssize_t = i
+            while at >= gap and keys[at - gap] > key:
+                keys[at] = keys[at - gap]
+                at -= gap
+            keys[at] = key
 
 
 @cython.cfunc
@@ -129,7 +135,7 @@ def spread(
                                         for x in range(8):
                                             target[8 * y + x] += share * patch[24 * (8 * up + y) + 8 * right + x]
                 if not writing and out_keys.shape[0]:
-                    qsort(cython.address(touched[0]), count, cython.sizeof(cython.longlong), _compare)
+                    _sort(cython.address(touched[0]), count)
                     for i in range(count):
                         slots[touched[i] >> 20, touched[i] & _FIELD] = places[n] + i
                         out_keys[places[n] + i] = cython.cast(cython.longlong, layer) << 40 | touched[i]

@@ -72,7 +72,7 @@ def label(
     sensor: tuple[cython.double, cython.double],
     tolerance: tuple[cython.double, cython.double],
     only_short: cython.bint,
-    cells: cython.const[cython.schar][:, :],
+    cells: cython.schar[:, :],
     centimetres: cython.uchar[:, ::1],
     nearest: cython.int[:, ::1],
     pieces: cython.float[:, ::1],

@@ -89,14 +89,35 @@ def _tiles(shape: tuple[int, ...], margin: int) -> Iterator[tuple[tuple[slice, .
 
 
 def _fit_pieces(visible: Array, free: Array, rows: Array, columns: Array) -> Floats:
-    """A weighted least-squares line through each visible cell's neighbours."""
-    windows = sliding_window_view(np.pad(visible, _WINDOW), (2 * _WINDOW + 1,) * 2)[rows, columns].reshape(
-        len(rows), -1
-    )
+    """A line through each visible cell's neighbours, or, if they form none, through those that are joined to it.
+
+    The second fit tells the two faces of a hollow wall apart.
+    """
+    windows = sliding_window_view(np.pad(visible, _WINDOW), (2 * _WINDOW + 1,) * 2)[rows, columns]
+    lines = _fit_lines(windows)
+    again = np.flatnonzero(~lines[:, 2:].any(axis=1))
+    joined = np.zeros_like(windows[again])
+    joined[:, _WINDOW, _WINDOW] = True
+    for _ in range(_WINDOW):
+        joined = ndimage.maximum_filter(joined, (1, 3, 3)) & windows[again]
+    lines[again] = _fit_lines(joined)
+    centres, normals = lines[:, :2] + np.stack([columns, rows], axis=1) + 0.5, lines[:, 2:]
+
+    def is_free(which: Array | slice, away: float) -> Array:
+        return ndimage.map_coordinates(free, (centres[which] + away * normals[which] - 0.5).T[::-1], order=0)
+
+    side = is_free(slice(None), _PROBE).astype(int) - is_free(slice(None), -_PROBE)
+    side[again] = (is_free(again, 1) & is_free(again, 2)).astype(int) - (is_free(again, -1) & is_free(again, -2))
+    return np.column_stack([centres, normals, side])
+
+
+def _fit_lines(windows: Array) -> Floats:
+    """By weighted least squares: the line's nearest point, from the window's centre, and its normal. Or zeros."""
     dy, dx = (axis.ravel() for axis in np.mgrid[-_WINDOW : _WINDOW + 1, -_WINDOW : _WINDOW + 1])
     weights = np.exp(-(dx**2 + dy**2) / (2 * _WINDOW_SIGMA**2))
     terms = weights[:, None] * np.stack([np.ones_like(dx), dx, dy, dx * dx, dx * dy, dy * dy], axis=1)
-    sums = np.concatenate([part @ terms for part in np.array_split(windows, 1 + len(rows) // 20_000)])
+    parts = np.array_split(windows.reshape(-1, len(terms)), 1 + len(windows) // 20_000)
+    sums = np.concatenate([part @ terms for part in parts])
     x, y, xx, xy, yy = (sums[:, 1:] / sums[:, :1]).T
     xx, xy, yy = xx - x * x, xy - x * y, yy - y * y
     spread = np.hypot((xx - yy) / 2, xy)
@@ -105,9 +126,4 @@ def _fit_pieces(visible: Array, free: Array, rows: Array, columns: Array) -> Flo
     is_line = (across < _FLATNESS * along) & (along > 0.4)  # 0.4 takes three cells in a row
     normal_x, normal_y = -np.sin(direction) * is_line, np.cos(direction) * is_line
     shift = x * normal_x + y * normal_y
-    centre_x, centre_y = columns + 0.5 + shift * normal_x, rows + 0.5 + shift * normal_y
-    side = np.zeros(len(rows))
-    for sign in (1, -1):
-        probes = np.stack([centre_y + sign * _PROBE * normal_y, centre_x + sign * _PROBE * normal_x])
-        side += sign * ndimage.map_coordinates(free, probes - 0.5, order=0).astype(int)
-    return np.stack([centre_x, centre_y, normal_x, normal_y, side], axis=1)
+    return np.stack([shift * normal_x, shift * normal_y, normal_x, normal_y], axis=1)

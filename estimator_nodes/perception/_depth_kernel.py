@@ -84,7 +84,7 @@ def _through(p: cython.double[:, ::1]) -> Plane:
 
 
 def filter_planes(
-    image: cython.const[Pixel][:, :],
+    image: Pixel[:, :],
     camera: Camera,
     settings: Settings,
     seed: cython.ulonglong,
@@ -189,7 +189,7 @@ def filter_planes(
 
 
 def sweep(
-    image: cython.const[Pixel][:, :],
+    image: Pixel[:, :],
     camera: Camera,
     mount: cython.double[:, ::1],
     heights: tuple[cython.double, cython.double, cython.double],

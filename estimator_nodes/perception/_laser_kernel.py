@@ -10,7 +10,7 @@ _FLATNESS = cython.declare(cython.double, 0.1)  # most variance across a surface
 
 
 def project(
-    ranges: cython.const[cython.float][::1],
+    ranges: cython.float[::1],
     beams: tuple[cython.double, cython.double],
     limits: tuple[cython.double, cython.double],
     mount: cython.double[:, ::1],

@@ -72,7 +72,7 @@ def find_obstacles(image: DepthImage, base_from_camera: Transform, parameters: D
     heights = (floor + parameters.floor_clearance, _FLOOR_SLOPE, floor + parameters.robot_height)
     cells, invalid = np.zeros((_CELLS, _CELLS, 3), np.float32), np.zeros(_TILES, np.intc)
     _depth_kernel.sweep(
-        image.pixels, image.camera, mount, heights, parameters.fspf.max_depth, strides, _CELL, cells, invalid
+        image.writable_pixels, image.camera, mount, heights, parameters.fspf.max_depth, strides, _CELL, cells, invalid
     )
     sums = cells[cells[..., 0] >= 2]
     points = sums[:, 1:] / sums[:, :1] + mount[:2, 3]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,11 @@ class DepthImage:
     unit: float
     intrinsics: Intrinsics
     sweep: float = 0.0
+
+    @cached_property
+    def writable_pixels(self) -> Array:
+        """Kernels only read them, but under Cython 3.0 they cannot say so."""
+        return np.require(self.pixels, requirements="W")
 
     @staticmethod
     def from_messages(image: Any, info: Any) -> DepthImage:

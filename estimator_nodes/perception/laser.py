@@ -86,7 +86,7 @@ def clean_scan(
     steps = max(beams - 1, 1)
     rows = np.empty((beams, 4))
     count, valid = _laser_kernel.project(
-        np.ascontiguousarray(scan.ranges, dtype=np.float32),
+        scan.ranges.astype(np.float32),  # a copy, since a message may be read-only
         (scan.angle_min, scan.angle_increment),
         (low, high * (1 - 1e-6)),  # the limit itself means no return, also when rounded to float32
         _matrix_of(base_from_laser),
