@@ -20,13 +20,13 @@ from cython.cimports.libc.string import memcpy, memset
 from estimator_nodes.arrays import Array
 
 # sigma2, bearing2: variances of a point and of its bearing. weight: the paper's 1 / f.
-# short, beyond: the most that a point costs, in nats, when it lies before or behind its surface.
+# before, beyond: the most that a point costs, in nats, when it lies before or behind its surface.
 # gate: cosine of the largest angle between normals. depth: how far the true surfaces lie before the map's.
 Model = cython.struct(
     sigma2=cython.float,
     bearing2=cython.float,
     weight=cython.float,
-    short=cython.float,
+    before=cython.float,
     beyond=cython.float,
     gate=cython.float,
     depth=cython.float,
@@ -192,7 +192,7 @@ def _measure_pieces(
         distance = (unmatched if askew else -unmatched) if no_match else distance
         towards = zero if no_match else towards
         block.distance[j], block.nx[j], block.ny[j] = distance, towards * nx, towards * ny
-        block.ceiling[j] = model.short if distance > 0 else model.beyond
+        block.ceiling[j] = model.before if distance > 0 else model.beyond
 
 
 @cython.cfunc
@@ -295,7 +295,7 @@ def _measure_lines(
         distance: cython.float = nx * block.x[j] + ny * block.y[j] + line_x * x0 + line_y * y0 + block.found[4 * j + 3]
         facing: cython.float = nx * block.normal_x[j] + ny * block.normal_y[j]
         no_match: cython.int = (nx * nx + ny * ny == 0) | ((facing != 0) & (facing < model.gate))
-        block.ceiling[j] = model.short if distance >= 0 else model.beyond
+        block.ceiling[j] = model.before if distance >= 0 else model.beyond
         block.distance[j] = unmatched if no_match else distance
         block.nx[j] = zero if no_match else nx
         block.ny[j] = zero if no_match else ny
