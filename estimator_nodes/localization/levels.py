@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.maps.surfaces import REACH, Surfaces
 from estimator_nodes.perception.points import Points
 
+warnings.filterwarnings("ignore", "The behavior of affine_transform with a 1-D array")  # an old SciPy says so
 BRICK = 8  # cells along a side
 FAR = round(100 * REACH)  # cm
 _OFF_FREE = 0.05  # likelihood of standing in a cell with no free space; sparse maps have such gaps
