@@ -40,6 +40,7 @@ setup(
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
     package_data={PACKAGE: ["py.typed"]},
     ext_modules=cythonize(kernels, build_dir="build/cython", compiler_directives=directives, quiet=True),
+    options={"build_ext": {"parallel": min(os.cpu_count() or 1, 4)}},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),

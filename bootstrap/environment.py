@@ -132,21 +132,23 @@ def generate_interfaces(definitions: Path) -> None:
 
 
 def compile_kernels() -> None:
-    call(PYTHON, "setup.py", "build_ext", "--inplace", "--parallel", os.cpu_count() or 1)
+    call(PYTHON, "setup.py", "build_ext", "--inplace")
 
 
-def step(name: str, inputs: Iterable[Path], action: Callable[[], None], outputs_exist: bool = True) -> None:
+def step(name: str, inputs: Iterable[Path], action: Callable[[], None], outputs_exist: bool = True) -> bool:
+    """Returns whether it had to run."""
     digest = hashlib.sha256(str(ROOT).encode())
     for path in sorted(filter(Path.is_file, inputs)):
         digest.update(path.name.encode() + path.read_bytes())
     stamp = VENV / f".{name.replace(' ', '-')}.done"
     if outputs_exist and stamp.exists() and stamp.read_text() == digest.hexdigest():
-        return
+        return False
     check_compiler()
     print(f"set-up: {name} ...", file=sys.stderr, flush=True)
     stamp.unlink(missing_ok=True)
     action()
     stamp.write_text(digest.hexdigest())
+    return True
 
 
 def set_up() -> None:
@@ -155,7 +157,7 @@ def set_up() -> None:
     VENV.parent.mkdir(exist_ok=True)
     with open(VENV.parent / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        step("installing packages", [ROOT / "setup.py", PINS], install_packages, PYTHON.exists())
+        installed = step("installing packages", [ROOT / "setup.py", PINS], install_packages, PYTHON.exists())
         if not SOURCED_ROS:
             for folder in sorted(filter(Path.is_dir, (HERE / "interfaces").iterdir())):
                 step(f"generating {folder.name}", folder.rglob("*"), partial(generate_interfaces, folder))
@@ -166,7 +168,8 @@ def set_up() -> None:
         step("registering the package", shared, partial(register_with_ament, shared))
         kernels = list((ROOT / PACKAGE).rglob("_*_kernel.py"))
         compiled = all(any(kernel.parent.glob(f"{kernel.stem}.*.so")) for kernel in kernels)
-        step("compiling kernels", kernels, compile_kernels, compiled)
+        pip_did_it = installed and compiled
+        step("compiling kernels", kernels, (lambda: None) if pip_did_it else compile_kernels, compiled)
 
 
 def main(words: list[str]) -> int:
