@@ -1,6 +1,7 @@
 """The navigator in the closed loop, on the estimated pose."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from estimator_nodes.localization.filter import State
 from estimator_nodes.navigation.floors import Goal
 from estimator_nodes.navigation.motion import STOP
 from estimator_nodes.navigation.navigator import Phase
+from estimator_nodes.perception.feed import Placed
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.navigation_trials import office_loop, run_errand
 from estimator_nodes.simulation.sensors import Laser
@@ -57,6 +59,15 @@ def test_the_camera_looks_round_a_corner_before_the_robot_drives_there():
     loop = loop_at(Pose(3.5, 3.5, 1.57), [Box(4.2, 5.0, 5.0, 5.97, 0.7, 0.74)], use_camera=True)
     result = run_errand(loop, Pose(6.5, 6, 0))
     assert result["succeeded"] and result["least_gap_m"] > 0.05
+
+
+def test_it_looks_again_where_someone_left_the_lasers_view():
+    loop = loop_at(Pose(12, 6, 0))
+    run_for(loop, 1)
+    scan = loop.localizer.points(Placed(loop.robot.scan(), Pose(), loop.robot.laser.mount))
+    last_seen = replace(scan, rows=np.array([[0.15, 0.3, 0, 0], [0.15, -0.3, 0, 0]]))
+    loop.navigator.obstacles.add_scan(loop.robot.now, loop.navigator.odom_from_base, last_seen)
+    assert run_errand(loop, Pose(14, 6, 0), longest=15)["succeeded"]
 
 
 def test_when_blocked_it_asks_and_then_takes_another_route():

@@ -10,6 +10,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.avoidance import HORIZON, TURNS, Surroundings
+from estimator_nodes.navigation.glance import Glance
 from estimator_nodes.navigation.motion import STOP, Velocity, safe_speed, turn_rate
 from estimator_nodes.navigation.obstacles import Obstacles
 from estimator_nodes.navigation.route import Route
@@ -36,7 +37,7 @@ class Driver:
         self.progress = self.off_route = 0.0
         self.arrived = self._in_place = False
         self._desired: float | None = None
-        self._doubted = 0.0
+        self._doubted, self._glance = 0.0, Glance()
         self.open_paths: tuple[Floats, Floats] = (np.empty(0), np.empty(0))  # bearings on the map, and lengths
 
     def step(
@@ -54,6 +55,10 @@ class Driver:
         self._in_place = closing and to_end < (_NEAR_ENOUGH if self._in_place or behind else _ARRIVED)
         if self._in_place:
             return self._turn_on_the_spot(pose, moving)
+        x, y = self.route.at(ahead)
+        way = math.atan2(y - pose.y, x - pose.x) - pose.yaw
+        if (aside := self._glance.turn(odom_from_base, way, obstacles, moving, seconds)) is not None:
+            return Velocity(turn=turn_rate(aside, base))
 
         around = Surroundings(
             map_from_odom.apply(obstacles.points()) - here, self._corridors(pose), base.robot_radius + base.clearance

@@ -17,6 +17,7 @@ _VOXEL, _FINE_VOXEL = 0.05, 0.02  # m
 _SAME_THING, _MOVED = 0.35, 0.1  # m between a camera's point and a laser's, and by which that grows when it leaves
 _SECTOR, _HIDDEN = 0.03, 0.08  # rad, and m before the nearest point in its sector from which a point may be hidden
 _EDGE, _BESIDE, _LINGER = 0.15, 0.7, 18.0  # rad from the end of a scan, m from the base, and s
+_FRESH = 0.5  # s
 _TOO_NEAR = 0.75  # m from the base's origin within which a thing can blind the camera
 _APART, _TWO_LEGS, _OVERHANG = 0.1, 0.4, 0.07  # m; with no camera, only legs are seen of a person
 _CORRECTION = 0.1  # m or rad; a larger change of the pose is a jump, and says nothing about drift
@@ -61,6 +62,7 @@ class Obstacles:
         self._map_from_odom = Pose()
         self._scans: dict[object, tuple[Floats, Floats]] = {}  # points, and when each was seen
         self._half_views: dict[object, float] = {}
+        self._newest = 0.0
         self.forget()
 
     def forget(self) -> None:
@@ -93,8 +95,16 @@ class Obstacles:
     def points(self) -> Floats:
         return np.concatenate([self.laser_points, self._remembered])
 
+    def out_of_view(self) -> Floats:
+        """The lasers' points that are only remembered, oldest first."""
+        rows = [(points, seen_at - self._newest) for points, seen_at in self._scans.values()]
+        points = np.concatenate([np.empty((0, 2)), *(points for points, _ in rows)])
+        seen = np.concatenate([np.empty(0), *(seen for _, seen in rows)])
+        return points[np.argsort(seen)[: np.count_nonzero(seen < -_FRESH)]]
+
     def add_scan(self, now: float, odom_from_base: Pose, points: Points) -> None:
         """What has slid out of the scan, beside the robot, is kept until the laser looks there again."""
+        self._newest = now
         near = points.xy[_lengths(points.xy) < REACH + _SAME_THING]
         if not len(self._view):
             near = np.concatenate([near, _overhangs(near, points.origin)])
