@@ -62,12 +62,15 @@ def test_the_camera_looks_round_a_corner_before_the_robot_drives_there():
 
 
 def test_it_looks_again_where_someone_left_the_lasers_view():
-    loop = loop_at(Pose(12, 6, 0))
-    run_for(loop, 1)
+    loop = loop_at(Pose(10.5, 6, 0), [BARRIER], blocked__reroute=False)
+    run_for(loop, 10, Pose(14, 6, 0))
     scan = loop.localizer.points(Placed(loop.robot.scan(), Pose(), loop.robot.laser.mount))
-    last_seen = replace(scan, rows=np.array([[0.15, 0.3, 0, 0], [0.15, -0.3, 0, 0]]))
+    last_seen = replace(scan, rows=np.array([[0.1, 0.5, 0, 0]]))
     loop.navigator.obstacles.add_scan(loop.robot.now, loop.navigator.odom_from_base, last_seen)
-    assert run_errand(loop, Pose(14, 6, 0), longest=15)["succeeded"]
+    ghost = loop.navigator.odom_from_base.apply(last_seen.xy)[0]
+    for seconds, remembered in ((0.2, True), (12, False)):
+        run_for(loop, seconds)
+        assert (np.hypot(*(loop.navigator.obstacles.points() - ghost).T).min() < 0.01) == remembered
 
 
 def test_when_blocked_it_asks_and_then_takes_another_route():
