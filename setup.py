@@ -10,17 +10,15 @@ from setuptools import Extension, find_packages, setup
 
 PACKAGE = "estimator_nodes"
 NODES = ["localizer", "simulator", "laser_filter", "depth_filter", "navigator", "monitor", "door_coordinator"]
+# No -march and no -ffast-math: binaries must run anywhere, and NaN must stay NaN.
+# Cython's memory views set off the warning a thousand times, and colcon would print them all.
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-Wno-uninitialized"]
 
 if int(cython_version.split(".")[0]) < 3:
     raise SystemExit(f"Cython {cython_version} is too old to compile the kernels: pip install 'cython>=3'")
 
 kernels = [
-    # No -march and no -ffast-math: binaries must run anywhere, and NaN must stay NaN.
-    Extension(
-        path[:-3].replace(os.sep, "."),
-        [path],
-        extra_compile_args=["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"],
-    )
+    Extension(path[:-3].replace(os.sep, "."), [path], extra_compile_args=FLAGS)
     for path in sorted(glob(f"{PACKAGE}/*/_*_kernel.py"))
 ]
 directives = {
