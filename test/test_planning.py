@@ -127,6 +127,15 @@ def test_the_camera_remembers_a_table_but_neither_a_person_who_left_nor_what_it_
     assert obstacles.has_missed(np.array([(2.0, 0.0), (1.0, 1.5)])).tolist() == [False, True]
 
 
+def test_a_leg_beside_the_cameras_view_gets_room_for_its_body_and_a_wall_does_not():
+    obstacles = Obstacles()
+    obstacles.set_view(np.array([(1, 0.5), (1, -0.5), (3, -1.5), (3, 1.5)]))
+    leg, wall = [(x, -0.6, 0, 0) for x in (-0.03, 0, 0.03)], [(x, 0.6, 0, 0) for x in np.linspace(1, -1, 41)]
+    obstacles.add_scan(0.0, Pose(), Points(np.array(leg + wall)))
+    sides = obstacles.points()[:, 1]
+    assert (sides[sides < 0].max(), sides[sides > 0].min()) == pytest.approx((-0.53, 0.6), abs=1e-3)
+
+
 def test_a_remembered_table_stays_put_on_the_map_as_odometry_drifts_but_ignores_a_jump():
     obstacles = Obstacles()
     obstacles.add_camera(Pose(), np.array([(1.5, 0.5)]), False)

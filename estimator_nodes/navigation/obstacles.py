@@ -19,7 +19,7 @@ _SECTOR, _HIDDEN = 0.03, 0.08  # rad, and m before the nearest point in its sect
 _EDGE, _BESIDE, _LINGER = 0.15, 0.7, 18.0  # rad from the end of a scan, m from the base, and s
 _FRESH = 0.5  # s
 _TOO_NEAR = 0.75  # m from the base's origin within which a thing can blind the camera
-_APART, _TWO_LEGS, _OVERHANG = 0.1, 0.4, 0.07  # m; with no camera, only legs are seen of a person
+_APART, _TWO_LEGS, _OVERHANG = 0.1, 0.4, 0.07  # m; outside the camera's view, only legs are seen of a person
 _CORRECTION = 0.1  # m or rad; a larger change of the pose is a jump, and says nothing about drift
 
 
@@ -106,8 +106,7 @@ class Obstacles:
         """What has slid out of the scan, beside the robot, is kept until the laser looks there again."""
         self._newest = now
         near = points.xy[_lengths(points.xy) < REACH + _SAME_THING]
-        if not len(self._view):
-            near = np.concatenate([near, _overhangs(near, points.origin)])
+        near = np.concatenate([near, _overhangs(near, points.origin)])
         old, seen_at = self._scans.get(points.sensor, (near[:0], np.empty(0)))
         half_view = max(self._half_views.get(points.sensor, 0.0), _off_axis(points.xy, points.origin).max(initial=0))
         self._half_views[points.sensor] = half_view
