@@ -116,9 +116,8 @@ class LocalizerNode(LifecycleNode):
 
     on_shutdown = on_error = on_cleanup
 
-    def destroy_node(self) -> None:
+    def before_shutdown(self) -> None:
         self.on_cleanup(None)
-        super().destroy_node()
 
     def _change_state(self, change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
         """rclpy raises on a transition that the current state does not have, which would end the process."""

@@ -64,13 +64,12 @@ class NavigatorNode(Node):
         self.create_timer(_PERIOD, self._step)
         Diagnostics(self, self._diagnose)
 
-    def destroy_node(self) -> None:
+    def before_shutdown(self) -> None:
         self._navigator.end(Phase.FAILED, "the navigator has shut down.")
         self._navigator.command = STOP
         self._outputs.publish(self._listener.now)
         self._outputs.close()
         time.sleep(0.1)  # for DDS to deliver the stop
-        super().destroy_node()
 
     def _apply(self, parameters: NavigatorParameters) -> None:
         if self._navigator.goal:

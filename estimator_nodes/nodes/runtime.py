@@ -180,7 +180,10 @@ def spin(
     arguments: list[str] | None,
     make_executor: Callable[[], Any] = SingleThreadedExecutor,
 ) -> int:
-    """Run a node until SIGINT or SIGTERM. Returns the exit status: 2 if its input was refused."""
+    """Run a node until SIGINT or SIGTERM. Returns the exit status: 2 if its input was refused.
+
+    A node's last acts go in `before_shutdown`, since Kilted calls `destroy_node` even on one that was only half built.
+    """
     logging.basicConfig(format="warning: %(message)s")
     stopping: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):  # only noted, so that no callback is cut off halfway
@@ -202,6 +205,7 @@ def spin(
         return 2
     finally:
         if node is not None:
+            getattr(node, "before_shutdown", lambda: None)()
             node.destroy_node()
         executor.shutdown()  # left to the garbage collector, this can race with the context's own end
         rclpy.try_shutdown()
