@@ -53,7 +53,7 @@ class DoorRig:
         result = (self._rough.observe(placed) if self._rough else None) or result
         self._map_from_odom, senses.sigma = result.map_from_odom, math.sqrt(result.covariance[:2, :2].trace())
         senses.doors = {seen.door.name: (seen.angle, seen.sigma) for seen in loop.localizer.filter.doors()}
-        senses.points = self._map_from_odom.apply(loop.navigator.obstacles.laser_points)
+        senses.points = result.map_from_base.apply(loop.localizer.points(placed).xy)
         for what in (coordinator.POSE, coordinator.DOORS, coordinator.SCAN):
             self.coordinator.heard(what, loop.robot.now)
 
