@@ -28,7 +28,7 @@ _PLAUSIBLE = 0.15  # least support
 _ADMITTED, _BEATEN, _FORGIVING = 0.1, 0.5, 0.9  # shortfall to join and to leave, and what is left of it a scan later
 _PENALTY = 10.0  # nats that DML takes from a place for each unit of shortfall
 _SENIORITY, _SENIOR_VIEWS = 0.03, 5  # support that each view is worth, so that equal places keep their order
-_MOST_PLACES = 32
+_MOST_PLACES, _PROVEN_VIEWS = 32, 30  # newcomers never crowd out a place that has lasted so many views
 _CONCENTRATED = 0.95  # share of DML's belief
 _CONFIRMING_VIEWS, _CLEAR_FIT, _VIEWS_FOR_CLUTTER = 3, 0.85, 25  # more views for each unit of support below a clear fit
 _HOPELESS_VIEWS = 8  # in a row with no plausible place, after which the search starts over
@@ -124,7 +124,10 @@ class Search:
     def _keep_distinct(self, older: list[Place], fresh: list[Place]) -> None:
         """A place with a history stands for any fresh one at the same spot, unless that fits clearly better."""
         kept: list[Place] = []
+        room = _MOST_PLACES - sum(place.views >= _PROVEN_VIEWS for place in older)
         for place in sorted(older + fresh, key=lambda place: place.rank - _EQUAL * (place.views > 1)):
-            if len(kept) < _MOST_PLACES and not any(same_place(place.pose, other.pose) for other in kept):
+            proven = place.views >= _PROVEN_VIEWS
+            if (proven or room) and not any(same_place(place.pose, other.pose) for other in kept):
                 kept.append(place)
+                room -= not proven
         self._places = sorted(kept, key=lambda place: place.rank)
