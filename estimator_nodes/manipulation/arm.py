@@ -42,7 +42,9 @@ class Arm:
                 f"the URDF has no {parameters.tool_frame}. Set arm.tool_frame: {', '.join(links[:30])}."
             )
         self._data, self._tool = model.createData(), model.getFrameId(parameters.tool_frame)
-        self._chain = list(model.supports[model.frames[self._tool].parentJoint])[1:]
+        tool = model.frames[self._tool]
+        last = tool.parentJoint if hasattr(tool, "parentJoint") else tool.parent  # NumPy 1 comes with Pinocchio 2
+        self._chain = list(model.supports[last])[1:]
         joints = [model.joints[index] for index in self._chain]
         if len(joints) < 3 or any(joint.nv != 1 for joint in joints):
             raise EstimatorError(f"{parameters.tool_frame} must be moved by 3 or more revolute or prismatic joints.")
