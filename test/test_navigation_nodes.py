@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import socket
+from functools import partial
 
 import numpy as np
 import pytest
@@ -216,5 +217,5 @@ def test_the_monitor_says_what_to_do(ros):
     ros.publish("tf", messages.tf_message(messages.time_message(1), [("world", "base_footprint", Transform())]))
     ros.wait_for_finding("base_footprint has two parents", robot.idle)
     for charge, text in ((0.05, "at 5%. Take the robot to its charger"), (np.nan, "not from 0 to 1")):
-        ros.publish("battery_state", BatteryState(percentage=charge), qos_profile_sensor_data)
-        ros.wait_for_finding(text)
+        report = partial(ros.publish, "battery_state", BatteryState(percentage=charge), qos_profile_sensor_data)
+        ros.wait_for_finding(text, report)  # again and again, since best effort may lose the first
