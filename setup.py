@@ -19,7 +19,7 @@ if int(cython_version.split(".")[0]) < 3:
 
 kernels = [
     Extension(path[:-3].replace(os.sep, "."), [path], extra_compile_args=FLAGS)
-    for path in sorted(glob(f"{PACKAGE}/*/_*_kernel.py"))
+    for path in sorted(glob(f"{PACKAGE}/**/_*_kernel.py", recursive=True))
 ]
 directives = {
     "language_level": 3,

@@ -11,9 +11,9 @@ import numpy as np
 from table import print_table
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.belief import MOST_BEAMS, Belief
+from estimator_nodes.localization.dml.belief import MOST_BEAMS, Belief
+from estimator_nodes.localization.dml.levels import Level
 from estimator_nodes.localization.filter import State
-from estimator_nodes.localization.levels import Level
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap

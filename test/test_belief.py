@@ -8,8 +8,8 @@ from scipy.ndimage import map_coordinates
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization import belief as belief_module
-from estimator_nodes.localization.belief import THRESHOLD, Belief, blur_weights
-from estimator_nodes.localization.levels import make_levels
+from estimator_nodes.localization.dml.belief import THRESHOLD, Belief, blur_weights
+from estimator_nodes.localization.dml.levels import make_levels
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.perception.points import Points

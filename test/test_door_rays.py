@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.door_rays import BEYOND, GRID_SIGMA, OPACITY, SHORT, Geometry, Rays
-from estimator_nodes.localization.scaling_series import even_cover, scaling_series
+from estimator_nodes.localization.door.rays import BEYOND, GRID_SIGMA, OPACITY, SHORT, Geometry, Rays
+from estimator_nodes.localization.door.scaling_series import even_cover, scaling_series
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.vector_map import VectorMap

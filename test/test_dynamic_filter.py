@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.anchoring import Anchoring
-from estimator_nodes.localization.dynamic import PriorMatcher
+from estimator_nodes.localization.dynamic.anchoring import Anchoring
+from estimator_nodes.localization.dynamic.filter import PriorMatcher
 from estimator_nodes.localization.filter import Estimate
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid
 from estimator_nodes.maps.dynamic_grid import DynamicGrid

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.changes import EPSILON, Changes
-from estimator_nodes.localization.dynamic import OwnMapMatcher, PriorMatcher
-from estimator_nodes.localization.matching import GRADIENT, LOG_LIKELIHOOD
+from estimator_nodes.localization.dynamic.filter import OwnMapMatcher, PriorMatcher
+from estimator_nodes.localization.models.changes import EPSILON, Changes
+from estimator_nodes.localization.models.matching import GRADIENT, LOG_LIKELIHOOD
 from estimator_nodes.maps import dynamic_learning
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid, save_dynamic_grid
 from estimator_nodes.maps.dynamic_grid import HIT_IF, DynamicGrid, Tracer

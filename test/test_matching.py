@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.matching import GRADIENT, INFORMATION, LOG_LIKELIHOOD, GridMatcher, LineMatcher
+from estimator_nodes.localization.models.matching import GRADIENT, INFORMATION, LOG_LIKELIHOOD, GridMatcher, LineMatcher
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap

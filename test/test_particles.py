@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from estimator_nodes.geometry.pose import Pose, compose
-from estimator_nodes.localization import _cgr_kernel, _odometry_kernel
-from estimator_nodes.localization.mcl import kld_bound, sample_steps
-from estimator_nodes.localization.particles import draw_free, low_variance_resample, summarize
+from estimator_nodes.localization.cgr import _cgr_kernel
+from estimator_nodes.localization.mcl.filter import kld_bound, sample_steps
+from estimator_nodes.localization.models import _odometry_kernel
+from estimator_nodes.localization.models.particles import draw_free, low_variance_resample, summarize
 
 UPPER = np.triu_indices(3)
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.auto.search import Place
 from estimator_nodes.localization.filter import State
-from estimator_nodes.localization.health import support
 from estimator_nodes.localization.localizer import Localizer
-from estimator_nodes.localization.search import Place
+from estimator_nodes.localization.models.health import support
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.simulation import office, twin_corridor
 from estimator_nodes.simulation.drive import follow, joined, record

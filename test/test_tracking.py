@@ -8,11 +8,11 @@ import pytest
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.cgr import Cgr, CgrParameters
+from estimator_nodes.localization.cgr.filter import Cgr, CgrParameters
 from estimator_nodes.localization.filter import Estimate, Motion, State
-from estimator_nodes.localization.matching import GridMatcher
-from estimator_nodes.localization.odometry_model import OdometryModel
-from estimator_nodes.localization.sight import Clutter
+from estimator_nodes.localization.models.matching import GridMatcher
+from estimator_nodes.localization.models.odometry import OdometryModel
+from estimator_nodes.localization.models.sight import Clutter
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.maps.vectorize import vectorize

@@ -9,20 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.localization.auto import Auto
-from estimator_nodes.localization.cgr import Cgr
-from estimator_nodes.localization.dml import Dml
-from estimator_nodes.localization.door_filter import DoorFilter
-from estimator_nodes.localization.dynamic import Dynamic
+from estimator_nodes.localization.auto.filter import Auto
+from estimator_nodes.localization.auto.search import Search
+from estimator_nodes.localization.cgr.filter import Cgr
+from estimator_nodes.localization.dml.filter import Dml
+from estimator_nodes.localization.door.filter import DoorFilter
+from estimator_nodes.localization.door.near_doors import NearDoors
+from estimator_nodes.localization.dynamic.filter import Dynamic
 from estimator_nodes.localization.filter import Filter
-from estimator_nodes.localization.health import Judged
-from estimator_nodes.localization.matching import GridMatcher, LineMatcher
-from estimator_nodes.localization.mcl import Mcl
-from estimator_nodes.localization.near_doors import NearDoors
-from estimator_nodes.localization.odometry_model import OdometryModel
-from estimator_nodes.localization.search import Search
+from estimator_nodes.localization.mcl.filter import Mcl
+from estimator_nodes.localization.models.health import Judged
+from estimator_nodes.localization.models.matching import GridMatcher, LineMatcher
+from estimator_nodes.localization.models.odometry import OdometryModel
+from estimator_nodes.localization.models.sight import Clutter
 from estimator_nodes.localization.settings import LocalizerParameters
-from estimator_nodes.localization.sight import Clutter
 from estimator_nodes.maps.doors import swings_of
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid

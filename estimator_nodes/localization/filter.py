@@ -11,7 +11,7 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.door_angles import DoorEstimate
+from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points
 

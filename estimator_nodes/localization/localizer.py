@@ -14,7 +14,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.choice import make_filter
 from estimator_nodes.localization.filter import NO_ESTIMATE, Estimate, Motion, State
-from estimator_nodes.localization.health import support
+from estimator_nodes.localization.models.health import support
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import UnusableMap
 from estimator_nodes.maps.loading import Map, as_grid, load_map

@@ -8,11 +8,11 @@ from typing import ClassVar
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.localization import amcl
-from estimator_nodes.localization.cgr import CgrParameters
-from estimator_nodes.localization.dml import DmlParameters
-from estimator_nodes.localization.door_filter import DoorParameters
-from estimator_nodes.localization.dynamic import DynamicParameters
-from estimator_nodes.localization.mcl import MclParameters
+from estimator_nodes.localization.cgr.filter import CgrParameters
+from estimator_nodes.localization.dml.filter import DmlParameters
+from estimator_nodes.localization.door.filter import DoorParameters
+from estimator_nodes.localization.dynamic.filter import DynamicParameters
+from estimator_nodes.localization.mcl.filter import MclParameters
 from estimator_nodes.parameters import group, parameter
 from estimator_nodes.perception.depth import DepthParameters
 from estimator_nodes.perception.feed import FrameParameters

@@ -9,7 +9,7 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from estimator_nodes.geometry.transform import Transform
-from estimator_nodes.localization.door_angles import DoorEstimate
+from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.nodes import messages
 
 

@@ -18,7 +18,7 @@ from tf2_msgs.msg import TFMessage
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.filter import Filter, State
 from estimator_nodes.localization.localizer import Localization
-from estimator_nodes.localization.particles import low_variance_resample
+from estimator_nodes.localization.models.particles import low_variance_resample
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.nodes import messages

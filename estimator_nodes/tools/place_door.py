@@ -14,11 +14,11 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.door_filter import DoorFilter, DoorParameters
-from estimator_nodes.localization.door_rays import MOST_PRECISE
+from estimator_nodes.localization.door.filter import DoorFilter, DoorParameters
+from estimator_nodes.localization.door.rays import MOST_PRECISE
 from estimator_nodes.localization.filter import STILL, Estimate, State
 from estimator_nodes.localization.localizer import Localizer
-from estimator_nodes.localization.particles import summarize
+from estimator_nodes.localization.models.particles import summarize
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.doors import Door
 from estimator_nodes.maps.doors_file import add_door, check_name, load_doors_and_models

@@ -16,7 +16,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import output_folder
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.door_angles import DoorEstimate
+from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid_file import save_grid

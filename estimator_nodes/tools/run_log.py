@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
-from estimator_nodes.localization.door_angles import DoorEstimate
+from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localization
 

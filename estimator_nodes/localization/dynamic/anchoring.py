@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from estimator_nodes.geometry.pose import Pose, wrap
-from estimator_nodes.localization.cgr import climb
+from estimator_nodes.localization.cgr.filter import climb
 from estimator_nodes.localization.filter import Estimate
-from estimator_nodes.localization.matching import LOG_LIKELIHOOD, Matcher
-from estimator_nodes.localization.particles import draw_gaussian
+from estimator_nodes.localization.models.matching import LOG_LIKELIHOOD, Matcher
+from estimator_nodes.localization.models.particles import draw_gaussian
 from estimator_nodes.perception.points import Points
 
 _MOST_SCANS, _FIRST_LOOK, _GROWTH = 120, 1, 1.15  # each look is after this many times the last one's scans

@@ -12,8 +12,8 @@ import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, wrap
-from estimator_nodes.localization import _belief_kernel
-from estimator_nodes.localization.levels import BRICK, FAR, Level
+from estimator_nodes.localization.dml import _belief_kernel
+from estimator_nodes.localization.dml.levels import BRICK, FAR, Level
 from estimator_nodes.parallel import in_parts
 from estimator_nodes.perception.points import Points
 

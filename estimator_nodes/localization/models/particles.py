@@ -8,8 +8,8 @@ import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, wrap
-from estimator_nodes.localization import _particles_kernel
 from estimator_nodes.localization.filter import Estimate
+from estimator_nodes.localization.models import _particles_kernel
 from estimator_nodes.maps.grid import OccupancyGrid
 
 SAME_PLACE = (0.75, 0.5)  # m and rad within which poses belong to one hypothesis

@@ -8,8 +8,8 @@ import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization import _sight_kernel
 from estimator_nodes.localization.filter import Estimate
+from estimator_nodes.localization.models import _sight_kernel
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.perception.points import Points

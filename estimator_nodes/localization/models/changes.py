@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from estimator_nodes.arrays import Array
-from estimator_nodes.localization._changes_kernel import Store
+from estimator_nodes.localization.models._changes_kernel import Store
 from estimator_nodes.maps.dynamic_grid import HIT_IF, DynamicGrid
 
 EPSILON = 0.01  # a cell this near its stationary occupancy is not stored

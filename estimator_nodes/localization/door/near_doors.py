@@ -6,8 +6,8 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.door_angles import DoorEstimate
-from estimator_nodes.localization.door_filter import DoorFilter
+from estimator_nodes.localization.door.angles import DoorEstimate
+from estimator_nodes.localization.door.filter import DoorFilter
 from estimator_nodes.localization.filter import NO_ESTIMATE, STILL, Estimate, Filter, Motion, State, View
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points

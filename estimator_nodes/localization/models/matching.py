@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
-from estimator_nodes.localization import _matching_kernel
+from estimator_nodes.localization.models import _matching_kernel
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.perception.points import Points

@@ -8,10 +8,10 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization import _sight_kernel
-from estimator_nodes.localization.door_angles import DoorEstimate
+from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.filter import Estimate, Filter, Motion, State, View
-from estimator_nodes.localization.sight import ON_WALL, label_readings, meets_a_door
+from estimator_nodes.localization.models import _sight_kernel
+from estimator_nodes.localization.models.sight import ON_WALL, label_readings, meets_a_door
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.perception.points import Points

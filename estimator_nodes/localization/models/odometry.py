@@ -10,8 +10,8 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization import _odometry_kernel
 from estimator_nodes.localization.filter import Estimate, Motion
+from estimator_nodes.localization.models import _odometry_kernel
 
 # The regimes that odometry can be in. It is sound; it has the wrong sign, as from wheels that count without a
 # direction; or it says nothing, because it stalled, jumped or slipped, and the robot moves much as it did before.

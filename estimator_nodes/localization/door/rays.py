@@ -8,8 +8,8 @@ import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, compose
-from estimator_nodes.localization import _door_kernel
-from estimator_nodes.localization.sight import meets_a_door
+from estimator_nodes.localization.door import _door_kernel
+from estimator_nodes.localization.models.sight import meets_a_door
 from estimator_nodes.maps.doors import Door, edges, swings_of
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points

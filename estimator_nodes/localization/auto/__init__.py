@@ -1,0 +1,1 @@
+"""The default filter: one track, and the places that compete with it."""

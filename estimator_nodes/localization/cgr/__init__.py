@@ -1,0 +1,1 @@
+"""Corrective Gradient Refinement."""

@@ -1,0 +1,1 @@
+"""The filter over the pose and the angles of doors."""

@@ -1,0 +1,1 @@
+"""The filter over the pose and a changing map."""

@@ -1,0 +1,1 @@
+"""What the filters share: models of motion, of sensors and of change."""
