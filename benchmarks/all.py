@@ -47,6 +47,7 @@ def commands(folder: Path | None, quick: bool) -> Iterator[list[object]]:
     if not quick:
         yield from scores(folder) if folder else ()
         yield from map(script, SIMULATED)
+        yield script("places")
         yield ["estimator-nodes", "trials", "navigation", "--count", 500]
         for source in ("auto", "mcl"):
             yield ["estimator-nodes", "trials", "door", "--count", 200, "--pose-from", source]

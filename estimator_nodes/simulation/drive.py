@@ -53,13 +53,18 @@ def with_odometry(
 
 
 def record(
-    path: Iterable[Pose], world: World, sensors: Sequence[Sensor], wheels: Wheels | None = None, seed: int = 0
+    path: Iterable[Pose],
+    world: World,
+    sensors: Sequence[Sensor],
+    wheels: Wheels | None = None,
+    seed: int = 0,
+    period: float = PERIOD,
 ) -> list[tuple[Pose, Placed]]:
     """Each sensor's measurement at each pose of the path, beside that true pose."""
     rng = np.random.default_rng(seed)
     return [
         (truth, Placed(sensor.measure(world, truth, stamp, rng), odometry, sensor.mount))
-        for stamp, truth, odometry in with_odometry(path, wheels or Wheels(), rng)
+        for stamp, truth, odometry in with_odometry(path, wheels or Wheels(), rng, period)
         for sensor in sensors
     ]
 

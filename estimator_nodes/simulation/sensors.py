@@ -54,9 +54,11 @@ class Wheels:
     turn_scale: float = 0.97
     pull: float = 0.01
     sigma: float = 0.015
+    turn_sigma: float | None = None  # the heading's noise, where it differs from sigma
 
     def measure(self, step: Pose, rng: np.random.Generator) -> Pose:
-        noise = rng.normal(0, self.sigma, 3) * np.sqrt([abs(step.x), abs(step.y), step.distance + abs(step.yaw)])
+        sigmas = (self.sigma, self.sigma, self.sigma if self.turn_sigma is None else self.turn_sigma)
+        noise = rng.standard_normal(3) * sigmas * np.sqrt([abs(step.x), abs(step.y), step.distance + abs(step.yaw)])
         x, y, yaw = noise.tolist()
         turn = step.yaw * self.turn_scale + self.pull * step.x
         return Pose(step.x * self.distance_scale + x, step.y * self.distance_scale + y, turn + yaw)
