@@ -234,6 +234,10 @@
     # most_off_graph: 3.0
     ## Stop when a sensor, odometry or the pose is this overdue. (0.02 to 5 s)
     # stale_after: 0.15
+    ## How many of the localizer's deviations the pose may be off by. 0: ignore its covariance. (0 to 10)
+    # pose_sigmas: 2.5
+    ## A goal fails if the pose may be further off than this when the robot is there. (0.01 to 100 m)
+    # most_arrival_error: 0.25
     ## The node that is told of a new floor. (text)
     # localizer_name: "localizer"
     ## The map's frame. (text)

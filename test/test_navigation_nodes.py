@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import socket
+import time
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 from action_msgs.msg import GoalStatus
-from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
 from nav2_msgs.action import NavigateToPose
 from nav_msgs.msg import Path
 from rcl_interfaces.srv import GetParameters
@@ -125,6 +126,42 @@ def test_it_stops_when_a_node_is_killed_or_on_the_emergency_topic_and_at_shutdow
     ros.wait(lambda: suite.speed > 0.1)
     suite.processes["navigator"].terminate()
     ros.wait(lambda: suite.speed == 0 and suite.processes["navigator"].poll() == 0)
+
+
+def test_it_acts_on_the_covariance_for_as_long_as_that_has_a_publisher(ros):
+    """The test stands in for the localizer, on a robot that stays where it is."""
+    ros.start("laser_filter")
+    ros.start("navigator", graph_file=str(OFFICE_GRAPH), use_camera=False, stale_after=2.0)
+    states, commands = ros.listen(String, "navigation_state", messages.LATCHED), ros.listen(Twist, "cmd_vel")
+    poses, here = ros.node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", messages.LATCHED), Pose(9, 6, 0)
+    robot = Robot(ros, drive([here]))
+    ros.publish("localization_state", String(data="tracking"), messages.LATCHED)
+
+    def stand():
+        robot.stamp = time.time() - 0.1
+        robot.idle()
+        link = ("map", "odom", Transform.from_pose(here))
+        ros.publish("tf", messages.tf_message(messages.time_message(robot.stamp), [link]))
+
+    def wait_for(text):
+        ros.wait(lambda: states and text in states[-1].data, stand, pause=0.1)
+
+    def tell(along, across, frame="map"):
+        poses.publish(messages.estimate_message(Header(frame_id=frame), here, np.diag([along, across, 0.01]) ** 2))
+
+    tell(0.02, 0.4)
+    ros.wait_for_finding("idle: no goal", stand)
+    ros.publish("goal_pose", goal_message((14, 6, 0)))
+    wait_for("stopped: the pose may be 1.00 m off across the way, which has room for 0.75 m")
+    assert not any(command.linear.x for command in commands)
+    tell(0.6, 0.02)
+    wait_for("driving")
+    tell(9.0, 9.0, "odom")
+    ros.wait(lambda: commands and commands[-1].linear.x > 0.3, stand, pause=0.1)
+    ros.publish("goal_pose", goal_message(here))
+    wait_for("failed: the pose is at (9.00, 6.00), but may be 1.50 m off")
+    ros.node.destroy_publisher(poses)
+    ros.wait(lambda: "arrived" in states[-1].data, lambda: (stand(), ros.publish("goal_pose", goal_message(here))), 0.3)
 
 
 def test_with_no_graph_it_derives_one_and_an_alert_goes_out_by_e_mail(ros):

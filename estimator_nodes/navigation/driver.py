@@ -11,12 +11,12 @@ from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.avoidance import HORIZON, TURNS, Surroundings
 from estimator_nodes.navigation.glance import Glance
+from estimator_nodes.navigation.leeway import PoseError, lack_of_room
 from estimator_nodes.navigation.motion import STOP, Velocity, safe_speed, turn_rate
 from estimator_nodes.navigation.obstacles import Obstacles
 from estimator_nodes.navigation.route import Route
 from estimator_nodes.navigation.settings import BaseParameters
 
-_POSE_ERROR = 0.1  # m that the corridor is narrowed by on each side
 _LEAST_CORRIDOR = 0.06  # m on each side of the line
 _LOOKAHEAD = 0.75  # m
 _NO_WAY = 0.25  # m; a way that ends this soon is not worth driving
@@ -36,12 +36,20 @@ class Driver:
         self.route, self._final_yaw, self._base = route, final_yaw, base
         self.progress = self.off_route = 0.0
         self.arrived = self._in_place = False
+        self.no_room = ""  # why the pose is too uncertain to drive on, while it is
+        self._stopping = base.max_speed * (base.reaction_time + base.max_speed / base.deceleration) + base.robot_radius
         self._desired: float | None = None
         self._doubted, self._glance = 0.0, Glance()
         self.open_paths: tuple[Floats, Floats] = (np.empty(0), np.empty(0))  # bearings on the map, and lengths
 
     def step(
-        self, map_from_odom: Pose, odom_from_base: Pose, obstacles: Obstacles, moving: Velocity, seconds: float
+        self,
+        map_from_odom: Pose,
+        odom_from_base: Pose,
+        error: PoseError,
+        obstacles: Obstacles,
+        moving: Velocity,
+        seconds: float,
     ) -> Velocity:
         """`moving` is the command of `seconds` ago."""
         pose = map_from_odom @ odom_from_base
@@ -54,14 +62,20 @@ class Driver:
         behind = abs(wrap(math.atan2(end[1] - pose.y, end[0] - pose.x) - pose.yaw)) > _BEHIND
         self._in_place = closing and to_end < (_NEAR_ENOUGH if self._in_place or behind else _ARRIVED)
         if self._in_place:
+            self.no_room = ""
             return self._turn_on_the_spot(pose, moving)
+        self.no_room = lack_of_room(self.route, self.progress, self._stopping, base.robot_radius, error)
+        if self.no_room:
+            return STOP
         x, y = self.route.at(ahead)
         way = math.atan2(y - pose.y, x - pose.x) - pose.yaw
         if (aside := self._glance.turn(odom_from_base, way, obstacles, moving, seconds)) is not None:
             return Velocity(turn=turn_rate(aside, base))
 
         around = Surroundings(
-            map_from_odom.apply(obstacles.points()) - here, self._corridors(pose), base.robot_radius + base.clearance
+            map_from_odom.apply(obstacles.points()) - here,
+            self._corridors(pose, error),
+            base.robot_radius + base.clearance,
         )
         x, y = end[0] - pose.x, end[1] - pose.y
         direct = closing and around.open_lengths(np.array([math.atan2(y, x)])).min() >= to_end - _ARRIVED
@@ -123,15 +137,15 @@ class Driver:
     def _speed_limit(self) -> float:
         """An edge's limit holds from when the robot's front reaches it until its back has left."""
         base, radius = self._base, self._base.robot_radius
-        reach = base.max_speed * (base.reaction_time + base.max_speed / base.deceleration) + radius
         limit = min(base.max_speed, safe_speed(self.route.length - self.progress + self.off_route, base))
-        for start, leg in self.route.between(self.progress - radius, self.progress + reach):
+        for start, leg in self.route.between(self.progress - radius, self.progress + self._stopping):
             if leg.speed < limit:
                 limit = min(limit, safe_speed(start - self.progress - radius, base, leg.speed))
         return limit
 
-    def _corridors(self, pose: Pose) -> Floats:
-        margin = self._base.robot_radius + _POSE_ERROR
-        legs = self.route.between(self.progress - 1.0, self.progress + HORIZON)
-        rows = [(*leg.start, *leg.end, max(leg.width / 2 - margin, _LEAST_CORRIDOR)) for _, leg in legs]
+    def _corridors(self, pose: Pose, error: PoseError) -> Floats:
+        rows = [
+            (*leg.start, *leg.end, max(leg.width / 2 - (self._base.robot_radius + error.margin(leg)), _LEAST_CORRIDOR))
+            for _, leg in self.route.between(self.progress - 1.0, self.progress + HORIZON)
+        ]
         return np.array(rows) - (pose.x, pose.y, pose.x, pose.y, 0)

@@ -9,12 +9,14 @@ from enum import Enum
 from functools import partial
 from typing import NamedTuple, TypeVar
 
+from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.graph import UNNAMED_DOOR, Graph
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.navigation.driver import Driver
 from estimator_nodes.navigation.floors import Goal, rides
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
+from estimator_nodes.navigation.leeway import PoseError
 from estimator_nodes.navigation.motion import STOP, Velocity, limited
 from estimator_nodes.navigation.obstacles import Obstacles
 from estimator_nodes.navigation.planner import Planner, Unreachable
@@ -51,14 +53,16 @@ class Notice(NamedTuple):
 
 
 class Navigator:
-    """The caller keeps `safety`, `obstacles` and the two transforms current, calls `step`, and empties `notices`.
+    """The caller keeps `safety`, `obstacles`, the pose and its `covariance` current, and calls `step`.
 
-    While `wanted_floor` is set, it must switch the localizer to that floor and pose, call `set_floor`, and clear it.
+    It empties `notices`. While `wanted_floor` is set, it must switch the localizer to that floor and pose, call
+    `set_floor`, and clear it.
     """
 
     def __init__(self, floors: dict[str, Graph], parameters: NavigatorParameters) -> None:
         self.safety, self.obstacles = Safety(parameters.use_camera, parameters.stale_after), Obstacles()
         self.map_from_odom = self.odom_from_base = Pose()
+        self.covariance: Floats | None = None  # of the pose, if the localizer gives one
         self.phase, self.text, self.command = Phase.IDLE, "no goal", STOP
         self.notices: list[Notice] = []
         self.goal: Goal | None = None
@@ -89,6 +93,10 @@ class Navigator:
     @property
     def pose(self) -> Pose:
         return self.map_from_odom @ self.odom_from_base
+
+    @property
+    def pose_error(self) -> PoseError:
+        return PoseError.of(self.covariance, self.parameters.pose_sigmas)
 
     @property
     def remaining(self) -> float:
@@ -200,6 +208,11 @@ class Navigator:
             self._made_progress()
             yield from self._wait(f"switching to floor {floor}", partial(self._has_switched, there))
         yield from self._go(goal.pose)
+        if (error := self.pose_error.largest) > (most := self.parameters.most_arrival_error):
+            raise Unreachable(
+                f"the pose is at {goal}, but may be {error:.2f} m off, and most_arrival_error is {most:g} m. "
+                "Choose a goal nearer to something that the map shows, or allow more."
+            )
 
     def _go(self, goal: Pose) -> Steps[None]:
         """Stretch by stretch, each up to the next door or the goal."""
@@ -251,10 +264,16 @@ class Navigator:
         furthest = waited = 0.0
         excuse_at, reroute_at = limits.excuse_after, limits.reroute_after
         while not driver.arrived:
-            velocity = driver.step(self.map_from_odom, self.odom_from_base, self.obstacles, self.command, self._seconds)
+            velocity = driver.step(
+                self.map_from_odom, self.odom_from_base, self.pose_error, self.obstacles, self.command, self._seconds
+            )
             ahead = driver.route.legs[driver.route.index_at(driver.progress + base.robot_radius + 0.5)]
             if driver.off_route > max(leg.width for leg in legs) / 2 + _ASTRAY:
                 return self._plan()
+            if driver.no_room:
+                self.phase, self.text = Phase.STOPPED, driver.no_room
+                yield velocity
+                continue
             waited += self._seconds * (1.0 if abs(velocity.turn) < 0.3 else 0.25)
             allowed -= self._seconds * (self.command.speed > 0.05 or abs(self.command.turn) > 0.1)
             if driver.progress > furthest + _PROGRESS:

@@ -50,6 +50,12 @@ class NavigatorParameters:
     enable_stamped_cmd_vel: bool = parameter(False, "Publish TwistStamped, as Kilted's bases expect, and not Twist.")
     most_off_graph: float = parameter(3.0, "How far from the graph a goal, or the robot, may be.", "m", 0, 100)
     stale_after: float = parameter(0.15, "Stop when a sensor, odometry or the pose is this overdue.", "s", 0.02, 5)
+    pose_sigmas: float = parameter(
+        2.5, "How many of the localizer's deviations the pose may be off by. 0: ignore its covariance.", "", 0, 10
+    )
+    most_arrival_error: float = parameter(
+        0.25, "A goal fails if the pose may be further off than this when the robot is there.", "m", 0.01, 100
+    )
     localizer_name: str = parameter("localizer", "The node that is told of a new floor.")
     global_frame_id: str = parameter("map", "The map's frame.")
     frames: FrameParameters = group(FrameParameters, prefix="")

@@ -92,7 +92,11 @@ def estimate_from(message: PoseWithCovarianceStamped) -> Estimate:
     transform = Transform.from_fields(message.pose.pose.position, message.pose.pose.orientation).normalized()
     if transform is None:
         raise EstimatorError("the pose must be finite, with a unit quaternion.")
-    return Estimate(transform.planar(), np.take(message.pose.covariance, _PLANAR))
+    return Estimate(transform.planar(), covariance_from(message))
+
+
+def covariance_from(message: PoseWithCovarianceStamped) -> Floats:
+    return np.take(message.pose.covariance, _PLANAR)
 
 
 def tf_message(stamp: Time, links: Iterable[tuple[str, str, Transform]]) -> TFMessage:

@@ -8,15 +8,17 @@ from pathlib import Path
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PolygonStamped
+from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, Empty, String
 
+from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.filter import State
 from estimator_nodes.maps.derive_graph import derive_graph
 from estimator_nodes.maps.graph import Graph
@@ -46,6 +48,7 @@ class NavigatorNode(Node):
         parameters = NodeParameters(self, NavigatorParameters(), self._apply).value
         self._grid: OccupancyGrid | None = None
         self._map_problem = ""
+        self._covariance: Floats | None = None
         self._navigator = navigator = Navigator({}, parameters)
         self._listener = PoseListener(self, self._heard, self._on_scan, navigator.obstacles.forget)
         self._outputs, self._goals = NavigatorOutputs(self, navigator), Goals(self, navigator)
@@ -57,6 +60,7 @@ class NavigatorNode(Node):
         subscribe(String, "localization_state", self._on_state, messages.LATCHED)
         for qos in messages.ANY_MAP:
             subscribe(GridMessage, "map", self._on_map, qos)
+            self._pose_topic = subscribe(PoseWithCovarianceStamped, "amcl_pose", self._on_pose, qos).topic_name
         subscribe(Empty, "help_given", lambda _: navigator.confirm(), 10)
         subscribe(DiagnosticStatus, handover.REPORT_TOPIC, self._on_door, 10)
         for qos in (messages.LATCHED, 10, qos_profile_sensor_data):  # it must be heard, whatever its publisher's QoS
@@ -127,6 +131,10 @@ class NavigatorNode(Node):
     def _on_state(self, message: String) -> None:
         self._navigator.safety.state = next((state for state in State if state.value == message.data), State.LOST)
 
+    def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
+        if frame_name(message.header.frame_id) == frame_name(self._listener.map_frame):
+            self._covariance = messages.covariance_from(message)
+
     def _on_door(self, message: DiagnosticStatus) -> None:
         self._navigator.hear_door(handover.report_from(message), self._listener.now)
 
@@ -138,6 +146,8 @@ class NavigatorNode(Node):
     def _step(self) -> None:
         navigator, listener = self._navigator, self._listener
         navigator.map_from_odom, navigator.odom_from_base = listener.map_from_odom, listener.odom_from_base
+        # None comes at rest, so the last one holds for as long as its publisher is there.
+        navigator.covariance = self._covariance if self.count_publishers(self._pose_topic) else None
         navigator.safety.odometry_jumped = not listener.is_settled
         navigator.step(listener.now)
         self._outputs.publish(listener.now)

@@ -56,6 +56,8 @@ class Loop:
             pass
         if result := self.localizer.observe(placed):
             navigator.map_from_odom, navigator.safety.state = result.map_from_odom, result.state
+            if result.updated:  # as on amcl_pose
+                navigator.covariance = result.covariance
             navigator.safety.heard(safety.POSE, now, now)
             self.on_scan(placed, result)
         if robot.camera and (image := robot.image()):
