@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import map_coordinates
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization import belief as belief_module
+from estimator_nodes.localization.dml import belief as belief_module
 from estimator_nodes.localization.dml.belief import THRESHOLD, Belief, blur_weights
 from estimator_nodes.localization.dml.levels import make_levels
 from estimator_nodes.maps.grid import OccupancyGrid

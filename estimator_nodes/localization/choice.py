@@ -9,15 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.localization.auto.chart import Chart
 from estimator_nodes.localization.auto.filter import Auto
+from estimator_nodes.localization.auto.lookout import Lookout
 from estimator_nodes.localization.auto.search import Search
+from estimator_nodes.localization.auto.track import Track
 from estimator_nodes.localization.cgr.filter import Cgr
 from estimator_nodes.localization.dml.filter import Dml
 from estimator_nodes.localization.door.filter import DoorFilter
 from estimator_nodes.localization.door.near_doors import NearDoors
 from estimator_nodes.localization.dynamic.filter import Dynamic
+from estimator_nodes.localization.dynamic.supervised import Supervised
 from estimator_nodes.localization.filter import Filter
 from estimator_nodes.localization.mcl.filter import Mcl
+from estimator_nodes.localization.models.changes import CurrentMap
 from estimator_nodes.localization.models.health import Judged
 from estimator_nodes.localization.models.matching import GridMatcher, LineMatcher
 from estimator_nodes.localization.models.odometry import OdometryModel
@@ -42,31 +47,30 @@ def make_filter(
     surfaces = model.usual_surfaces() if model else Surfaces(grid)
     doors = load_doors(Path(parameters.doors_file).expanduser()) if parameters.doors_file else []
     surfaces.swings = swings_of(doors)
-    door_filter = DoorFilter(grid, doors, parameters.omnidirectional, parameters.door, rng)
+    omnidirectional, walls = parameters.omnidirectional, world if isinstance(world, VectorMap) else None
+    door_filter = DoorFilter(grid, doors, omnidirectional, parameters.door, rng)
     if parameters.filter == "door":
         if not doors:
             raise EstimatorError("filter door needs a doors file with a door in it. Give --doors, or doors_file.")
         return Judged(door_filter, surfaces), surfaces
     if parameters.filter == "mcl":
-        return Judged(Mcl(surfaces, parameters.omnidirectional, parameters.mcl, rng), surfaces), surfaces
+        return Judged(Mcl(surfaces, omnidirectional, parameters.mcl, rng), surfaces), surfaces
     if parameters.filter == "dml":
         return Judged(Dml(surfaces, parameters.dml), surfaces), surfaces
-    odometry = OdometryModel(parameters.omnidirectional)
-    if model:
-        few = dataclasses.replace(parameters.cgr, particles=parameters.dynamic.particles, alone_when_sure=False)
-        tracker = Judged(Dynamic(model, odometry, few, rng), surfaces)
-    else:
-        matcher = LineMatcher(world) if isinstance(world, VectorMap) else GridMatcher(surfaces)
-        tracker = Judged(Cgr(matcher, grid, Clutter(surfaces), odometry, parameters.cgr, rng), surfaces)
     if parameters.filter == "cgr":
-        return tracker, surfaces
-    auto = Auto(
-        tracker, Search(surfaces, GridMatcher(surfaces), parameters.dml), executor, bool(parameters.dynamic_map_file)
-    )
-    return NearDoors(auto, door_filter) if doors else auto, surfaces
+        matcher = LineMatcher(walls) if walls else GridMatcher(surfaces)
+        cgr = Cgr(matcher, grid, Clutter(surfaces), OdometryModel(omnidirectional), parameters.cgr, rng)
+        return Judged(cgr, surfaces), surfaces
+    chart, model = Chart(surfaces, None if model else walls), model or DynamicGrid.unlearned(grid)
+    lookout = Lookout(chart, Search(chart, parameters.dml, executor))
+    chosen: Filter = Auto(chart, Track(omnidirectional), lookout, CurrentMap(model), parameters.cgr.update_step)
+    if parameters.filter == "dynamic":
+        few = dataclasses.replace(parameters.cgr, particles=parameters.dynamic.particles, alone_when_sure=False)
+        chosen = Supervised(chosen, Dynamic(model, OdometryModel(omnidirectional), few, rng))
+    return NearDoors(chosen, door_filter) if doors else chosen, surfaces
 
 
 def _dynamic_grid(grid: OccupancyGrid, parameters: LocalizerParameters) -> DynamicGrid | None:
     if parameters.dynamic_map_file and parameters.filter in ("auto", "dynamic"):
         return load_dynamic_grid(Path(parameters.dynamic_map_file).expanduser(), grid)
-    return DynamicGrid.unlearned(grid) if parameters.filter == "dynamic" else None
+    return None

@@ -25,7 +25,7 @@ class State(str, Enum):
 class Estimate(NamedTuple):
     """`map_from_base`, its 3 x 3 covariance, and the share of the belief that lies at this place and not elsewhere.
 
-    A share of zero means that there is not even a guess yet. The state is set by health.py, not by the filter.
+    A share of zero means that there is not even a guess yet. The papers' filters leave the state to `Judged`.
     """
 
     pose: Pose
@@ -66,6 +66,10 @@ class View:
 
 class Filter(Protocol):
     """A filter knows nothing of ROS, files or wall time. All its randomness comes from the generator it was given."""
+
+    follows_blind: bool = (
+        False  # whether it takes a scan with no return, and itself says when that means that it is lost
+    )
 
     def reset(self, start: Estimate | None) -> None:
         """Begin anew around an estimate, or anywhere on the map."""

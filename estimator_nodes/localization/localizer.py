@@ -21,7 +21,7 @@ from estimator_nodes.maps.loading import Map, as_grid, load_map
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.measurements import sensor_of, to_points
-from estimator_nodes.perception.points import Points, SensorFault
+from estimator_nodes.perception.points import NoReturn, Points, SensorFault
 from estimator_nodes.perception.sonar import Echo, Ring
 
 _SETTLING_UPDATES = 5  # after a reset, even if the robot stands still
@@ -196,6 +196,9 @@ class Localizer:
             points = self.points(placed)
         except SensorFault as fault:
             self._faults[sensor] = str(fault)
+            if due and isinstance(fault, NoReturn) and self.filter.follows_blind:
+                self._sensors[sensor] = (stamp, placed.odom_from_base)
+                return fault.points
             return None
         self._faults.pop(sensor, None)
         if not len(points.rows):  # a camera that faces no wall

@@ -124,7 +124,7 @@ class Session:
         """Raises EstimatorError rather than replace a file."""
         current = self.localizer.filter.current_map() if self.localizer else None
         if current is None:
-            raise EstimatorError("there is no current map. It needs the filter dynamic, and a pose that it trusts.")
+            raise EstimatorError("there is no current map. It needs the filter auto or dynamic, and a trusted pose.")
         path = Path(self.parameters.saved_map_filepath).expanduser().absolute()
         if path.suffix != ".yaml" or path.exists() or path.with_suffix(".png").exists():
             raise EstimatorError(f"{path}: is taken, or is no .yaml name. Set saved_map_filepath to a new one.")

@@ -20,6 +20,7 @@ DEFAULT_OCCUPANCY = (0.008, 0.99)  # of a cell that is not a wall on the map, an
 _LASTING = 0.95  # stationary occupancy above which a cell never moves
 _OFTEN = 0.05  # and above which things often stand there
 _LEEWAY = 0.2  # m by which such things stand elsewhere the next time
+_CREST = 0.8  # share of the occupancy nearby, above which a cell is where they stand on average
 _DEFAULT_MEMORY = 300.0  # s in which a change fades by a factor of e
 
 
@@ -68,8 +69,10 @@ class DynamicGrid:
 
     def usual_surfaces(self) -> Surfaces:
         """For health and the search: a reading may end wherever things often stand, and pass all but what lasts."""
-        surfaces = self.surfaces(self.lasting | self.moving)
-        surfaces.pieces[surfaces.nearest[(surfaces.centimetres == 0) & ~self.lasting], 2:] = 0  # as for clutter
+        usual = ndimage.gaussian_filter(self.stationary * self.moving, _LEEWAY / 2 / self.grid.resolution)
+        surfaces = self.surfaces(self.lasting | self.moving & (usual > _CREST * ndimage.maximum_filter(usual, 3)))
+        surfaces.loose = surfaces.nearest[(surfaces.centimetres == 0) & ~self.lasting]
+        surfaces.pieces[surfaces.loose, 2:] = 0  # as for clutter
         near = ndimage.maximum_filter(self.moving, 2 * round(_LEEWAY / self.grid.resolution) + 1)
         surfaces.centimetres[near] = np.minimum(surfaces.centimetres[near], 1)
         return surfaces

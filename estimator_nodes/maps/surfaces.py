@@ -16,7 +16,8 @@ REACH = 2.0  # m; no surface is known for a cell further than this from all
 _TILE = 1024  # cells; the distance transform works on tiles, to bound its memory
 _PARALLEL_TILES = 8
 _WINDOW = 2  # cells on each side of a surface cell that shape its line
-_WINDOW_SIGMA = 1.4  # cells
+_WINDOW_SIGMA = 0.7  # of that
+_WIDE_WINDOW = 6  # cells on each side that tell a ragged wall from clutter
 _PROBE = 1.5  # cells from a line at which to look for free space
 _FLATNESS = 0.3  # most variance across a line, as a share of that along it
 
@@ -36,6 +37,7 @@ class Surfaces:
         self.frame = (*grid.origin, grid.resolution)
         visible, pieces = surface_pieces(grid)
         self.pieces = pieces.astype(np.float32)
+        self.loose: Array = np.empty(0, np.intp)  # the pieces where things only often stand
         self.nearest = np.full(visible.shape, -1, np.int32)
         self.nearest[visible] = np.arange(len(self.pieces))
         self.centimetres = np.full(visible.shape, round(100 * REACH), np.uint8)
@@ -65,6 +67,19 @@ def surface_pieces(grid: OccupancyGrid) -> tuple[Array, Floats]:
     if not len(rows):
         raise UnusableMap("the map has no wall beside free space. Check negate and the two thresholds.")
     return visible, _fit_pieces(visible, free, rows, columns)
+
+
+def wall_normals(surfaces: Surfaces) -> Floats:
+    """For each piece, the normal of the wall that it is part of, however ragged that is. Or zeros."""
+    visible = surfaces.centimetres == 0
+    windows = sliding_window_view(np.pad(visible, _WIDE_WINDOW), (2 * _WIDE_WINDOW + 1,) * 2)
+    rows, columns = np.nonzero(visible)
+    parts = np.array_split(np.arange(len(rows)), 1 + len(rows) // 20_000)
+    normals = np.zeros((len(surfaces.pieces), 2))
+    for part in parts:
+        at = (rows[part], columns[part])
+        normals[surfaces.nearest[at]] = _fit_lines(windows[at], _FLATNESS / 2)[:, 2:]
+    return normals
 
 
 def _grow(mask: Array) -> Array:
@@ -111,10 +126,11 @@ def _fit_pieces(visible: Array, free: Array, rows: Array, columns: Array) -> Flo
     return np.column_stack([centres, normals, side])
 
 
-def _fit_lines(windows: Array) -> Floats:
+def _fit_lines(windows: Array, flatness: float = _FLATNESS) -> Floats:
     """By weighted least squares: the line's nearest point, from the window's centre, and its normal. Or zeros."""
-    dy, dx = (axis.ravel() for axis in np.mgrid[-_WINDOW : _WINDOW + 1, -_WINDOW : _WINDOW + 1])
-    weights = np.exp(-(dx**2 + dy**2) / (2 * _WINDOW_SIGMA**2))
+    half = windows.shape[1] // 2
+    dy, dx = (axis.ravel() for axis in np.mgrid[-half : half + 1, -half : half + 1])
+    weights = np.exp(-(dx**2 + dy**2) / (2 * (_WINDOW_SIGMA * half) ** 2))
     terms = weights[:, None] * np.stack([np.ones_like(dx), dx, dy, dx * dx, dx * dy, dy * dy], axis=1)
     parts = np.array_split(windows.reshape(-1, len(terms)), 1 + len(windows) // 20_000)
     sums = np.concatenate([part @ terms for part in parts])
@@ -123,7 +139,7 @@ def _fit_lines(windows: Array) -> Floats:
     spread = np.hypot((xx - yy) / 2, xy)
     along, across = (xx + yy) / 2 + spread, (xx + yy) / 2 - spread
     direction = np.arctan2(2 * xy, xx - yy) / 2
-    is_line = (across < _FLATNESS * along) & (along > 0.4)  # 0.4 takes three cells in a row
+    is_line = (across < flatness * along) & (along > 0.4)  # 0.4 takes three cells in a row
     normal_x, normal_y = -np.sin(direction) * is_line, np.cos(direction) * is_line
     shift = x * normal_x + y * normal_y
     return np.stack([shift * normal_x, shift * normal_y, normal_x, normal_y], axis=1)

@@ -33,7 +33,7 @@ class VectorMap:
             )
         self.segments = np.ascontiguousarray(segments[lengths > 0])
         self._lengths = lengths[lengths > 0]
-        points, self._owners = self._sample(_INDEX_SPACING)
+        points, self._owners = self.sample(_INDEX_SPACING)
         self._index = cKDTree(points)
         self._near_tile = lru_cache(64)(self.near)
 
@@ -74,11 +74,11 @@ class VectorMap:
         width, height = np.ceil((ends.max(axis=0) + margin - corner) / resolution)
         check_size(width, height)
         cells = np.zeros((int(height), int(width)), np.int8)
-        columns, rows = ((self._sample(resolution / 2)[0] - corner) / resolution).astype(int).T
+        columns, rows = ((self.sample(resolution / 2)[0] - corner) / resolution).astype(int).T
         cells[rows, columns] = OCCUPIED
         return OccupancyGrid(cells, resolution, Pose(float(corner[0]), float(corner[1]), 0.0))
 
-    def _sample(self, spacing: float) -> tuple[Floats, Array]:
+    def sample(self, spacing: float) -> tuple[Floats, Array]:
         """Points along every segment, ends included, and the segment of each."""
         counts = np.ceil(self._lengths / spacing).astype(int) + 1
         owners = np.repeat(np.arange(len(counts)), counts)

@@ -15,6 +15,14 @@ class SensorFault(EstimatorError):
     """A message holds no usable reading. This says nothing about free space."""
 
 
+class NoReturn(SensorFault):
+    """A laser saw nothing at all. It may be covered, or in a hall wider than its reach. `points` are empty."""
+
+    def __init__(self, message: str, points: Points) -> None:
+        super().__init__(message)
+        self.points = points
+
+
 @dataclass(eq=False, slots=True)
 class Points:
     """Points in the plane of the base frame, all seen from `origin`.

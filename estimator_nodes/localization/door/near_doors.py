@@ -21,6 +21,8 @@ _LEAVING = 0.3  # m further than it took over
 class NearDoors(Filter):
     """The outer filter runs all the time, and its state stands."""
 
+    follows_blind = True
+
     def __init__(self, outer: Filter, door_filter: DoorFilter) -> None:
         self.outer, self._door_filter = outer, door_filter
 
@@ -73,6 +75,7 @@ class NearDoors(Filter):
         if (
             coarse.state is not State.TRACKING
             or points.cone
+            or not len(points)
             or not len(fine.near(coarse.pose, _LEAVING * self._active))
         ):
             fine.angles.relax(motion.seconds)

@@ -5,11 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from estimator_nodes.arrays import Array
+from estimator_nodes.localization.filter import Estimate, State
 from estimator_nodes.localization.models._changes_kernel import Store
-from estimator_nodes.maps.dynamic_grid import HIT_IF, DynamicGrid
+from estimator_nodes.maps.dynamic_grid import HIT_IF, DynamicGrid, Tracer
+from estimator_nodes.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+from estimator_nodes.perception.points import Points
 
 EPSILON = 0.01  # a cell this near its stationary occupancy is not stored
 _LEAST_OCCUPANCY = 0.001  # so that one hit in any cell is worth storing
+MOST_TRACED = 400  # points
+_SWEEP = 30  # time steps after which tiles that have faded are let go
+_OCCUPIED, _FREE = 0.6, 0.2  # occupancy above which a cell is drawn as a wall, and below which as free
 _TILE, _FIRST_TILES, _FIRST_SLOTS, _FULL = 8, 1024, 256, 0.7
 
 
@@ -103,3 +109,38 @@ class Changes:
         for array in (self._tiles, self._keys, self._times, self._users):
             array.resize((count + count // 4, *array.shape[1:]), refcheck=False)
         self._spare = np.arange(count, len(self._keys), dtype=np.int32)
+
+
+class CurrentMap:
+    """The dynamic grid as one trusted track sees it. Each sensor adds to it once in each of the model's time steps."""
+
+    def __init__(self, model: DynamicGrid) -> None:
+        self._model, self._tracer, self._changes = model, Tracer(model.grid), Changes(model)
+        self.clear()
+
+    def clear(self) -> None:
+        self._changes.clear(1)
+        self._written: set[object] = set()
+        self._step = 0
+
+    def observe(self, estimate: Estimate, seconds: float, points: Points) -> None:
+        changes = self._changes
+        changes.now += seconds
+        if (step := round(changes.now / self._model.time_step)) != self._step:
+            self._step, self._written = step, set()
+            if not step % _SWEEP:
+                changes.fork(changes.owners)
+        if estimate.state is State.TRACKING and not points.cone and points.sensor not in self._written:
+            self._written.add(points.sensor)
+            rows = points.thinned(self._model.grid.resolution / 2, MOST_TRACED).rows
+            changes.observe(0, self._tracer.trace(estimate.pose, rows, points.origin))
+
+    def draw(self) -> OccupancyGrid:
+        return drawn(self._model.grid, self._changes.occupancy(0))
+
+
+def drawn(grid: OccupancyGrid, occupancy: Array) -> OccupancyGrid:
+    cells = np.full(occupancy.shape, UNKNOWN, np.int8)
+    cells[(occupancy < _FREE) & (grid.cells != UNKNOWN)] = FREE
+    cells[occupancy > _OCCUPIED] = OCCUPIED
+    return OccupancyGrid(cells, grid.resolution, grid.origin)

@@ -1,4 +1,4 @@
-"""Whether a pose can be trusted, judged from what the readings do on the map and not from a covariance."""
+"""A state for the papers' filters, which have none: judged from what the readings do on the map."""
 
 from __future__ import annotations
 
@@ -22,7 +22,6 @@ _WEIGHTS = np.array(
         [1.0, 0.0, -3.5, -1.5, -1.2, 0.0, 0.0],
         [0.0, -0.2, 0.0, 0.0, 0.0, -1.0, 0.0],
         [0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 2.0, 1.0],
     ]
 )
 _TOLERANCE, _TOLERANCE_PER_METRE = 0.1, 0.01  # m from a wall, for a laser on a 5 cm grid or finer
@@ -37,14 +36,12 @@ class Support(NamedTuple):
     """How well one scan bears out a pose: 1 if all readings end on walls, and below 0 for a wrong pose.
 
     `excusable` is what people or an open door would explain. It counts only as the robot moves on, so a crowd around
-    a parked robot never makes it lost. `beyond` is the share of readings that go further than the map allows, and
-    `open_door` is what the total would gain if the one likeliest door were known to be open.
+    a parked robot never makes it lost. `beyond` is the share of readings that go further than the map allows.
     """
 
     firm: float = 0.0
     excusable: float = 0.0
     beyond: float = 0.0
-    open_door: float = 0.0
 
     @property
     def total(self) -> float:
@@ -66,11 +63,6 @@ class Health:
 
     def __init__(self) -> None:
         self._score, self._state, self._first = _START, State.SEARCHING, True
-
-    @property
-    def in_doubt(self) -> bool:
-        """The scans have said more against the pose than for it."""
-        return self._score < _LOST_BELOW
 
     @property
     def is_sure(self) -> bool:
@@ -98,11 +90,6 @@ class Judged(Filter):
         self.inner.reset(start)
         self._health = Health()
         self._unjudged: Motion | None = None
-        self.support = Support()
-
-    @property
-    def in_doubt(self) -> bool:
-        return self._health.in_doubt
 
     def wants(self, motion: Motion) -> bool:
         return self.inner.wants(motion)
@@ -118,8 +105,8 @@ class Judged(Filter):
         ):
             self._unjudged, state = motion, State.TRACKING
         else:
-            self._unjudged, self.support = None, support(self._surfaces, estimate.pose, points)
-            state = self._health.judge(motion, self.support, estimate.share)
+            self._unjudged = None
+            state = self._health.judge(motion, support(self._surfaces, estimate.pose, points), estimate.share)
         return Estimate(estimate.pose, estimate.covariance, estimate.share, state, estimate.on_door)
 
     def particles(self) -> tuple[Floats, Floats]:
