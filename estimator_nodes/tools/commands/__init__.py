@@ -1,0 +1,1 @@
+"""The subcommands, each with its options. Each imports what it needs when it runs, so that none pays for another."""

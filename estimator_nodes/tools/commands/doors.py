@@ -1,0 +1,45 @@
+"""Commands for doors: their file and trials."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from estimator_nodes.tools.commands.options import BAG, RECORDING, Commands, localizer_parameters
+
+
+def add_map_actions(maps: Commands) -> None:
+    place = maps.add_parser(
+        "place-door", parents=[BAG, RECORDING], help="fit a door's hinge from a recording, and add it"
+    )
+    place.add_argument("--doors", type=Path, required=True, metavar="FILE", help="the doors file to add it to")
+    place.add_argument("--name", required=True)
+    place.add_argument("--model", help="default: the file's only model")
+    place.add_argument(
+        "--near", type=float, nargs=3, required=True, metavar=("X", "Y", "YAW"), help="the hinge, roughly"
+    )
+    place.add_argument("--mirrored", action="store_true", help="the leaf opens clockwise")
+    place.set_defaults(act=_map_place_door)
+
+
+def _map_place_door(args: argparse.Namespace) -> int:
+    from estimator_nodes.geometry.pose import Pose
+    from estimator_nodes.tools.place_door import place_door
+
+    door = (args.name, args.model, Pose(*args.near), args.mirrored)
+    print(json.dumps(place_door(args.bag, args.map, args.doors, *door, localizer_parameters(args))))
+    return 0
+
+
+def add_trial_options(trials: argparse.ArgumentParser) -> None:
+    trials.add_argument("--pose-from", choices=("auto", "mcl"), default="auto", help="for door trials")
+
+
+def trial(args: argparse.Namespace) -> Callable[[int], Any]:
+    from estimator_nodes.simulation.door_trials import door_trial
+
+    return partial(door_trial, args.seed, pose_from=args.pose_from)

@@ -1,0 +1,49 @@
+"""Commands for navigation: graphs and trials."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.tools.commands.options import FORCE, Commands, not_negative
+
+
+def add_map_actions(maps: Commands) -> None:
+    graph = maps.add_parser("graph", parents=[FORCE], help="derive a navigation graph from a map")
+    graph.add_argument("map", type=Path)
+    graph.add_argument("--out", type=Path, required=True, metavar="FILE.yaml")
+    graph.add_argument("--width", type=not_negative, default=0.7, metavar="M", help="least; default: %(default)s")
+    graph.add_argument("--doors", type=Path, metavar="FILE", help="lead door edges through these")
+    graph.set_defaults(act=_map_graph)
+
+
+def _map_graph(args: argparse.Namespace) -> int:
+    from estimator_nodes.files import refuse_existing
+    from estimator_nodes.maps.derive_graph import derive_graph
+    from estimator_nodes.maps.doors_file import load_doors
+    from estimator_nodes.maps.graph_file import save_graph
+    from estimator_nodes.maps.grid import UnusableMap
+    from estimator_nodes.maps.loading import as_grid, load_map
+
+    if args.out.suffix.lower() not in (".yaml", ".yml") or args.out.resolve() == args.map.resolve():
+        raise EstimatorError(f"{args.out}: a graph's name ends in .yaml, and is not the map's.")
+    refuse_existing(args.out, args.force)
+    try:
+        graph = derive_graph(as_grid(load_map(args.map)), args.width, load_doors(args.doors) if args.doors else [])
+    except UnusableMap as error:
+        raise EstimatorError(f"{args.map}: {error}") from None
+    save_graph(graph, args.out, args.force)
+    doors = sorted({edge.door for edge in graph.edges} - {""})
+    print(json.dumps({"vertices": len(graph.vertices), "edges": len(graph.edges), "doors": doors}))
+    return 0
+
+
+def trial(args: argparse.Namespace) -> Callable[[int], Any]:
+    from estimator_nodes.simulation.navigation_trials import navigation_trial
+
+    return partial(navigation_trial, args.seed)

@@ -1,0 +1,67 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    from estimator_nodes.localization.settings import LocalizerParameters
+
+Commands: TypeAlias = "argparse._SubParsersAction"
+
+FORCE = argparse.ArgumentParser(add_help=False)
+FORCE.add_argument("--force", action="store_true", help="replace the results of an earlier run")
+BAG = argparse.ArgumentParser(add_help=False)
+BAG.add_argument("bag", type=Path, help="a ROS 2 bag's folder, or a ROS 1 .bag file")
+RECORDING = argparse.ArgumentParser(add_help=False)
+RECORDING.add_argument("--map", type=Path, required=True, help="a map_server .yaml file, or a vector map")
+RECORDING.add_argument(
+    "--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="metres and radians; default: anywhere"
+)
+RECORDING.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
+RECORDING.add_argument("--seed", type=int, dest="random_seed", metavar="N")
+RECORDING.add_argument("--sensors", choices=("laser", "depth", "both"), help="default: as the parameters say")
+RECORDING.add_argument("--scan-topic", metavar="TOPIC")
+RECORDING.add_argument("--depth-topic", metavar="TOPIC", help="use this depth image too")
+RECORDING.add_argument("--odom-topic", metavar="TOPIC", help="take odometry from this topic and not from tf")
+RECORDING.add_argument("--odom-frame", dest="odom_frame_id", metavar="FRAME")
+RECORDING.add_argument("--base-frame", dest="base_frame_id", metavar="FRAME")
+
+
+def not_negative(text: str) -> float:
+    try:
+        if float(text) >= 0:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of zero or more")
+
+
+def localizer_parameters(args: argparse.Namespace) -> LocalizerParameters:
+    from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters, initial_pose_values
+    from estimator_nodes.parameters import with_file, with_values
+    from estimator_nodes.perception.settings import DEPTH_TOPIC
+
+    parameters = with_file(LocalizerParameters(), args.params, NODE_NAMES) if args.params else LocalizerParameters()
+    names = (
+        "filter",
+        "random_seed",
+        "doors_file",
+        "dynamic_map_file",
+        "scan_topic",
+        "depth_topic",
+        "odom_topic",
+        "odom_frame_id",
+        "base_frame_id",
+    )
+    values = {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
+    if args.sensors:
+        depth_topic = values.get("depth_topic") or parameters.depth_topic or DEPTH_TOPIC
+        values["depth_topic"] = "" if args.sensors == "laser" else depth_topic
+        if args.sensors == "depth":
+            values |= {"scan_topic": "", "extra_scan_topics": []}
+    if args.initial_pose:
+        values |= initial_pose_values(args.initial_pose)
+    return with_values(parameters, values)

@@ -1,0 +1,29 @@
+"""The command that runs closed-loop trials."""
+
+from __future__ import annotations
+
+import argparse
+import json
+
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.tools.commands import doors, navigation
+from estimator_nodes.tools.commands.options import Commands
+
+
+def add(commands: Commands) -> None:
+    trials = commands.add_parser("trials", help="run closed-loop trials in simulation")
+    trials.add_argument("kind", choices=("navigation", "door"))
+    trials.add_argument("--count", type=int, default=20, metavar="N")
+    trials.add_argument("--seed", type=int, default=0, metavar="S")
+    doors.add_trial_options(trials)
+    trials.set_defaults(act=_trials)
+
+
+def _trials(args: argparse.Namespace) -> int:
+    from estimator_nodes.tools.trials import run_trials
+
+    if args.count < 1 or args.seed < 0:
+        raise EstimatorError("--count must be 1 or more, and --seed 0 or more.")
+    trial = doors.trial(args) if args.kind == "door" else navigation.trial(args)
+    print(json.dumps(run_trials(trial, args.count)))
+    return 0
