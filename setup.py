@@ -50,7 +50,7 @@ setup(
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow"],
     extras_require={
         "tools": ["rosbags>=0.10", "matplotlib", "tqdm"],
-        "arm": ["pin"],
+        "arm": ["pin", "example-robot-data"],
         "simulation": ["mujoco>=3.2,<4"],
         "test": [
             "pytest",

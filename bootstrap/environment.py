@@ -91,7 +91,7 @@ def install_packages() -> None:
     if SOURCED_ROS:  # ROS's own extensions were compiled against the system's NumPy
         wanted = ["numpy==" + call(PYTHON, "-c", "import numpy; print(numpy.__version__)")]
     else:
-        wanted = ["-r", str(PINS), "pin"]  # with ROS, rosdep installs Pinocchio
+        wanted = ["-r", str(PINS), "pin", "example-robot-data"]  # with ROS, rosdep installs Pinocchio
     call(PYTHON, "-m", "pip", "install", *wanted, "setuptools", "cython>=3", "-e", f"{ROOT}[tools,simulation,test]")
 
 
