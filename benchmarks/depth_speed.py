@@ -11,7 +11,7 @@ import numpy as np
 from table import print_table
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.nodes import plan
+from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.perception.depth import DepthParameters, find_obstacles, wall_points
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.planes import filter_planes
@@ -58,7 +58,7 @@ def live_rate(images: list[DepthImage], seconds: int = 10) -> None:
     from sensor_msgs.msg import CameraInfo, Image, PointCloud2
     from tf2_msgs.msg import TFMessage
 
-    from estimator_nodes.nodes import messages
+    from estimator_nodes.nodes.common import messages
 
     plan.isolate()
     with running([plan.NodePlan("depth_filter", {})], subprocess.DEVNULL):

@@ -23,7 +23,8 @@ from tf2_msgs.msg import TFMessage
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.settings import initial_pose_values
-from estimator_nodes.nodes import messages, plan
+from estimator_nodes.nodes.bringup import plan
+from estimator_nodes.nodes.common import messages
 from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation import office

@@ -6,7 +6,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.nodes.launching import localization_actions, localization_arguments
+from estimator_nodes.nodes.bringup.launching import localization_actions, localization_arguments
 
 TOPICS = ["/scan", "/odom", "/tf", "/tf_static", "/camera/depth/image_raw", "/camera/depth/camera_info"]
 

@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 
-from estimator_nodes.nodes.launching import robot_actions, robot_arguments
+from estimator_nodes.nodes.bringup.launching import robot_actions, robot_arguments
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -5,8 +5,8 @@ from typing import Any
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from estimator_nodes.nodes import plan
-from estimator_nodes.nodes.launching import is_true, node_actions, robot_actions, robot_arguments
+from estimator_nodes.nodes.bringup import plan
+from estimator_nodes.nodes.bringup.launching import is_true, node_actions, robot_actions, robot_arguments
 from estimator_nodes.shipped import shipped_file
 
 OFFICE = {"map": "office.yaml", "doors": "office.doors.yaml", "graph": "office.graph.yaml"}

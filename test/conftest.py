@@ -14,7 +14,7 @@ if not BUILT_HERE:
     sys.path[:] = [path for path in sys.path if os.path.realpath(path) != str(ROOT)]
 
 from estimator_nodes.maps.surfaces import Surfaces
-from estimator_nodes.nodes.plan import isolate
+from estimator_nodes.nodes.bringup.plan import isolate
 from estimator_nodes.simulation import office
 
 isolate()

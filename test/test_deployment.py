@@ -15,7 +15,8 @@ from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import String
 
 from estimator_nodes.localization.saved_pose import load_pose
-from estimator_nodes.nodes import messages, plan
+from estimator_nodes.nodes.bringup import plan
+from estimator_nodes.nodes.common import messages
 from estimator_nodes.simulation import office
 from estimator_nodes.tools.processes import running
 

@@ -22,7 +22,7 @@ from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 
 from support.ros import Robot, planar
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from estimator_nodes.localization.dynamic.anchoring import Anchoring
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.dynamic.anchoring import Anchoring
 from estimator_nodes.localization.dynamic.filter import PriorMatcher
 from estimator_nodes.localization.filter import Estimate
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid
@@ -97,7 +97,7 @@ def test_the_node_publishes_and_saves_the_current_map(ros, tmp_path):
     from std_srvs.srv import Trigger
 
     from estimator_nodes.maps.grid import OccupancyGrid
-    from estimator_nodes.nodes import messages
+    from estimator_nodes.nodes.common import messages
 
     from support.ros import Robot
 

@@ -17,7 +17,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.settings import initial_pose_values
 from estimator_nodes.maps.vector_map import distance_to_segments
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 from estimator_nodes.perception.clouds import WITH_NORMALS, read_cloud
 from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.simulation import office

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from estimator_nodes.localization.filter import State
-from estimator_nodes.nodes import plan
+from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import record
 from estimator_nodes.simulation.kinect import Kinect

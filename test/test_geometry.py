@@ -96,7 +96,7 @@ def test_buffer_agrees_with_tf2(seed):
     tf2 = pytest.importorskip("tf2_py")
     from rclpy.time import Time
 
-    from estimator_nodes.nodes.messages import tf_message, time_message
+    from estimator_nodes.nodes.common.messages import tf_message, time_message
 
     rng = np.random.default_rng(seed)
     ours, theirs = TransformBuffer(), tf2.BufferCore()

@@ -14,7 +14,7 @@ if not shutil.which("ros2"):
 from rcl_interfaces.srv import GetParameters
 from std_msgs.msg import String
 
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 
 from support import OFFICE, OFFICE_GRAPH, ROOT
 from support.drives import drive, tour

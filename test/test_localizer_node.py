@@ -26,7 +26,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.saved_pose import load_pose
 from estimator_nodes.localization.settings import initial_pose_values
 from estimator_nodes.maps.doors_file import load_doors
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 from estimator_nodes.perception.feed import Feed, FrameParameters, stamp_seconds
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.doorway import record_at_door

@@ -23,7 +23,7 @@ from std_msgs.msg import Bool, Empty, Header, String
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.maps.grid_file import save_grid
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 from estimator_nodes.simulation import office
 
 from support import OFFICE, OFFICE_GRAPH

@@ -55,7 +55,7 @@ def test_live(live, name):
     from rclpy.parameter import Parameter
     from tf2_msgs.msg import TFMessage
 
-    from estimator_nodes.nodes import messages
+    from estimator_nodes.nodes.common import messages
     from estimator_nodes.perception.feed import stamp_seconds
 
     from support.ros import planar

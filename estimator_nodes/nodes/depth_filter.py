@@ -9,9 +9,9 @@ from geometry_msgs.msg import Point32, PolygonStamped
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
-from estimator_nodes.nodes import messages
-from estimator_nodes.nodes.runtime import OK, WARN, Finding, spin
-from estimator_nodes.nodes.sensor_filter import SensorFilterNode
+from estimator_nodes.nodes.common import messages
+from estimator_nodes.nodes.common.runtime import OK, WARN, Finding, spin
+from estimator_nodes.nodes.common.sensor_filter import SensorFilterNode
 from estimator_nodes.perception.clouds import FOR_LOCALIZATION, OBSTACLES, WITH_NORMALS, XYZ, localization_rows
 from estimator_nodes.perception.depth import MountCheck, find_obstacles, floor_in_view, wall_points
 from estimator_nodes.perception.depth_image import DepthImage

@@ -7,9 +7,9 @@ import sys
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
-from estimator_nodes.nodes import messages
-from estimator_nodes.nodes.runtime import spin
-from estimator_nodes.nodes.sensor_filter import SensorFilterNode
+from estimator_nodes.nodes.common import messages
+from estimator_nodes.nodes.common.runtime import spin
+from estimator_nodes.nodes.common.sensor_filter import SensorFilterNode
 from estimator_nodes.perception.clouds import FOR_LOCALIZATION, localization_rows
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import Scan, clean_scan

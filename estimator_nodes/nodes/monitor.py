@@ -15,8 +15,8 @@ from tf2_msgs.msg import TFMessage
 from estimator_nodes.geometry.transform_buffer import TransformError
 from estimator_nodes.navigation import checks
 from estimator_nodes.navigation.settings import MonitorParameters
-from estimator_nodes.nodes import messages
-from estimator_nodes.nodes.runtime import (
+from estimator_nodes.nodes.common import messages
+from estimator_nodes.nodes.common.runtime import (
     ERROR,
     OK,
     WARN,

@@ -14,8 +14,8 @@ from typing import Any
 from estimator_nodes.files import output_folder
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.doors_file import load_doors
-from estimator_nodes.nodes import plan
-from estimator_nodes.nodes.observer import Observer
+from estimator_nodes.nodes.bringup import plan
+from estimator_nodes.nodes.bringup.observer import Observer
 from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation import office

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO
 
-from estimator_nodes.nodes.plan import NodePlan
+from estimator_nodes.nodes.bringup.plan import NodePlan
 
 _PR_SET_PDEATHSIG = 1
 

@@ -17,8 +17,8 @@ from rclpy.signals import SignalHandlerOptions
 from tf2_msgs.msg import TFMessage
 
 from estimator_nodes.geometry.transform import Transform
-from estimator_nodes.nodes import messages
-from estimator_nodes.nodes.plan import NodePlan
+from estimator_nodes.nodes.bringup.plan import NodePlan
+from estimator_nodes.nodes.common import messages
 from estimator_nodes.tools.processes import running
 
 PATIENCE = 30.0  # s; only a failing test waits this long

@@ -20,7 +20,7 @@ from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import TransformError
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localization
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 from estimator_nodes.perception.feed import Feed, FrameParameters, Placed, stamp_seconds
 from estimator_nodes.perception.laser import Scan
 

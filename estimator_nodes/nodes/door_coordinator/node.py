@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +25,18 @@ from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.navigation import safety
 from estimator_nodes.navigation.handover import DoorReport, Outcome
-from estimator_nodes.nodes import handover, messages
-from estimator_nodes.nodes.pose_listener import PoseListener
-from estimator_nodes.nodes.runtime import ERROR, OK, WARN, Diagnostics, Finding, NodeParameters, check_topic, spin
+from estimator_nodes.nodes.common import handover, messages
+from estimator_nodes.nodes.common.pose_listener import PoseListener
+from estimator_nodes.nodes.common.runtime import (
+    ERROR,
+    OK,
+    WARN,
+    Diagnostics,
+    Finding,
+    NodeParameters,
+    check_topic,
+    spin,
+)
 from estimator_nodes.perception.points import Points
 
 _PERIOD, _IDLE_PERIOD = 0.05, 0.5  # s
@@ -155,7 +163,3 @@ class DoorCoordinatorNode(Node):
 
 def main(arguments: list[str] | None = None) -> int:
     return spin(DoorCoordinatorNode, arguments)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -10,7 +10,7 @@ from visualization_msgs.msg import MarkerArray
 
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.door.angles import DoorEstimate
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 
 
 class DoorOutputs:

@@ -7,7 +7,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from estimator_nodes.files import finite_number
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
 from estimator_nodes.navigation.motion import Velocity
-from estimator_nodes.nodes.messages import diagnostic
+from estimator_nodes.nodes.common.messages import diagnostic
 
 REQUEST_TOPIC, REPORT_TOPIC = "door_request", "door_status"
 _OUTCOMES = {outcome.value: outcome for outcome in Outcome}

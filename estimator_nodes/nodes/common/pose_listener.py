@@ -13,7 +13,7 @@ from tf2_msgs.msg import TFMessage
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform_buffer import TransformError, frame_name
 from estimator_nodes.navigation import safety
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 from estimator_nodes.perception.clouds import read_cloud
 from estimator_nodes.perception.feed import Feed, FrameParameters, stamp_seconds
 from estimator_nodes.perception.points import Points, SensorFault

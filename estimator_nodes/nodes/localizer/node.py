@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -24,10 +23,8 @@ from estimator_nodes.localization.localizer import Localization
 from estimator_nodes.localization.session import Session
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
-from estimator_nodes.nodes import messages
-from estimator_nodes.nodes.bond import Bond
-from estimator_nodes.nodes.localizer_outputs import LocalizerOutputs
-from estimator_nodes.nodes.runtime import (
+from estimator_nodes.nodes.common import messages
+from estimator_nodes.nodes.common.runtime import (
     ERROR,
     OK,
     WARN,
@@ -39,6 +36,8 @@ from estimator_nodes.nodes.runtime import (
     check_topic,
     spin,
 )
+from estimator_nodes.nodes.localizer.bond import Bond
+from estimator_nodes.nodes.localizer.outputs import LocalizerOutputs
 from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.perception.measurements import MessageReader
 from estimator_nodes.perception.points import SensorFault
@@ -270,7 +269,3 @@ class LocalizerNode(LifecycleNode):
 
 def main(arguments: list[str] | None = None) -> int:
     return spin(LocalizerNode, arguments, cheapest_executor)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -11,8 +11,8 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
-from estimator_nodes.nodes import messages
-from estimator_nodes.nodes.runtime import (
+from estimator_nodes.nodes.common import messages
+from estimator_nodes.nodes.common.runtime import (
     ERROR,
     OK,
     Diagnostics,

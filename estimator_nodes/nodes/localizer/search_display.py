@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from estimator_nodes.localization.filter import Filter
 from estimator_nodes.maps.grid import OccupancyGrid
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 
 _BLANK = OccupancyGrid(np.zeros((1, 1), np.int8), 0.05)
 

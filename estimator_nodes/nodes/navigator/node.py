@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from pathlib import Path
 
@@ -28,12 +27,12 @@ from estimator_nodes.navigation import safety
 from estimator_nodes.navigation.motion import STOP
 from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.nodes import handover, messages
-from estimator_nodes.nodes.floor_switch import FloorSwitch
-from estimator_nodes.nodes.goals import Goals
-from estimator_nodes.nodes.navigator_outputs import NavigatorOutputs
-from estimator_nodes.nodes.pose_listener import PoseListener
-from estimator_nodes.nodes.runtime import ERROR, OK, WARN, Diagnostics, Finding, NodeParameters, spin
+from estimator_nodes.nodes.common import handover, messages
+from estimator_nodes.nodes.common.pose_listener import PoseListener
+from estimator_nodes.nodes.common.runtime import ERROR, OK, WARN, Diagnostics, Finding, NodeParameters, spin
+from estimator_nodes.nodes.navigator.floor_switch import FloorSwitch
+from estimator_nodes.nodes.navigator.goals import Goals
+from estimator_nodes.nodes.navigator.outputs import NavigatorOutputs
 from estimator_nodes.perception.clouds import OBSTACLES, read_columns
 from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.perception.points import Points, SensorFault
@@ -170,7 +169,3 @@ class NavigatorNode(Node):
 
 def main(arguments: list[str] | None = None) -> int:
     return spin(NavigatorNode, arguments)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

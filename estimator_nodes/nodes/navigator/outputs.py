@@ -18,7 +18,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.navigation.alert_mail import send_alert
 from estimator_nodes.navigation.motion import STOP
 from estimator_nodes.navigation.navigator import Navigator
-from estimator_nodes.nodes import handover, messages
+from estimator_nodes.nodes.common import handover, messages
 
 _STOPS_FOR = 1.0  # s of zero commands, after which the base is left to whoever else may drive it
 _DISPLAY_PERIOD = 0.2  # s

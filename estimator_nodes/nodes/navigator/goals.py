@@ -21,7 +21,7 @@ from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.navigation.floors import Goal, find_place
 from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.planner import Unreachable
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 
 _FEEDBACK_PERIOD = 0.2  # s
 _FAILED = 9000  # the error code with which Nav2's navigator means "unknown"; the text says more

@@ -21,10 +21,10 @@ from estimator_nodes.localization.localizer import Localization
 from estimator_nodes.localization.models.particles import low_variance_resample
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
-from estimator_nodes.nodes import messages
-from estimator_nodes.nodes.door_outputs import DoorOutputs
-from estimator_nodes.nodes.runtime import no_events
-from estimator_nodes.nodes.search_display import SearchDisplay
+from estimator_nodes.nodes.common import messages
+from estimator_nodes.nodes.common.runtime import no_events
+from estimator_nodes.nodes.door_coordinator.outputs import DoorOutputs
+from estimator_nodes.nodes.localizer.search_display import SearchDisplay
 
 _DISPLAY_PERIOD = 0.2  # s of wall time between particle messages
 _MAP_PERIOD = 2.0  # and between pictures of a changing map

@@ -10,7 +10,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters, initial_pose_values
-from estimator_nodes.nodes import plan
+from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.parameters import read_sections, with_file
 from estimator_nodes.shipped import shipped_file
 

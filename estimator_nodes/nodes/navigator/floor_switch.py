@@ -16,7 +16,7 @@ from std_msgs.msg import Header
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.navigation.navigator import Navigator, Phase
-from estimator_nodes.nodes import messages
+from estimator_nodes.nodes.common import messages
 
 _FILES = ("map_file", "doors_file", "dynamic_map_file")
 _COVARIANCE = np.diag([0.1, 0.1, 0.05]) ** 2  # how differently two maps may draw one cabin

@@ -20,7 +20,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_topic_name import validate_topic_name
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.nodes.messages import diagnostic
+from estimator_nodes.nodes.common.messages import diagnostic
 from estimator_nodes.parameters import declarations, ignored_names, unknown_name, with_values
 
 T = TypeVar("T")

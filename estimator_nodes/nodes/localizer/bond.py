@@ -9,7 +9,7 @@ from bond.msg import Status
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
-from estimator_nodes.nodes.runtime import no_events
+from estimator_nodes.nodes.common.runtime import no_events
 
 _TIMEOUT = 4.0  # s that we ask the manager to wait for a heartbeat
 

@@ -1,0 +1,1 @@
+"""Starting nodes together, for the launch files and the demo."""

@@ -1,0 +1,5 @@
+import sys
+
+from estimator_nodes.nodes.door_coordinator import main
+
+sys.exit(main())

@@ -1,0 +1,5 @@
+"""The `navigator` node."""
+
+from estimator_nodes.nodes.navigator.node import main
+
+__all__ = ["main"]
