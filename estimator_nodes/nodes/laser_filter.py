@@ -10,9 +10,10 @@ from std_msgs.msg import Header
 from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.runtime import spin
 from estimator_nodes.nodes.common.sensor_filter import SensorFilterNode
-from estimator_nodes.perception.clouds import FOR_LOCALIZATION, localization_rows
+from estimator_nodes.perception.clouds import FOR_LOCALIZATION, blind_rows, localization_rows
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import Scan, clean_scan
+from estimator_nodes.perception.points import NoReturn
 from estimator_nodes.perception.settings import LASER_POINTS_TOPIC, LaserFilterParameters
 
 
@@ -23,7 +24,13 @@ class LaserFilterNode(SensorFilterNode[LaserFilterParameters]):
 
     def process(self, placed: Placed, base_header: Header) -> None:
         assert isinstance(placed.measurement, Scan)
-        points = clean_scan(placed.measurement, placed.base_from_sensor, self.parameters.laser, placed.sweep_motion)
+        try:
+            points = clean_scan(placed.measurement, placed.base_from_sensor, self.parameters.laser, placed.sweep_motion)
+        except NoReturn as fault:
+            message = messages.cloud_message(base_header, FOR_LOCALIZATION, blind_rows(fault.points))
+            message.is_dense = False
+            self._points.publish(message)
+            raise
         self._points.publish(messages.cloud_message(base_header, FOR_LOCALIZATION, localization_rows(points)))
 
 

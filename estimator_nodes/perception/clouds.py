@@ -9,11 +9,11 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.perception.feed import stamp_seconds
-from estimator_nodes.perception.points import Cloud, Points, SensorFault
+from estimator_nodes.perception.points import Cloud, Points, SensorFault, sensor_number
 
 XYZ = ("x", "y", "z")
 WITH_NORMALS = (*XYZ, "normal_x", "normal_y", "normal_z")
-FOR_LOCALIZATION = (*WITH_NORMALS, "vp_x", "vp_y", "sigma")  # vp is the sensor's position, as PCL names it
+FOR_LOCALIZATION = (*WITH_NORMALS, "vp_x", "vp_y", "sigma", "sensor")  # vp is the sensor's position, as in PCL
 OBSTACLES = (*XYZ, "blind")  # 1 for a point that only stands for an invalid patch
 FLOAT32 = 7  # sensor_msgs/PointField
 _MOST_POINTS = 100_000
@@ -22,11 +22,22 @@ _MOST_POINTS = 100_000
 def localization_rows(points: Points) -> Floats:
     rows = np.zeros((len(points), len(FOR_LOCALIZATION)))
     rows[:, :2], rows[:, 3:5], rows[:, 6:8], rows[:, 8] = points.xy, points.normals, points.origin, points.sigma
+    rows[:, 9] = points.sensor
     return rows
+
+
+def blind_rows(points: Points) -> Floats:
+    """A scan with no return is one invalid point, so that it still names its sensor."""
+    return localization_rows(points.with_rows(np.full((1, 4), np.nan)))
 
 
 def read_columns(message: Any, names: tuple[str, ...]) -> Floats:
     """From any object with the fields of sensor_msgs/PointCloud2. Points that are not finite are left out."""
+    rows = _columns(message, names, _MOST_POINTS)
+    return rows[np.all(np.abs(rows) < 1000, axis=1)]
+
+
+def _columns(message: Any, names: tuple[str, ...], first: int) -> Floats:
     offsets = {field.name: field.offset for field in message.fields if field.datatype == FLOAT32}
     if missing := [name for name in names if name not in offsets]:
         raise SensorFault(
@@ -35,15 +46,22 @@ def read_columns(message: Any, names: tuple[str, ...]) -> Floats:
     count, step = message.width * message.height, message.point_step
     if count > _MOST_POINTS or len(message.data) < count * step or max(offsets.values()) + 4 > step:
         raise SensorFault(f"a point cloud of {count} points is too large, or cut short. Check its publisher.")
+    count = min(count, first)
     rows = np.empty((count, len(names)))
     for column, name in enumerate(names if count else []):
         rows[:, column] = np.ndarray(count, ">f4" if message.is_bigendian else "<f4", message.data, offsets[name], step)
-    return rows[np.all(np.abs(rows) < 1000, axis=1)]
+    return rows
 
 
 def read_cloud(message: Any) -> Cloud:
-    """The points stay in the message's frame."""
-    rows = read_columns(message, tuple(name for name in FOR_LOCALIZATION if not name.endswith("z")))
-    x, y, sigma = rows[0, 4:].tolist() if len(rows) else (0.0, 0.0, 0.0)
-    points = Points(np.ascontiguousarray(rows[:, :4]), (x, y), max(sigma, 0.001))
-    return Cloud(stamp_seconds(message.header.stamp), frame_name(message.header.frame_id), points)
+    """The points stay in the message's frame. Without the field `sensor`, frame and noise tell sensors apart."""
+    frame, named = frame_name(message.header.frame_id), any(field.name == "sensor" for field in message.fields)
+    rows = read_columns(message, ("x", "y", "normal_x", "normal_y"))
+    source = _columns(message, ("vp_x", "vp_y", "sigma", "sensor" if named else "sigma"), 1)
+    described = len(source) > 0 and bool(np.all(np.abs(source) < (1000, 1000, 1000, 2**24)))
+    if len(rows) and not described:
+        raise SensorFault("a point cloud has no valid vp_x, vp_y, sigma and sensor. Check its publisher.")
+    x, y, sigma, number = source[0].tolist() if described else (0.0, 0.0, 0.0, 0.0)
+    sensor = int(number) if named else sensor_number(f"{frame} {sigma}")
+    points = Points(rows, (x, y), max(sigma, 0.001), 0.0, sensor)
+    return Cloud(stamp_seconds(message.header.stamp), frame, points, blind=described and not len(rows))

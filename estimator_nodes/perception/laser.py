@@ -16,7 +16,7 @@ from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.parameters import parameter
 from estimator_nodes.perception import _laser_kernel
 from estimator_nodes.perception.feed import stamp_seconds
-from estimator_nodes.perception.points import NoReturn, Points, SensorFault
+from estimator_nodes.perception.points import NoReturn, Points, SensorFault, sensor_number
 
 MAX_BEAMS = 100_000
 _MAX_SWEEP = 1.0  # s; a longer sweep means that time_increment is wrong
@@ -95,10 +95,12 @@ def clean_scan(
         math.tan(parameters.veil_angle),
         rows,
     )
-    rows, origin = rows[:count], (base_from_laser.x, base_from_laser.y)
+    points = Points(
+        rows[:count], (base_from_laser.x, base_from_laser.y), parameters.sigma, 0.0, sensor_number(scan.frame)
+    )
     if not count:
         cause = "hit the robot's own body" if valid else "are invalid or out of range"
         message = f"all readings from {scan.frame} {cause}. Check that the laser is not covered or dazzled."
-        raise NoReturn(message, Points(rows, origin, parameters.sigma))
-    _laser_kernel.fit_normals(rows, origin, np.empty((count + 1, 5)))
-    return Points(rows, origin, parameters.sigma)
+        raise NoReturn(message, points)
+    _laser_kernel.fit_normals(points.rows, points.origin, np.empty((count + 1, 5)))
+    return points

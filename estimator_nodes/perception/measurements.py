@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.feed import Measurement, Placed
 from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
 from estimator_nodes.perception.planes import filter_planes
-from estimator_nodes.perception.points import Cloud, Points
+from estimator_nodes.perception.points import Cloud, NoReturn, Points, sensor_number
 from estimator_nodes.perception.sonar import Echo
 
 
@@ -39,14 +40,18 @@ def to_points(placed: Placed, laser: LaserParameters, depth: DepthParameters, rn
     if isinstance(measurement, Scan):
         return clean_scan(measurement, mount, laser, placed.sweep_motion)
     if isinstance(measurement, DepthImage):
-        return wall_points(filter_planes(measurement, depth.fspf, rng), mount, depth)
+        walls = wall_points(filter_planes(measurement, depth.fspf, rng), mount, depth)
+        return dataclasses.replace(walls, sensor=sensor_of(measurement))
     assert isinstance(measurement, Cloud)
     points, base_from_cloud = measurement.points, mount.planar()
     x, y, _ = base_from_cloud @ Pose(*points.origin)
     rows = np.hstack([base_from_cloud.apply(points.xy), Pose(yaw=base_from_cloud.yaw).apply(points.normals)])
-    return Points(rows, (x, y), points.sigma, points.cone)
+    points = Points(rows, (x, y), points.sigma, points.cone, points.sensor)
+    if measurement.blind:
+        raise NoReturn("a laser has no return at all. Check that it is not covered or dazzled.", points)
+    return points
 
 
-def sensor_of(measurement: Measurement) -> tuple[object, ...]:
-    """Tells sensors apart. Clouds all come in the base frame, but from different places."""
-    return (measurement.frame, *(measurement.points.sensor if isinstance(measurement, Cloud) else ()))
+def sensor_of(measurement: Measurement) -> int:
+    """Clouds from the filter nodes all come in the base frame, and name their sensor in a field."""
+    return measurement.points.sensor if isinstance(measurement, Cloud) else sensor_number(measurement.frame)

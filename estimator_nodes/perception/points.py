@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,11 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.perception import _laser_kernel
+
+
+def sensor_number(frame: str) -> int:
+    """A sensor is what its frame names. The number fits a float32 field of a cloud."""
+    return zlib.crc32(frame.encode(errors="replace")) & 0xFFFFFF
 
 
 class SensorFault(EstimatorError):
@@ -29,12 +35,14 @@ class Points:
 
     A row of `rows` is (x, y, normal x, normal y). A normal faces the sensor, and is zero where none could be fitted.
     `sigma` is the noise of a point in metres. `cone` is the opening angle of a beam, which only sonar has.
+    `sensor` tells sensors apart, wherever they are at the moment: see `sensor_number`.
     """
 
     rows: Floats
     origin: tuple[float, float] = (0.0, 0.0)
     sigma: float = 0.02
     cone: float = 0.0
+    sensor: int = 0
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -47,28 +55,24 @@ class Points:
     def normals(self) -> Floats:
         return self.rows[:, 2:4]
 
-    @property
-    def sensor(self) -> tuple[float, float, float]:
-        """Tells sensors apart, by where they sit and how noisy they are."""
-        return round(10 * self.origin[0]), round(10 * self.origin[1]), self.sigma
-
     def thinned(self, spacing: float, limit: int) -> Points:
         """At most `limit` points, each at least `spacing` from the one before.
 
         Spacing by distance and not by beam keeps a person close by from outvoting a far wall.
         """
         out = np.empty((min(len(self.rows), limit), 4))
-        return Points(out[: _laser_kernel.thin(self.rows, spacing, out)], self.origin, self.sigma, self.cone)
+        return self.with_rows(out[: _laser_kernel.thin(self.rows, spacing, out)])
 
     def with_rows(self, rows: Floats) -> Points:
-        return Points(rows, self.origin, self.sigma, self.cone)
+        return Points(rows, self.origin, self.sigma, self.cone, self.sensor)
 
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
-    """A measurement that is points already, in its own frame."""
+    """A measurement that is points already, in its own frame. A `blind` one stands for a scan with no return."""
 
     stamp: float
     frame: str
     points: Points
     sweep: float = 0.0
+    blind: bool = False

@@ -11,8 +11,9 @@ import numpy as np
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.perception.feed import Placed, stamp_seconds
-from estimator_nodes.perception.points import Cloud, Points
+from estimator_nodes.perception.points import Cloud, Points, sensor_number
 
+_RING = "the sonar ring"
 _SIGMA = 0.03  # m
 _OLDEST = 1.0  # s; an older reading is left out of a ring
 
@@ -60,5 +61,7 @@ class Ring:
             end = (then.base_from_sensor @ Transform(x=old.range)).planar()
             row[:2] = (base_from_odom @ then.odom_from_base @ end)[:2]
         rows = rows[np.argsort(np.arctan2(rows[:, 1], rows[:, 0]))]
-        points = Points(rows, sigma=_SIGMA, cone=max((old.cone for old, _ in valid), default=0.0))
-        return Placed(Cloud(echo.stamp, "the sonar ring", points), placed.odom_from_base, Transform())
+        points = Points(
+            rows, (0.0, 0.0), _SIGMA, max((old.cone for old, _ in valid), default=0.0), sensor_number(_RING)
+        )
+        return Placed(Cloud(echo.stamp, _RING, points), placed.odom_from_base, Transform())

@@ -26,6 +26,7 @@ _UNPLACED = 0.3  # s after a cloud's stamp up to which the newest odometry stand
 class PoseListener:
     """Calls `heard(kind, stamp)` for odometry and for the pose, and `on_scan(stamp, odom_from_base, points)`.
 
+    A scan with no return goes to `on_blind` instead, with no points: the laser may be covered, or in an open hall.
     After a jump in the odometry it calls `on_jump`, and is not settled until the localizer has caught up.
     """
 
@@ -35,8 +36,10 @@ class PoseListener:
         heard: Callable[[str, float], None],
         on_scan: Callable[[float, Pose, Points], None],
         on_jump: Callable[[], None] = lambda: None,
+        on_blind: Callable[[float, Pose, Points], None] = lambda *_: None,
     ) -> None:
         self._node, self._heard, self._on_scan, self._on_jump = node, heard, on_scan, on_jump
+        self._on_blind = on_blind
         self.feed, self.map_frame = Feed(FrameParameters()), "map"
         self.map_from_odom = self.odom_from_base = Pose()
         self._odometry_stamp, self._awaited = -math.inf, 0
@@ -88,4 +91,4 @@ class PoseListener:
         except SensorFault:
             return  # the laser then counts as silent
         if cloud.frame == self.feed.base_frame and (odometry := self.odometry_at(cloud.stamp)):
-            self._on_scan(cloud.stamp, odometry, cloud.points)
+            (self._on_blind if cloud.blind else self._on_scan)(cloud.stamp, odometry, cloud.points)

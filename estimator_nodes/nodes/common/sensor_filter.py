@@ -33,7 +33,7 @@ _SILENCE = 2.0  # s of wall time
 
 
 class SensorFilterNode(Node, Generic[P]):
-    """A faulty message is reported and gives no output, so that nothing downstream takes it for free space."""
+    """A faulty message is reported and gives no point, so that nothing downstream takes it for free space."""
 
     def __init__(self, name: str, defaults: P) -> None:
         super().__init__(name)
