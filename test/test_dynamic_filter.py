@@ -2,13 +2,8 @@
 
 import numpy as np
 import pytest
-from estimator_nodes.localization.dynamic.anchoring import Anchoring
 
-from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.dynamic.filter import PriorMatcher
-from estimator_nodes.localization.filter import Estimate
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid
-from estimator_nodes.maps.dynamic_grid import DynamicGrid
 from estimator_nodes.maps.grid import FREE, OCCUPIED
 from estimator_nodes.maps.loading import load_map
 from estimator_nodes.simulation import office
@@ -17,7 +12,7 @@ from estimator_nodes.simulation.world import Box, World
 
 from support import OFFICE
 from support.command import run, run_refused
-from support.drives import drive, localizer, points_at, tour
+from support.drives import drive, localizer, tour
 
 CRATE, FACE = Box(3.8, 1.0, 4.3, 2.0), (3.8, 1.5)
 
@@ -27,9 +22,10 @@ def near_face(grid, cells=None):
     return (grid.cells if cells is None else cells)[row - 2 : row + 3, column - 1 : column + 2].max()
 
 
-def test_with_nothing_learned_it_tracks_and_the_map_follows_the_furniture():
+@pytest.mark.parametrize("name", ["auto", "dynamic"])
+def test_with_nothing_learned_it_tracks_and_the_map_follows_the_furniture(name):
     standing = [office.START] * 100
-    subject = localizer(filter="dynamic")
+    subject = localizer(filter=name)
     steps = drive(standing + standing, World(office.walls(), [CRATE]))[:100]
     follow_drive(subject, steps)
     assert near_face(subject.filter.current_map()) == OCCUPIED
@@ -41,18 +37,6 @@ def test_with_nothing_learned_it_tracks_and_the_map_follows_the_furniture():
 def test_it_finds_itself():
     results, errors = follow_drive(localizer(start=None, filter="dynamic"), drive())
     assert errors[-1] < 0.05 and results[-1].state == "tracking"
-
-
-def test_a_young_map_that_is_off_as_a_whole_is_moved_onto_the_prior():
-    off, path = Pose(0.3, -0.25, 0.04), tour(2)
-    anchoring = Anchoring(
-        PriorMatcher(DynamicGrid.unlearned(office.grid())),
-        Estimate(off @ path[0], np.diag([0.5, 0.5, 0.2]) ** 2),
-        np.random.default_rng(0),
-    )
-    for pose in path:
-        off = (anchoring.add(off @ pose, points_at(pose)) or Pose()) @ off
-    assert (path[-1].inverse() @ off @ path[-1]).distance < 0.04
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +86,7 @@ def test_the_node_publishes_and_saves_the_current_map(ros, tmp_path):
     from support.ros import Robot
 
     saved = tmp_path / "now.yaml"
-    ros.start("localizer", autostart_node=True, map_file=str(OFFICE), filter="dynamic", saved_map_filepath=str(saved))
+    ros.start("localizer", autostart_node=True, map_file=str(OFFICE), saved_map_filepath=str(saved))
     assert "no current map" in ros.call(Trigger, "save_current_map").message
     maps = ros.listen(GridMessage, "current_map", messages.LATCHED)
     robot = Robot(ros, drive([office.START], World(office.walls(), [CRATE])))

@@ -19,7 +19,7 @@ from estimator_nodes.localization.settings import initial_pose_values
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.nodes.common import messages
 from estimator_nodes.perception.clouds import WITH_NORMALS, read_cloud
-from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.points import SensorFault, sensor_number
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.sensors import Laser
@@ -61,7 +61,8 @@ def test_two_lasers_become_points_in_the_base_frame_and_a_blind_one_is_reported(
     ros.wait_for_finding("upside_down are invalid", lambda: send(np.inf))
     clouds.clear()
     ros.wait(lambda: len(clouds) > 5, lambda: send(np.inf))
-    assert origins() == {0.15}
+    seen = {(cloud.points.sensor, cloud.blind, len(cloud.points) > 0) for cloud in map(read_cloud, clouds)}
+    assert seen == {(sensor_number("laser"), False, True), (sensor_number("upside_down"), True, False)}
 
 
 def test_depth_faults_are_named_and_then_its_walls_localize_the_robot(ros):

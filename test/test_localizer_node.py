@@ -149,9 +149,9 @@ def test_auto_finds_itself_shows_its_search_and_saves_the_pose_at_exit(ros, tmp_
 
     def search_anew():
         ros.call(Empty, "reinitialize_global_localization")
-        for _ in range(4):
+        for _ in range(20):
             robot.idle()
-            ros.spin(0.25)
+            ros.spin(0.05)
 
     ros.wait(shown, search_anew)
     ros.wait_for_finding("tracking", robot.idle)

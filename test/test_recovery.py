@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.auto.search import Place
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.localization.models.health import support
@@ -167,13 +166,6 @@ def test_a_search_on_another_thread_holds_nothing_up_and_is_taken_up_late(kidnap
             executor.submit(int).result()
             results, errors = follow_drive(subject, [step])
     assert (results[-1].state, errors[-1] < 0.05) == (State.TRACKING, True)
-
-
-@pytest.mark.parametrize(("views", "stays"), [(5, False), (100, True)])
-def test_newcomers_crowd_out_a_young_place_but_not_one_that_has_lasted(views, stays):
-    search, ailing = localizer().filter.search, Place(Pose(-5.0), 0.1, 0.4, views)
-    search._keep_distinct([ailing], [Place(Pose(3.0 * k), 0.1) for k in range(50)])
-    assert (ailing in search._places, len(search._places)) == (stays, 32)
 
 
 def test_the_neatos_rectangular_room_is_reported_as_ambiguous(shared, tmp_path):

@@ -126,7 +126,8 @@ def test_results_are_replaced_only_when_asked_and_other_files_stay(tmp_path, bag
     assert "--force" in run_refused("replay", bag, "--map", OFFICE, "--out", tmp_path, *START)
     assert (tmp_path / "report.html").read_text() == "mine"
     trajectory(bag, tmp_path, "--force")
-    assert {path.name for path in tmp_path.iterdir()} == {"notes.txt", "trajectory.tum", "status.csv", "summary.json"}
+    kept = {"notes.txt", "trajectory.tum", "status.csv", "summary.json", "current_map.yaml", "current_map.png"}
+    assert {path.name for path in tmp_path.iterdir()} == kept
 
 
 def test_the_report_is_one_file_in_which_names_stay_text(tmp_path, steps):

@@ -15,6 +15,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.choice import make_filter
 from estimator_nodes.localization.filter import NO_ESTIMATE, Estimate, Motion, State
 from estimator_nodes.localization.models.health import support
+from estimator_nodes.localization.models.sight import faces_a_wall
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import UnusableMap
 from estimator_nodes.maps.loading import Map, as_grid, load_map
@@ -92,7 +93,7 @@ class Localizer:
         self._updated_odometry = self._last_odometry = odom_from_base
         self._updated_stamp = self._last_stamp = math.nan
         self._sensors: dict[object, tuple[float, Pose]] = {}  # when and where each was last looked at
-        self._ring = Ring()
+        self._ring, self._seen_at = Ring(), -math.inf
         self._forced, self._rewound = _SETTLING_UPDATES, False
 
     def rewind(self) -> None:
@@ -196,15 +197,26 @@ class Localizer:
             points = self.points(placed)
         except SensorFault as fault:
             self._faults[sensor] = str(fault)
-            if due and isinstance(fault, NoReturn) and self.filter.follows_blind:
-                self._sensors[sensor] = (stamp, placed.odom_from_base)
-                return fault.points
-            return None
+            return self._blind(placed, fault.points, due) if isinstance(fault, NoReturn) else None
         self._faults.pop(sensor, None)
+        self._seen_at = stamp
         if not len(points.rows):  # a camera that faces no wall
             return None
         self._sensors[sensor] = (stamp, placed.odom_from_base)
         return points if due or self._in_doubt(points, placed.odom_from_base) else None
+
+    def _blind(self, placed: Placed, nothing: Points, due: bool) -> Points | None:
+        """In the open, no return is no fault. Before a wall the laser is covered, or the robot is somewhere else,
+        which another sensor that still sees can tell."""
+        if not self.filter.follows_blind:
+            return None
+        stamp, estimate = placed.measurement.stamp, self._estimate
+        if estimate.state is State.TRACKING and not faces_a_wall(self.surfaces, estimate.pose, nothing):
+            del self._faults[nothing.sensor]
+        if not due or abs(stamp - self._seen_at) < _REST_CHECK:
+            return None
+        self._sensors[nothing.sensor] = (stamp, placed.odom_from_base)
+        return nothing
 
     def _in_doubt(self, points: Points, odometry: Pose) -> bool:
         """At rest, the same view again would only breed false confidence. But the robot may have been carried."""

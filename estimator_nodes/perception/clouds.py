@@ -27,8 +27,9 @@ def localization_rows(points: Points) -> Floats:
 
 
 def blind_rows(points: Points) -> Floats:
-    """A scan with no return is one invalid point, so that it still names its sensor."""
-    return localization_rows(points.with_rows(np.full((1, 4), np.nan)))
+    """A scan with no return is one invalid point, so that it still names its sensor. Its normal is `facing`."""
+    row = (np.nan, np.nan, np.cos(points.facing), np.sin(points.facing))
+    return localization_rows(points.with_rows(np.array([row])))
 
 
 def read_columns(message: Any, names: tuple[str, ...]) -> Floats:
@@ -64,4 +65,6 @@ def read_cloud(message: Any) -> Cloud:
     x, y, sigma, number = source[0].tolist() if described else (0.0, 0.0, 0.0, 0.0)
     sensor = int(number) if named else sensor_number(f"{frame} {sigma}")
     points = Points(rows, (x, y), max(sigma, 0.001), 0.0, sensor)
-    return Cloud(stamp_seconds(message.header.stamp), frame, points, blind=described and not len(rows))
+    if blind := described and not len(rows):
+        points.facing = float(np.arctan2(*np.nan_to_num(_columns(message, ("normal_y", "normal_x"), 1)[0])))
+    return Cloud(stamp_seconds(message.header.stamp), frame, points, blind=blind)

@@ -35,7 +35,8 @@ class Points:
 
     A row of `rows` is (x, y, normal x, normal y). A normal faces the sensor, and is zero where none could be fitted.
     `sigma` is the noise of a point in metres. `cone` is the opening angle of a beam, which only sonar has.
-    `sensor` tells sensors apart, wherever they are at the moment: see `sensor_number`.
+    `sensor` tells sensors apart, wherever they are at the moment: see `sensor_number`. `facing` is the direction
+    of the middle of its view, which is known only for a scan with no return.
     """
 
     rows: Floats
@@ -43,6 +44,7 @@ class Points:
     sigma: float = 0.02
     cone: float = 0.0
     sensor: int = 0
+    facing: float = 0.0
 
     def __len__(self) -> int:
         return len(self.rows)
