@@ -84,7 +84,7 @@ def test_the_scans_overrule_faulty_wheels(fault):
     assert follow_drive(localizer(), faulty)[1].max() < 0.1
 
 
-@pytest.mark.parametrize("sensors", [[Laser()], [HOKUYO_URG, Kinect(160)]], ids=["laser", "both"])
+@pytest.mark.parametrize("sensors", [[Laser()], [Laser(), Kinect(160)]], ids=["laser", "both"])
 @pytest.mark.parametrize("moving", [False, True])
 def test_with_no_pose_it_tracks_within_three_seconds(sensors, moving):
     path = tour()[:30] if moving else [office.START] * 30
