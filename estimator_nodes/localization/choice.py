@@ -14,6 +14,7 @@ from estimator_nodes.localization.auto.filter import Auto
 from estimator_nodes.localization.auto.lookout import Lookout
 from estimator_nodes.localization.auto.search import Search
 from estimator_nodes.localization.auto.track import Track
+from estimator_nodes.localization.auto.wheels import Wheels
 from estimator_nodes.localization.cgr.filter import Cgr
 from estimator_nodes.localization.dml.filter import Dml
 from estimator_nodes.localization.door.filter import DoorFilter
@@ -33,6 +34,7 @@ from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid
 from estimator_nodes.maps.dynamic_grid import DynamicGrid
 from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.maps.legible import legible
 from estimator_nodes.maps.loading import Map
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap
@@ -40,34 +42,37 @@ from estimator_nodes.maps.vector_map import VectorMap
 
 def make_filter(
     world: Map, grid: OccupancyGrid, parameters: LocalizerParameters, executor: Executor | None
-) -> tuple[Filter, Surfaces]:
-    """Also returns the surfaces by which the filter's health is judged."""
+) -> tuple[Filter, Chart]:
+    """Also returns the map as it was prepared for matching."""
     rng = np.random.default_rng(parameters.random_seed if parameters.random_seed >= 0 else None)
     model = _dynamic_grid(grid, parameters)
+    grid = legible(grid)
     surfaces = model.usual_surfaces() if model else Surfaces(grid)
     doors = load_doors(Path(parameters.doors_file).expanduser()) if parameters.doors_file else []
     surfaces.swings = swings_of(doors)
     omnidirectional, walls = parameters.omnidirectional, world if isinstance(world, VectorMap) else None
+    chart = Chart(surfaces, None if model else walls)
     door_filter = DoorFilter(grid, doors, omnidirectional, parameters.door, rng)
     if parameters.filter == "door":
         if not doors:
             raise EstimatorError("filter door needs a doors file with a door in it. Give --doors, or doors_file.")
-        return Judged(door_filter, surfaces), surfaces
+        return Judged(door_filter, surfaces), chart
     if parameters.filter == "mcl":
-        return Judged(Mcl(surfaces, omnidirectional, parameters.mcl, rng), surfaces), surfaces
+        return Judged(Mcl(surfaces, omnidirectional, parameters.mcl, rng), surfaces), chart
     if parameters.filter == "dml":
-        return Judged(Dml(surfaces, parameters.dml), surfaces), surfaces
+        return Judged(Dml(surfaces, parameters.dml), surfaces), chart
     if parameters.filter == "cgr":
         matcher = LineMatcher(walls) if walls else GridMatcher(surfaces)
         cgr = Cgr(matcher, grid, Clutter(surfaces), OdometryModel(omnidirectional), parameters.cgr, rng)
-        return Judged(cgr, surfaces), surfaces
-    chart, model = Chart(surfaces, None if model else walls), model or DynamicGrid.unlearned(grid)
+        return Judged(cgr, surfaces), chart
+    model = model or DynamicGrid.unlearned(grid)
+    wheels = Wheels(omnidirectional, parameters.odometry.distance_noise, parameters.odometry.turn_noise)
     lookout = Lookout(chart, Search(chart, parameters.dml, executor))
-    chosen: Filter = Auto(chart, Track(omnidirectional), lookout, CurrentMap(model), parameters.cgr.update_step)
+    chosen: Filter = Auto(chart, Track(wheels), lookout, CurrentMap(model), parameters.cgr.update_step)
     if parameters.filter == "dynamic":
         few = dataclasses.replace(parameters.cgr, particles=parameters.dynamic.particles, alone_when_sure=False)
         chosen = Supervised(chosen, Dynamic(model, OdometryModel(omnidirectional), few, rng))
-    return NearDoors(chosen, door_filter) if doors else chosen, surfaces
+    return NearDoors(chosen, door_filter) if doors else chosen, chart
 
 
 def _dynamic_grid(grid: OccupancyGrid, parameters: LocalizerParameters) -> DynamicGrid | None:

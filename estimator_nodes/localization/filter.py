@@ -37,10 +37,14 @@ class Estimate(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """What odometry reported since the last update: the new base pose in the old one's frame, and the time it took."""
+    """What odometry reported since the last update: the new base pose in the old one's frame, and the time it took.
+
+    `doubt` is in metres: how far the robot may have gone unnoticed, where odometry stems from the scans.
+    """
 
     step: Pose
     seconds: float
+    doubt: float = 0.0
 
     @property
     def size(self) -> float:
@@ -49,7 +53,7 @@ class Motion(NamedTuple):
         return max(math.hypot(x, y), abs(yaw))
 
     def then(self, later: Motion) -> Motion:
-        return Motion(self.step @ later.step, self.seconds + later.seconds)
+        return Motion(self.step @ later.step, self.seconds + later.seconds, self.doubt + later.doubt)
 
 
 STILL = Motion(Pose(), 0.0)

@@ -10,10 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator_nodes.arrays import Floats
+from estimator_nodes.calibration.checks import Checks
+from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.auto.places import BASIN
 from estimator_nodes.localization.choice import make_filter
 from estimator_nodes.localization.filter import NO_ESTIMATE, Estimate, Motion, State
+from estimator_nodes.localization.map_doubts import MapDoubts, Verdict
 from estimator_nodes.localization.models.health import support
 from estimator_nodes.localization.models.sight import faces_a_wall
 from estimator_nodes.localization.settings import LocalizerParameters
@@ -34,6 +38,7 @@ _BLIND_STEP = 0.1  # m or rad since the last update, beyond which odometry's err
 _BLIND_DRIFT = 0.05  # m and rad of error for each metre or radian driven since the last update
 # The part of the error that no number of scans averages away: m for each metre of a cell, m on a vector map, and rad.
 _GRID_ERROR, _VECTOR_ERROR, _HEADING_ERROR = 0.25, 0.003, 0.002
+_RESCALED = 0.05  # share by which the correction of the wheels must change, for the filter to begin anew
 _OFF_MAP = 10.0  # m
 
 
@@ -61,8 +66,13 @@ class Localizer:
         """Given an executor with one worker, a search runs there and never holds up `observe`."""
         self.world = world
         self.parameters = parameters or LocalizerParameters()
+        if isinstance(world, VectorMap) and not len(world.segments):
+            raise UnusableMap("the vector map has no segment, so there is nothing to localize on.")
         self.grid = as_grid(world)
-        self.filter, self.surfaces = make_filter(world, self.grid, self.parameters, executor)
+        self.filter, chart = make_filter(world, self.grid, self.parameters, executor)
+        self.surfaces, self._doubts = chart.surfaces, MapDoubts(chart, self.parameters.dml, executor)
+        self.checks = Checks(self.parameters.laser, self.parameters.odometry, self.points)
+        self._scales, self._used_own, self._doubt = self.checks.scales, False, 0.0
         self._faults: dict[object, str] = {}
         self._sampling = np.random.default_rng(max(self.parameters.random_seed, 0))
         error = _VECTOR_ERROR if isinstance(world, VectorMap) else _GRID_ERROR * world.resolution
@@ -90,7 +100,9 @@ class Localizer:
         self.filter.reset(start)
         self._start = start
         self._estimate = start or NO_ESTIMATE
-        self._updated_odometry = self._last_odometry = odom_from_base
+        held = None if odom_from_base is None or self.checks.uses_own else self.checks.signed(odom_from_base)
+        self._updated_odometry: Pose | None = held
+        self._last_odometry: Pose | None = held
         self._updated_stamp = self._last_stamp = math.nan
         self._sensors: dict[object, tuple[float, Pose]] = {}  # when and where each was last looked at
         self._ring, self._seen_at = Ring(), -math.inf
@@ -99,6 +111,7 @@ class Localizer:
     def rewind(self) -> None:
         """Time jumped back. The next odometry tells whether a recording has begun again, or only the clock was set."""
         self._rewound = True
+        self.checks.rewind()
 
     def restart(self) -> None:
         """As it was last started."""
@@ -113,8 +126,11 @@ class Localizer:
         if isinstance(placed.measurement, Echo):
             ring = self._ring.add(placed.measurement, placed)
             return self.observe(ring) if ring else None
+        on_tf, checks = placed.odom_from_base, self.checks
+        self._last_placed = placed = checks.observe(placed)
         stamp, odometry = placed.measurement.stamp, placed.odom_from_base
-        self._last_placed = placed
+        if checks.scales is not self._scales:
+            self._after_new_scales()
         if self._rewound:
             self._after_rewind(odometry)
         motion = self._motion_to(stamp, odometry)
@@ -122,7 +138,10 @@ class Localizer:
         if points is not None:
             self._estimate = self.filter.update(motion, points)
             self._updated_stamp, self._updated_odometry = stamp, odometry
-            self._forced = max(self._forced - 1, 0)
+            self._forced, self._doubt = max(self._forced - 1, 0), checks.own.doubt
+            mirrored = checks.stops and any(finding.code == "mirrored" for finding in checks.findings)
+            if verdict := self._doubts.offer(motion, points, self._estimate, mirrored):
+                self._take(verdict)
         estimate = self._estimate
         pose, covariance, state = estimate.pose, estimate.covariance, estimate.state
         if not estimate.on_door:
@@ -135,7 +154,14 @@ class Localizer:
         spread = covariance.item(0) + covariance.item(4) + covariance.item(8)
         if not (estimate.share > 0 and math.isfinite(sum(pose) + spread)):
             return None
-        return Localization(stamp, pose, pose @ odometry.inverse(), covariance, state, points is not None)
+        map_from_odom = pose @ (odometry if placed.odometry_period is None else on_tf).inverse()
+        state = State.LOST if checks.stops else state
+        return Localization(stamp, pose, map_from_odom, covariance, state, points is not None)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What is wrong with the robot's set-up, as far as the drive has shown."""
+        return self.checks.findings
 
     @property
     def fault(self) -> str:
@@ -144,11 +170,34 @@ class Localizer:
 
     def last_points(self) -> Points:
         """What the sensor saw at the last result. Looking does not disturb the run's random numbers."""
-        return to_points(self._last_placed, self.parameters.laser, self.parameters.depth, np.random.default_rng(0))
+        return self.points(self._last_placed, np.random.default_rng(0))
 
-    def points(self, placed: Placed) -> Points:
+    def points(self, placed: Placed, rng: np.random.Generator | None = None) -> Points:
         """The measurement as the filter sees it. Raises SensorFault if it holds nothing usable."""
-        return to_points(placed, self.parameters.laser, self.parameters.depth, self._sampling)
+        given = self.parameters
+        return to_points(self.checks.retimed(placed), given.laser, given.depth, rng or self._sampling, given.cloud)
+
+    def _take(self, verdict: Verdict) -> None:
+        if verdict.mirrored is False:
+            self.checks.blame_the_wheels()
+            self.reset(None)
+        said = self.grid.resolution
+        message = (
+            f"the scans fit the map only if its cells are {said / verdict.scale:.3g} m wide, and not {said:g} m. "
+            "Correct `resolution` in the map's YAML file, or else the unit of the laser's ranges."
+        )
+        self.checks.note("map", *[Finding("map_scale", message, True)] * (verdict.scale != 1))
+
+    def _after_new_scales(self) -> None:
+        """What the filter has learned of the wheels no longer holds."""
+        before, self._scales = self._scales, self.checks.scales
+        if not np.allclose(before[:2], self._scales[:2], rtol=_RESCALED):
+            estimate, start, odometry = self._estimate, self._start, self._updated_odometry
+            self.reset(
+                Estimate(estimate.pose, estimate.covariance + BASIN) if estimate.state is State.TRACKING else None
+            )
+            self._start, self._updated_odometry = start, odometry
+            self._last_odometry = odometry
 
     def _check(self, start: Estimate) -> None:
         covariance = start.covariance
@@ -175,14 +224,16 @@ class Localizer:
             self._updated_odometry = self._last_odometry = odometry
         if math.isnan(self._updated_stamp):
             self._updated_stamp = stamp
-        last = self._last_odometry
-        if math.hypot(odometry.x - last.x, odometry.y - last.y) > _ODOMETRY_JUMP + _TOP_SPEED * abs(
-            stamp - self._last_stamp
-        ):
+        last, checks = self._last_odometry, self.checks
+        reach = _ODOMETRY_JUMP + _TOP_SPEED * abs(stamp - self._last_stamp)
+        if checks.uses_own != self._used_own or math.hypot(odometry.x - last.x, odometry.y - last.y) > reach:
+            self._used_own = checks.uses_own
             self._updated_odometry = odometry @ last.step_to(self._updated_odometry)
             self.force_update()
         self._last_stamp, self._last_odometry = stamp, odometry
-        return Motion(self._updated_odometry.step_to(odometry), max(stamp - self._updated_stamp, 0.0))
+        doubt = max(checks.own.doubt - self._doubt, 0.0) if checks.uses_own else 0.0
+        step = checks.true_step(self._updated_odometry.step_to(odometry))
+        return Motion(step, max(stamp - self._updated_stamp, 0.0), doubt)
 
     def _points_if_due(self, placed: Placed) -> Points | None:
         """Each sensor is due by the motion since its own last turn, so a fast one cannot crowd out a slow one."""

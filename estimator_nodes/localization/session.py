@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from estimator_nodes.calibration.findings import Finding, no_mount, no_odometry
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import TransformError
 from estimator_nodes.localization.filter import Estimate, State
 from estimator_nodes.localization.localizer import Localization, Localizer
@@ -22,9 +24,11 @@ from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.perception.feed import Feed, Measurement
+from estimator_nodes.perception.points import sensor_number
 
 _log = logging.getLogger(__name__)
 _SAVED_COVARIANCE = np.diag([0.3, 0.3, 0.2]) ** 2  # the robot may have rolled on after the last save
+_FEW, _AT_START = 0.01, 50  # share and number of measurements that may be lost with no word
 _SAVE_STEP = 0.05  # m or rad; a parked robot does not wear out its disk
 
 
@@ -35,8 +39,9 @@ class Session:
         """It goes on from an earlier session's `last` result, if given one."""
         self.parameters = parameters
         self.feed = Feed(parameters.frames)
+        self.feed.given_mount = lambda measurement: self.parameters.laser.mount.of(measurement)
         self.localizer: Localizer | None = None
-        self.last = last
+        self.last, self._placed = last, 0
         self.save_problem = self.map_problem = ""
         self._offered: OccupancyGrid | None = None
         self._loading: Future[Localizer] | None = None
@@ -54,6 +59,20 @@ class Session:
         return not (
             parameters.filter in ("auto", "dml", "dynamic") or parameters.set_initial_pose or self._asked or self.last
         )
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What is wrong with the robot's set-up."""
+        feed, findings = self.feed, self.localizer.findings if self.localizer else []
+        known, cure = (
+            feed.transforms.frames(),
+            "Publish it, or set the laser_mount parameters, which `calibrate` finds.",
+        )
+        findings += [no_mount(frame, feed.base_frame, known, cure) for frame in sorted(feed.unmounted)]
+        if feed.dropped > max(_FEW * self._placed, _AT_START):
+            cause = f"{feed.last_loss}. Check the clocks and tf."
+            findings.append(Finding("scans_skipped", f"{feed.dropped} measurements could not be placed: {cause}"))
+        return findings + [no_odometry(feed.frames.odom_frame_id, feed.base_frame, known)] * feed.lacks_odometry
 
     @property
     def is_loading(self) -> bool:
@@ -105,6 +124,10 @@ class Session:
         """Localize all that can be placed by now. Each result comes with its measurement's token."""
         self.take_map()
         for placed in self.feed.ready():
+            self.feed.echoes_odometry = self.parameters.odometry.publish and self.feed.lacks_odometry
+            if self.localizer is not None:
+                self.localizer.checks.base_frame = self.feed.base_frame
+            self._placed += 1
             if self.localizer is not None and not self.needs_pose and (result := self.localizer.observe(placed)):
                 self.last, self._asked = result, None
                 yield result, placed.token
@@ -160,7 +183,14 @@ class Session:
                 last = self.last
                 start = Estimate(last.map_from_base, last.covariance) if last.state is State.TRACKING else None
                 localizer.reset(start, last.odom_from_base)
-        self.localizer = localizer
+        self.localizer, localizer.checks.name = localizer, self._laser_of
+
+    def _laser_of(self, sensor: int) -> tuple[str, Transform] | None:
+        for frame in self.feed.transforms.frames():
+            if sensor_number(frame) == sensor:
+                with suppress(TransformError):
+                    return frame, self.feed.transforms.lookup(self.feed.base_frame, frame)
+        return None
 
     def _recall(self, parameters: LocalizerParameters) -> None:
         """A saved pose is only a start: health and the search check it against the scans like any other."""

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from estimator_nodes.calibration.settings import OdometryParameters
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.localization import amcl
 from estimator_nodes.localization.cgr.filter import CgrParameters
@@ -18,6 +19,7 @@ from estimator_nodes.perception.depth import DepthParameters
 from estimator_nodes.perception.feed import FrameParameters
 from estimator_nodes.perception.laser import LaserParameters
 from estimator_nodes.perception.settings import camera_topics, laser_topics
+from estimator_nodes.perception.volume import VolumeParameters
 
 FILTERS = ("auto", "cgr", "mcl", "dml", "door", "dynamic")
 NODE_NAMES = ("localizer", "amcl")  # the sections of a parameter file that are ours
@@ -62,7 +64,7 @@ class LocalizerParameters(BaseModel):
     scan_topic: str = parameter("scan", "sensor_msgs/LaserScan. Several lasers may share it. Empty: no laser.")
     extra_scan_topics: tuple[str, ...] = parameter((), "More lasers, on topics of their own.")
     sonar_topics: tuple[str, ...] = parameter((), "sensor_msgs/Range. Transducers may share a topic or have one each.")
-    cloud_topics: tuple[str, ...] = parameter((), "Points from laser_filter or depth_filter.")
+    cloud_topics: tuple[str, ...] = parameter((), "sensor_msgs/PointCloud2: plain x, y, z, or from our filter nodes.")
     depth_topic: str = parameter("", "A depth image, to be filtered in this node. Empty: none.")
     depth_info_topic: str = parameter("", "Its CameraInfo. Empty: camera_info beside the image.")
     odom_topic: str = parameter("", "nav_msgs/Odometry, for a base that puts no odometry on tf. Empty: use tf.")
@@ -77,6 +79,8 @@ class LocalizerParameters(BaseModel):
     initial_pose: InitialPose = group(InitialPose)
     saved_pose_filepath: str = parameter("", "Keep the last pose in this file, and start from it. Empty: do not.")
     laser: LaserParameters = group(LaserParameters, prefix="laser_")
+    odometry: OdometryParameters = group(OdometryParameters, prefix="odometry_")
+    cloud: VolumeParameters = group(VolumeParameters, prefix="cloud_")
     depth: DepthParameters = group(DepthParameters, prefix="depth_")
     cgr: CgrParameters = group(CgrParameters)
     dml: DmlParameters = group(DmlParameters)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import logging
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +15,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 
+_log = logging.getLogger(__name__)
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 MAX_CELLS = 400_000_000
 
@@ -31,11 +34,13 @@ class OccupancyGrid:
     """`cells[row, column]` holds 0 (free) to 100 (occupied), or -1, as in nav_msgs/OccupancyGrid.
 
     Columns run along x of the grid's own frame, and `origin` is the pose of its lower-left corner in the map.
+    `shades` has the same form, with the percent that the image showed, where its walls were too faint for `cells`.
     """
 
     cells: Array
     resolution: float
     origin: Pose = Pose()
+    shades: Array | None = None
 
     def __post_init__(self) -> None:
         check_size(self.width, self.height)
@@ -52,6 +57,9 @@ class OccupancyGrid:
             raise EstimatorError(f"the map says {info.width} x {info.height} cells but holds {len(message.data)}.")
         cells = np.array(message.data, dtype=np.int8).reshape(info.height, info.width)
         origin = Transform.from_fields(info.origin.position, info.origin.orientation).planar()
+        if math.isnan(origin.yaw):
+            _log.warning("the map's origin has no valid yaw. It is taken as 0.")
+            origin = origin._replace(yaw=0.0)
         return OccupancyGrid(cells, float(info.resolution), origin)
 
     @property

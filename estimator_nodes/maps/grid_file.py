@@ -17,6 +17,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import finite_number, read_yaml, refuse_existing, write_atomically
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid, check_size
+from estimator_nodes.maps.legible import is_faint
 
 _log = logging.getLogger(__name__)
 _KEYS = ("image", "resolution", "origin", "negate", "free_thresh", "occupied_thresh")
@@ -39,8 +40,13 @@ def load_grid(path: Path) -> OccupancyGrid:
             cells[transparent[::-1]] = UNKNOWN
         if mode == "trinary" and values[_UNKNOWN_GREY] == FREE and np.mean(grey == _UNKNOWN_GREY) > 0.001:
             _log.warning("%s: free_thresh makes the grey of unknown space (205) free. Set it to 0.196.", path)
+        if str(origin[2]).lower().strip("+-.") == "nan":  # as map_saver writes it for a quaternion of zeros
+            _log.warning("%s: the origin's yaw is %s. It is taken as 0.", path, origin[2])
+            origin = [*origin[:2], 0.0]
         pose = Pose(*(_number("origin", value) for value in origin))
-        return OccupancyGrid(cells, _number("resolution", settings["resolution"]), pose)
+        return OccupancyGrid(
+            cells, _number("resolution", settings["resolution"]), pose, _faint_shades(grey[::-1], cells, values, mode)
+        )
     except EstimatorError as error:
         raise EstimatorError(f"{path}: {error}") from None
 
@@ -81,6 +87,15 @@ def _values_by_grey(settings: dict[str, Any], mode: str) -> Array:
     occupancy = grey / 255 if negate else 1 - grey / 255
     between = np.rint(100 * (occupancy - free) / max(occupied - free, 1e-9)) if mode == "scale" else UNKNOWN
     return np.where(occupancy >= occupied, OCCUPIED, np.where(occupancy <= free, FREE, between)).astype(np.int8)
+
+
+def _faint_shades(grey: Array, cells: Array, values: Array, mode: str) -> Array | None:
+    if mode == "raw" or values[0] == values[-1]:
+        return None
+    percent = np.rint(np.linspace(0, 100, 256)[:: 1 if values[-1] == OCCUPIED else -1])
+    shades = np.where(values == OCCUPIED, OCCUPIED, np.where(values == FREE, FREE, percent)).astype(np.int8)[grey]
+    shades[(cells == UNKNOWN) & ((grey == _UNKNOWN_GREY) | (values[grey] != UNKNOWN))] = UNKNOWN
+    return shades if is_faint(shades) else None
 
 
 def _find_image(yaml_path: Path, name: str) -> Path:

@@ -62,7 +62,7 @@ class Surfaces:
 def surface_pieces(grid: OccupancyGrid) -> tuple[Array, Floats]:
     """Which cells are visible wall, and their pieces in row-major order."""
     free = grid.free
-    visible = grid.occupied & _grow(free)
+    visible = grid.occupied & grow(free)
     rows, columns = np.nonzero(visible)
     if not len(rows):
         raise UnusableMap("the map has no wall beside free space. Check negate and the two thresholds.")
@@ -82,7 +82,7 @@ def wall_normals(surfaces: Surfaces) -> Floats:
     return normals
 
 
-def _grow(mask: Array) -> Array:
+def grow(mask: Array) -> Array:
     grown = mask.copy()
     grown[1:] |= mask[:-1]
     grown[:-1] |= mask[1:]

@@ -4,9 +4,29 @@ import cython
 from cython.cimports.libc.math import cos, fabs, sin, sqrt
 
 _VEIL_JUMP = cython.declare(cython.double, 0.1)  # m; a smaller step between neighbours may be noise
+_RING = cython.declare(cython.double, 0.05)  # m
+_RING_SHARE = cython.declare(cython.double, 0.04)  # of the beams
 _NORMAL_RADIUS = cython.declare(cython.double, 0.12)  # m of surface on each side of a point
 _NORMAL_GAP = cython.declare(cython.double, 0.6)  # m; a neighbour further off is another surface
 _FLATNESS = cython.declare(cython.double, 0.1)  # most variance across a surface, as a share of that along it
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _before_ring(ranges: cython.float[::1], high: cython.double) -> cython.double:
+    """Some drivers and simulators add noise to "no return", which draws a ring just inside the range's limit."""
+    at_limit: cython.Py_ssize_t = 0
+    near: cython.Py_ssize_t = 0
+    total: cython.double = 0
+    i: cython.Py_ssize_t
+    for i in range(ranges.shape[0]):
+        at_limit += (high - _RING < ranges[i]) & (ranges[i] < high)
+    if at_limit < max(_RING_SHARE * ranges.shape[0], 3):
+        return high
+    for i in range(ranges.shape[0]):
+        if high - 3 * _RING < ranges[i] < high:
+            near, total = near + 1, total + high - ranges[i]
+    return high - min(5 * total / near, 0.1 * high)  # four deviations of noise that is cut in half
 
 
 def project(
@@ -23,7 +43,7 @@ def project(
 
     `beams` is the first angle and the step. Returns the number of points, and of readings within the limits.
     """
-    low, high = limits
+    low, high = limits[0], _before_ring(ranges, limits[1])
     c, s = cos(beams[0]), sin(beams[0])
     step_c, step_s = cos(beams[1]), sin(beams[1])
     turn_c, turn_s = cos(motion_per_beam[2]), sin(motion_per_beam[2])

@@ -1,4 +1,4 @@
-"""The PointCloud2 layout in which the filter nodes hand points to the localizer."""
+"""Reading PointCloud2, and the layout in which the filter nodes hand points to the localizer."""
 
 from __future__ import annotations
 
@@ -10,13 +10,14 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.perception.points import Cloud, Points, SensorFault, sensor_number
+from estimator_nodes.perception.volume import Volume
 
 XYZ = ("x", "y", "z")
 WITH_NORMALS = (*XYZ, "normal_x", "normal_y", "normal_z")
 FOR_LOCALIZATION = (*WITH_NORMALS, "vp_x", "vp_y", "sigma", "sensor")  # vp is the sensor's position, as in PCL
 OBSTACLES = (*XYZ, "blind")  # 1 for a point that only stands for an invalid patch
-FLOAT32 = 7  # sensor_msgs/PointField
-_MOST_POINTS = 100_000
+_FLOATS = {7: "f4", 8: "f8"}  # by sensor_msgs/PointField
+_MOST_POINTS, _MOST_PLAIN_POINTS = 100_000, 4_000_000
 
 
 def localization_rows(points: Points) -> Floats:
@@ -38,20 +39,40 @@ def read_columns(message: Any, names: tuple[str, ...]) -> Floats:
     return rows[np.all(np.abs(rows) < 1000, axis=1)]
 
 
-def _columns(message: Any, names: tuple[str, ...], first: int) -> Floats:
-    offsets = {field.name: field.offset for field in message.fields if field.datatype == FLOAT32}
-    if missing := [name for name in names if name not in offsets]:
-        raise SensorFault(
-            f"a point cloud has no float32 field {missing[0]}. Use the output of laser_filter or depth_filter."
-        )
-    count, step = message.width * message.height, message.point_step
-    if count > _MOST_POINTS or len(message.data) < count * step or max(offsets.values()) + 4 > step:
-        raise SensorFault(f"a point cloud of {count} points is too large, or cut short. Check its publisher.")
-    count = min(count, first)
-    rows = np.empty((count, len(names)))
-    for column, name in enumerate(names if count else []):
-        rows[:, column] = np.ndarray(count, ">f4" if message.is_bigendian else "<f4", message.data, offsets[name], step)
-    return rows
+def read_volume(message: Any) -> Volume:
+    xyz = _columns(message, XYZ, _MOST_PLAIN_POINTS, _MOST_PLAIN_POINTS, np.float32)
+    return Volume(stamp_seconds(message.header.stamp), frame_name(message.header.frame_id), xyz)
+
+
+def is_plain(message: Any) -> bool:
+    """Whether it comes from a sensor, and not from one of our filter nodes."""
+    return not any(field.name == "sigma" for field in message.fields)
+
+
+def _columns(message: Any, names: tuple[str, ...], first: int, most: int = _MOST_POINTS, kind: Any = float) -> Floats:
+    """The first so many points. Rows may be padded."""
+    order = ">" if message.is_bigendian else "<"
+    fields = {
+        one.name: (np.dtype(order + _FLOATS[one.datatype]), one.offset)
+        for one in message.fields
+        if one.datatype in _FLOATS
+    }
+    if missing := [name for name in names if name not in fields]:
+        raise SensorFault(f"a point cloud has no floating-point field {missing[0]}. Check its publisher.")
+    height, width, step = message.height, message.width, message.point_step
+    row_step = max(message.row_step, width * step)
+    if height * width > most:
+        raise SensorFault(f"a point cloud of {height * width:,} points is too large. Send at most {most:,}.")
+    if not height * width:
+        return np.empty((0, len(names)), kind)
+    end = max(fields[name][1] + fields[name][0].itemsize for name in names)
+    if len(message.data) < (height - 1) * row_step + width * step or end > step:
+        raise SensorFault("a point cloud is cut short. Check its publisher.")
+    shape = (height, width) if height * width <= first else (1, min(first, width))
+    rows = np.empty((*shape, len(names)), kind)
+    for column, (dtype, offset) in enumerate(fields[name] for name in names):
+        rows[..., column] = np.ndarray(shape, dtype, message.data, offset, (row_step, step))
+    return rows.reshape(-1, len(names))
 
 
 def read_cloud(message: Any) -> Cloud:

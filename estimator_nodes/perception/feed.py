@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -43,24 +44,38 @@ class Measurement(Protocol):
 
 
 class Placed(NamedTuple):
-    """A measurement with its transforms. `sweep_motion` is how the base moved while it was taken."""
+    """A measurement with its transforms. `sweep_motion` is how the base moved while it was taken.
+
+    `odometry_period` is the time between odometry messages: 0 if that is not known, and None if there are none.
+    """
 
     measurement: Measurement
     odom_from_base: Pose
     base_from_sensor: Transform
     sweep_motion: Pose = _NO_MOTION
     token: Any = None
+    odometry_period: float | None = 0.0
 
 
 class Feed:
-    """`problem` says why the last one was held or dropped, if it was."""
+    """`problem` says why the last one was held or dropped, if it was, and `last_loss` why one was last dropped.
+    `unmounted` are the frames that lack a mount.
+
+    `given_mount` comes before tf. Measurements go on without odometry if none has come after `odometry_patience`
+    seconds. With `awaits_sweep`, one waits for the odometry of its whole sweep, until the next has come.
+    """
 
     def __init__(self, frames: FrameParameters, needs_odometry: bool = True) -> None:
         self._needs_odometry = needs_odometry
+        self.given_mount: Callable[[Measurement], Transform | None] = lambda _: None
+        self.odometry_patience, self.awaits_sweep = 3.0, False
+        self.unmounted: set[str] = set()
+        self.lacks_odometry = self.echoes_odometry = False  # the latter, while tf's odometry is our own
+        self._odometry_stamp, self._odometry_period = math.nan, 0.0
         self.transforms = TransformBuffer(3 * _PATIENCE)
         self.frames = frames
         self.dropped = 0
-        self.problem = ""
+        self.problem, self.last_loss = "", "time jumped back"
         self._odometry_child = ""
         self._waiting: dict[str, deque[tuple[Measurement, Any]]] = defaultdict(deque)
         self._newest: dict[str, float] = {}
@@ -77,10 +92,13 @@ class Feed:
         """From any object with the fields of tf2_msgs/TFMessage."""
         for link in message.transforms:
             if frame_name(link.child_frame_id) != self._odometry_child:
+                stamp = stamp_seconds(link.header.stamp)
+                if frame_name(link.header.frame_id) == frame_name(self.frames.odom_frame_id):
+                    if self.echoes_odometry:
+                        continue
+                    self._time_odometry(stamp)
                 transform = Transform.from_fields(link.transform.translation, link.transform.rotation)
-                self.transforms.add(
-                    link.header.frame_id, link.child_frame_id, stamp_seconds(link.header.stamp), transform, static
-                )
+                self.transforms.add(link.header.frame_id, link.child_frame_id, stamp, transform, static)
 
     def add_odometry(self, message: Any) -> None:
         """From any object with the fields of nav_msgs/Odometry. It takes the place of the same link on tf."""
@@ -88,6 +106,7 @@ class Feed:
         transform = Transform.from_fields(message.pose.pose.position, message.pose.pose.orientation)
         parent = message.header.frame_id or self.frames.odom_frame_id
         self.transforms.add(parent, self._odometry_child, stamp_seconds(message.header.stamp), transform)
+        self._time_odometry(stamp_seconds(message.header.stamp))
 
     def add(self, measurement: Measurement, token: Any = None) -> bool:
         """`token` comes back with the measurement. Returns True if time jumped back, as when a bag loops."""
@@ -103,7 +122,7 @@ class Feed:
         queue.append((measurement, token))
         while len(queue) > _MOST_WAITING or queue[0][0].stamp < stamp - _PATIENCE:
             queue.popleft()
-            self.dropped += 1
+            self.dropped, self.last_loss = self.dropped + 1, self.problem
         return rewound
 
     @property
@@ -116,15 +135,17 @@ class Feed:
         while queues:
             queue = min(queues, key=lambda queue: queue[0][0].stamp) if len(queues) > 1 else queues[0]
             try:
-                placed = self._place(*queue[0])
+                placed = self._place(*queue[0], queue[-1][0].stamp - queue[0][0].stamp)
             except TransformError as error:
                 self.problem = str(error)
                 if isinstance(error, TransformExpired):
                     queue.popleft()
-                    self.dropped += 1
+                    self.dropped, self.last_loss = self.dropped + 1, self.problem
                 else:
                     queues = [other for other in queues if other is not queue]
             else:
+                if placed is None:
+                    return
                 queue.popleft()
                 self.problem = ""
                 yield placed
@@ -134,11 +155,42 @@ class Feed:
         """`odom_from_base`. Raises TransformError where it is not known."""
         return self._odometry(self.base_frame, stamp)
 
-    def _place(self, measurement: Measurement, token: Any) -> Placed:
-        base, stamp = self.base_frame, measurement.stamp
-        odom_from_base = self._odometry(base, stamp) if self._needs_odometry else Pose()
-        mount = self.transforms.lookup(base, measurement.frame, stamp)
-        return Placed(measurement, odom_from_base, mount, self._sweep_motion(base, stamp, measurement.sweep), token)
+    def _time_odometry(self, stamp: float) -> None:
+        if 0 < (period := stamp - self._odometry_stamp) < 1:
+            self._odometry_period += (period - self._odometry_period) / (20 if self._odometry_period else 1)
+        self._odometry_stamp = stamp
+
+    def _place(self, measurement: Measurement, token: Any, waited: float) -> Placed | None:
+        """None while it should wait a little longer."""
+        base, stamp, sweep = self.base_frame, measurement.stamp, measurement.sweep
+        mount = self.given_mount(measurement) or self._mount(base, measurement)
+        odom_from_base = Pose()
+        if self._needs_odometry:
+            try:
+                odom_from_base, self.lacks_odometry = self._odometry(base, stamp), False
+            except TransformError:
+                odom = frame_name(self.frames.odom_frame_id)
+                linked = self.transforms.ancestors(odom)[-1] == self.transforms.ancestors(base)[-1]
+                if linked or not (self.lacks_odometry or waited >= self.odometry_patience):
+                    raise
+                self.lacks_odometry = True
+                return Placed(measurement, odom_from_base, mount, _NO_MOTION, token, None)
+            if self.awaits_sweep and not waited and stamp + 0.9 * sweep > self._odometry_stamp:
+                return None
+        return Placed(
+            measurement, odom_from_base, mount, self._sweep_motion(base, stamp, sweep), token, self._odometry_period
+        )
+
+    def _mount(self, base: str, measurement: Measurement) -> Transform:
+        frame, tree = measurement.frame, self.transforms
+        try:
+            mount = tree.lookup(base, frame, measurement.stamp)
+        except TransformError:
+            if tree.ancestors(base)[-1] != tree.ancestors(frame)[-1]:
+                self.unmounted.add(frame)
+            raise
+        self.unmounted.discard(frame)
+        return mount
 
     def _sweep_motion(self, base: str, stamp: float, sweep: float) -> Pose:
         """If odometry does not cover the sweep yet, the same length of time just before stands in for it."""

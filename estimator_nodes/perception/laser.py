@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,36 @@ from estimator_nodes.arrays import Array
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import frame_name
-from estimator_nodes.parameters import parameter
+from estimator_nodes.parameters import group, parameter
 from estimator_nodes.perception import _laser_kernel
-from estimator_nodes.perception.feed import stamp_seconds
+from estimator_nodes.perception.feed import Measurement, stamp_seconds
 from estimator_nodes.perception.points import NoReturn, Points, SensorFault, sensor_number
 
 MAX_BEAMS = 100_000
 _MAX_SWEEP = 1.0  # s; a longer sweep means that time_increment is wrong
 _MAX_RANGE = 1000.0  # m
 _matrix_of = lru_cache(8)(Transform.matrix)  # a mount seldom moves
+
+
+@dataclass(frozen=True)
+class MountParameters:
+    given: bool = parameter(False, "Take the laser's mount from these parameters, and not from tf.")
+    frame: str = parameter("", "The frame of the sensor that they are for. Empty: every LaserScan.")
+    x: float = parameter(0.0, "Where it sits on the base.", "m", -50, 50)
+    y: float = parameter(0.0, "Where it sits on the base.", "m", -50, 50)
+    z: float = parameter(0.0, "Where it sits on the base.", "m", -50, 50)
+    yaw: float = parameter(0.0, "Which way it faces.", "rad", -6.2832, 6.2832)
+    upside_down: bool = parameter(False, "Whether it is, so that its scans are mirrored.")
+
+    def of(self, measurement: Measurement) -> Transform | None:
+        """`base_from_sensor`, if it is given for this one."""
+        meant = frame_name(self.frame) == measurement.frame if self.frame else isinstance(measurement, Scan)
+        return self.transform if self.given and meant else None
+
+    @cached_property
+    def transform(self) -> Transform:
+        upright = Transform.from_pose(Pose(self.x, self.y, self.yaw), self.z)
+        return upright @ Transform(qx=1.0, qw=0.0) if self.upside_down else upright
 
 
 @dataclass(frozen=True)
@@ -36,6 +57,9 @@ class LaserParameters:
         0.05, "Drop a point that lines up with both neighbours within this angle of its beam. 0: keep.", "rad", 0, 0.5
     )
     deskew: bool = parameter(True, "Undo the robot's motion during a sweep, by time_increment.")
+    stamps_late: float = parameter(0.0, "How long before its stamp a scan's first beam is measured.", "s", -2, 2)
+    extra_sweep: float = parameter(0.0, "Added to the length of a sweep that time_increment gives.", "s", -2, 2)
+    mount: MountParameters = group(MountParameters, prefix="mount_")
 
 
 @dataclass(eq=False, slots=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.perception.clouds import read_cloud
+from estimator_nodes.perception.clouds import is_plain, read_cloud, read_volume
 from estimator_nodes.perception.depth import DepthParameters, wall_points
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.feed import Measurement, Placed
@@ -16,6 +16,9 @@ from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
 from estimator_nodes.perception.planes import filter_planes
 from estimator_nodes.perception.points import Cloud, NoReturn, Points, sensor_number
 from estimator_nodes.perception.sonar import Echo
+from estimator_nodes.perception.volume import Volume, VolumeParameters, upright_points
+
+_BAND = VolumeParameters()
 
 
 class MessageReader:
@@ -30,11 +33,17 @@ class MessageReader:
         if type_name == "Image":
             return DepthImage.from_messages(message, self._info)
         if type_name == "PointCloud2":
-            return read_cloud(message)
+            return read_volume(message) if is_plain(message) else read_cloud(message)
         return Echo.from_message(message) if type_name == "Range" else Scan.from_message(message)
 
 
-def to_points(placed: Placed, laser: LaserParameters, depth: DepthParameters, rng: np.random.Generator) -> Points:
+def to_points(
+    placed: Placed,
+    laser: LaserParameters,
+    depth: DepthParameters,
+    rng: np.random.Generator,
+    band: VolumeParameters = _BAND,
+) -> Points:
     """The measurement as a filter sees it. Raises SensorFault if the sensor is blind."""
     measurement, mount = placed.measurement, placed.base_from_sensor
     if isinstance(measurement, Scan):
@@ -42,6 +51,8 @@ def to_points(placed: Placed, laser: LaserParameters, depth: DepthParameters, rn
     if isinstance(measurement, DepthImage):
         walls = wall_points(filter_planes(measurement, depth.fspf, rng), mount, depth)
         return dataclasses.replace(walls, sensor=sensor_of(measurement))
+    if isinstance(measurement, Volume):
+        return upright_points(measurement, mount, band, laser)
     assert isinstance(measurement, Cloud)
     points, base_from_cloud = measurement.points, mount.planar()
     x, y, _ = base_from_cloud @ Pose(*points.origin)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.perception import _laser_kernel
 
 
+@lru_cache(64)
 def sensor_number(frame: str) -> int:
     """A sensor is what its frame names. The number fits a float32 field of a cloud."""
     return zlib.crc32(frame.encode(errors="replace")) & 0xFFFFFF

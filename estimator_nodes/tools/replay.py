@@ -5,29 +5,32 @@ from __future__ import annotations
 import json
 import logging
 import math
+from collections import Counter
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any, TextIO
 
-import numpy as np
-
-from estimator_nodes.arrays import Floats
+from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import output_folder
-from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.perception.laser import Scan
-from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.sonar import Echo
 from estimator_nodes.tools.bag import Bag
 from estimator_nodes.tools.recording import Recording
-from estimator_nodes.tools.run_log import RunLog
+from estimator_nodes.tools.run_log import RunLog, scan_on_map
 from estimator_nodes.tools.trajectory import Trajectory, tum_line
 
 _log = logging.getLogger(__name__)
+_NO_PLACE = "the search found no place for them: they have too few returns, or fit nowhere. Give --initial-pose."
+_OUT_OF_ORDER = "their stamps did not rise. Check the driver's clock."
+_MOST_REASONS = 5
+_FEW = 0.01  # share of the scans
 _FILES = (
     "trajectory.tum",
     "status.csv",
@@ -57,7 +60,9 @@ def replay(
         truth = Trajectory.load(truth_path) if truth_path else None
         recording = Recording(bag, parameters)
         localizer = Localizer.from_file(map_path, parameters)
+        localizer.checks.base_frame = recording.feed.frames.base_frame_id
         log, seconds, faults, written = RunLog(), 0.0, 0, -math.inf
+        skipped = Counter[str]()
         with (folder / "trajectory.tum").open("w") as trajectory, (folder / "status.csv").open("w") as status:
             status.write("stamp,state,var_x,cov_xy,var_y,var_yaw\n")
             for placed in recording.play(start, duration):
@@ -70,11 +75,15 @@ def replay(
                 seconds += perf_counter() - began
                 faults += bool(localizer.fault)
                 # Beside a laser, other sensors add no rows. Stamps only rise, as TUM's readers expect.
-                if (
-                    result
-                    and result.stamp > written
-                    and (isinstance(placed.measurement, Scan) or not recording.has_laser)
-                ):
+                if isinstance(placed.measurement, Echo) and not result:
+                    continue
+                if recording.has_laser and not isinstance(placed.measurement, Scan):
+                    continue
+                if not result:
+                    skipped[localizer.fault or _NO_PLACE] += 1
+                elif result.stamp <= written:
+                    skipped[_OUT_OF_ORDER] += len(recording.sensor_topics) == 1
+                else:
                     written = result.stamp
                     _write(result, trajectory, status)
                     if doors := localizer.filter.doors():
@@ -82,26 +91,25 @@ def replay(
                         log.add_doors(result.stamp, doors)
                     log.add(result, truth.at(result.stamp) if truth else None)
                     if report:
-                        log.scans.offer(partial(_on_map, localizer, result.map_from_base))
+                        log.scans.offer(partial(scan_on_map, localizer, result.map_from_base))
 
         feed = recording.feed
         summary = {"version": 1, "filter": parameters.filter, "seed": parameters.random_seed, **log.summary()}
+        skipped[f"{feed.problem or feed.last_loss}. Check the clocks and tf."] = feed.dropped + feed.waiting
+        skipped = +skipped + recording.unreadable
+        if not summary["scans"]:
+            cause = " ".join(
+                [max(skipped, key=skipped.__getitem__, default="Check --start and --duration."), *bag.warnings.values()]
+            )
+            raise EstimatorError(f"{bag_path}: no scan on {', '.join(recording.sensor_topics)} could be used: {cause}")
+        findings = [*recording.findings, *localizer.findings, *_of_the_run(summary, skipped, localizer)]
         summary |= {
             "filter_seconds": round(seconds + recording.seconds, 6),
-            "skipped_scans": feed.dropped + feed.waiting,
+            "skipped_scans": sum(skipped.values()),
+            "skipped_because": dict(skipped.most_common(_MOST_REASONS)),
+            "findings": [{"code": finding.code, "message": finding.message} for finding in findings],
         }
-        if not summary["scans"]:
-            cause = (
-                localizer.fault
-                or next(iter(recording.unreadable), "")
-                or (f"{feed.problem}. Check the clocks and tf." if feed.problem else "Check --start and --duration.")
-            )
-            cause = " ".join([cause, *bag.warnings.values()])
-            raise EstimatorError(f"{bag_path}: no scan on {', '.join(recording.sensor_topics)} could be used: {cause}")
-        warnings = list(bag.warnings.values())
-        warnings += [f"{count} messages were passed over: {why}" for why, count in recording.unreadable.most_common(3)]
-        if summary["skipped_scans"]:
-            warnings.append(f"{summary['skipped_scans']} scans had no transform at their stamp and were skipped.")
+        warnings = [f"{finding.code}: {finding.message}" for finding in findings] + list(bag.warnings.values())
         if faults:
             warnings.append(f"{faults} scans held no usable reading, so odometry alone moved the pose.")
         if truth and "rmse_m" not in summary:
@@ -123,6 +131,22 @@ def replay(
     return summary
 
 
+def _of_the_run(summary: dict[str, Any], skipped: Counter[str], localizer: Localizer) -> Iterator[Finding]:
+    count = sum(skipped.values())
+    if count > max(_FEW * (count + summary["scans"]), 1):
+        reasons = " ".join(f"{number}: {why}" for why, number in skipped.most_common(_MOST_REASONS))
+        yield Finding("scans_skipped", f"{count} of {count + summary['scans']} scans gave no pose. {reasons}")
+    if not summary["tracking_share"]:
+        stops = [finding.code for finding in localizer.findings if finding.stops]
+        if stops or localizer.fault:
+            cause = f"See the finding `{stops[0]}`." if stops else localizer.fault
+        elif summary["searching_share"] > summary["lost_share"]:
+            cause = "Several places fit alike, or none well. Give --initial-pose, or drive on to where they differ."
+        else:
+            cause = "The scans fit nowhere. Check that this is the map of that place, its resolution, and the mount."
+        yield Finding("never_tracking", f"no pose was ever confirmed. {cause}")
+
+
 def _write(result: Localization, trajectory: TextIO, status: TextIO) -> None:
     trajectory.write(tum_line(result.stamp, result.map_from_base))
     (xx, xy, _), (_, yy, _), (_, _, yaw) = result.covariance.tolist()
@@ -137,10 +161,3 @@ def _write_doors(stamp: float, doors: list[DoorEstimate], path: Path) -> None:
         file.writelines(
             f"{stamp:.6f},{door.name},{angle:.6f},{sigma:.6g}\n" for door, angle, sigma, near in doors if near
         )
-
-
-def _on_map(localizer: Localizer, map_from_base: Pose) -> Floats:
-    try:
-        return map_from_base.apply(localizer.last_points().thinned(0.02, 400).xy)
-    except SensorFault:
-        return np.empty((0, 2))

@@ -9,15 +9,25 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.filter import State
-from estimator_nodes.localization.localizer import Localization
+from estimator_nodes.localization.localizer import Localization, Localizer
+from estimator_nodes.perception.points import SensorFault
 
 T = TypeVar("T")
 _STILL, _STOP_SECONDS = 0.03, 2.0  # m or rad, and s
 _MOST_SPELLS = 100
+
+
+def scan_on_map(localizer: Localizer, map_from_base: Pose) -> Floats:
+    try:
+        return map_from_base.apply(localizer.last_points().thinned(0.02, 400).xy)
+    except SensorFault:
+        return np.empty((0, 2))
 
 
 class EvenSample(Generic[T]):

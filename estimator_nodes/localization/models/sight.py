@@ -65,7 +65,7 @@ class Clutter:
         self.forget()
 
     def forget(self) -> None:
-        self._by_sensor: dict[tuple[float, ...], Floats] = {}
+        self._by_sensor: dict[int, Floats] = {}
 
     def remember(self, estimate: Estimate, points: Points) -> None:
         if estimate.share < 0.5:  # no one pose to judge by

@@ -11,6 +11,7 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
+from estimator_nodes.calibration.findings import listed
 from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.runtime import (
     ERROR,
@@ -58,6 +59,8 @@ class SensorFilterNode(Node, Generic[P]):
         sensors: list[Any] = messages.sensor_rows(parameters.sensor_topics, self._on_message)
         self._inputs.replace([*messages.tf_rows(self._on_tf), *map(self._reliable_if_large, sensors)])
         self.parameters, self._feed.frames = parameters, parameters.frames
+        if isinstance(parameters, LaserFilterParameters):
+            self._feed.given_mount = parameters.laser.mount.of
 
     def _reliable_if_large(self, row: Any) -> Any:
         """An image is many packets, and best effort loses it with any one. So it is reliable if its publishers are."""
@@ -101,8 +104,7 @@ class SensorFilterNode(Node, Generic[P]):
         if self._faults:
             return Finding(ERROR, " ".join(text for _, text in self._faults.values()))
         if self._feed.problem:
-            return Finding(
-                ERROR, f"cannot place the sensor: {self._feed.problem}. Check its transform and base_frame_id."
-            )
+            cure = f"It knows {listed(self._feed.transforms.frames())}. Check the sensor's transform and base_frame_id."
+            return Finding(ERROR, f"cannot place the sensor: {self._feed.problem}. {cure}")
         level, text, values = self.finding()
         return Finding(level, text, {**values, "processed": self._count})

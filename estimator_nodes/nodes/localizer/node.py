@@ -16,6 +16,7 @@ from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Empty, Trigger
 from tf2_msgs.msg import TFMessage
 
+from estimator_nodes.calibration.findings import Finding as SetupFinding
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.filter import State
@@ -43,6 +44,7 @@ from estimator_nodes.perception.measurements import MessageReader
 from estimator_nodes.perception.points import SensorFault
 
 _SILENCE = 2.0  # s of wall time without a measurement, after which the state is no longer `tracking`
+_REMINDER = 300.0  # s
 _ANY_POSE = (messages.CLOUD, qos_profile_sensor_data)  # reliable where the publisher is, as nav2_amcl takes either
 _FINDINGS = {
     State.TRACKING: (OK, "tracking"),
@@ -60,6 +62,7 @@ class LocalizerNode(LifecycleNode):
         self._last_pose: tuple[float, Any] = (0.0, None)
         self._bond = Bond(self)
         self._refusal = ""
+        self._told: dict[str, float] = {}
         self._reader, self._unreadable = MessageReader(), (-_SILENCE, "")
         self._heard_at = self._localized_at = -_SILENCE
         self._settings = NodeParameters(self, LocalizerParameters(), self._apply)
@@ -178,6 +181,10 @@ class LocalizerNode(LifecycleNode):
             if self._active and session.localizer is not None:
                 self._localized_at = time.monotonic()
                 self._outputs.publish(result, stamp, session.localizer.filter, session.parameters)
+                if session.feed.echoes_odometry:
+                    self._outputs.publish_odometry(
+                        result, stamp, session.feed.frames.odom_frame_id, session.feed.base_frame
+                    )
 
     def _on_map(self, message: GridMessage) -> None:
         if self._session is not None:
@@ -254,17 +261,37 @@ class LocalizerNode(LifecycleNode):
             return Finding(
                 WARN, "waiting for a pose. Give a 2D Pose Estimate, or call reinitialize_global_localization."
             )
+        findings = self._logged(session.findings)
+        values: dict[str, object] = {f"finding {one.code}": one.message for one in findings}
+        if urgent := [one for one in findings if one.stops or one.code == "no_mount"]:
+            return Finding(ERROR, f"{urgent[0].code}: {urgent[0].message}", values)
         if now - self._localized_at > _SILENCE or last is None:
             unplaced = f"{session.feed.problem}. Check the frame names, the clocks and use_sim_time."
-            cause = unplaced if session.feed.problem else session.localizer.fault or "they show no wall yet."
+            cause = (
+                unplaced
+                if session.feed.problem
+                else session.localizer.fault or "the search has found no place for them yet."
+            )
             return Finding(ERROR, f"cannot use the measurements: {cause}")
-        values = {"state": last.state.value, "filter": parameters.filter, "skipped measurements": session.feed.dropped}
+        values |= {"state": last.state.value, "filter": parameters.filter, "skipped measurements": session.feed.dropped}
         values["position sigma (m)"] = f"{last.covariance[:2, :2].trace() ** 0.5:.3f}"
         if session.localizer.fault:
             return Finding(ERROR, session.localizer.fault, values)
         if session.save_problem and last.state is State.TRACKING:
             return Finding(WARN, session.save_problem, values)
+        if findings and last.state is State.TRACKING:
+            return Finding(
+                WARN, f"tracking, but {' and '.join(sorted({one.code for one in findings}))}: see the log.", values
+            )
         return Finding(*_FINDINGS[last.state], values)
+
+    def _logged(self, findings: list[SetupFinding]) -> list[SetupFinding]:
+        """Each is logged when it appears, and then seldom, with the value as it is by then."""
+        for finding in findings:
+            if time.monotonic() - self._told.get(finding.code, -_REMINDER) >= _REMINDER:
+                self._told[finding.code] = time.monotonic()
+                self.get_logger().warning(f"{finding.code}: {finding.message}")
+        return findings
 
 
 def main(arguments: list[str] | None = None) -> int:

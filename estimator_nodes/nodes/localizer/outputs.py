@@ -15,6 +15,7 @@ from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
+from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.filter import Filter, State
 from estimator_nodes.localization.localizer import Localization
@@ -80,6 +81,10 @@ class LocalizerOutputs:
                 self._mapped_at = time.monotonic()
                 if current := source.current_map():
                     self._current_map.publish(messages.grid_message(header, current))
+
+    def publish_odometry(self, result: Localization, stamp: Time, odom_frame: str, base_frame: str) -> None:
+        link = (frame_name(odom_frame), base_frame, Transform.from_pose(result.odom_from_base))
+        self._tf.publish(messages.tf_message(stamp, [link]))
 
     def publish_map(self, grid: OccupancyGrid | None, parameters: LocalizerParameters) -> None:
         """The map from a file, for RViz and for Nav2's costmaps. None withdraws it."""

@@ -24,6 +24,10 @@ RECORDING.add_argument("--params", type=Path, metavar="FILE", help="the node's p
 RECORDING.add_argument("--seed", type=int, dest="random_seed", metavar="N")
 RECORDING.add_argument("--sensors", choices=("laser", "depth", "both"), help="default: as the parameters say")
 RECORDING.add_argument("--scan-topic", metavar="TOPIC")
+RECORDING.add_argument("--cloud-topic", metavar="TOPIC", help="use this PointCloud2 too, or alone if there is no laser")
+RECORDING.add_argument(
+    "--mount", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="the laser on the base; default: from tf"
+)
 RECORDING.add_argument("--depth-topic", metavar="TOPIC", help="use this depth image too")
 RECORDING.add_argument("--odom-topic", metavar="TOPIC", help="take odometry from this topic and not from tf")
 RECORDING.add_argument("--odom-frame", dest="odom_frame_id", metavar="FRAME")
@@ -62,6 +66,15 @@ def localizer_parameters(args: argparse.Namespace) -> LocalizerParameters:
         values["depth_topic"] = "" if args.sensors == "laser" else depth_topic
         if args.sensors == "depth":
             values |= {"scan_topic": "", "extra_scan_topics": []}
+    if args.scan_topic and values["scan_topic"]:  # a name with no slash would be the default, which takes every laser
+        values["scan_topic"] = "/" + args.scan_topic.lstrip("/")
+    if args.cloud_topic:
+        values["cloud_topics"] = [args.cloud_topic]
+    if args.mount:
+        values |= {
+            "laser_mount_given": True,
+            **{f"laser_mount_{axis}": value for axis, value in zip(("x", "y", "yaw"), args.mount, strict=True)},
+        }
     if args.initial_pose:
         values |= initial_pose_values(args.initial_pose)
     return with_values(parameters, values)

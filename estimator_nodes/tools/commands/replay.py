@@ -22,6 +22,12 @@ def add(commands: Commands) -> None:
     replay.add_argument("--no-report", action="store_true", help="write no report.html")
     replay.set_defaults(act=_replay)
 
+    calibrate = commands.add_parser(
+        "calibrate", parents=[BAG, RECORDING, FORCE], help="measure mount, clock and wheels"
+    )
+    calibrate.add_argument("--out", type=Path, required=True, metavar="FILE.yaml", help="and a picture beside it")
+    calibrate.set_defaults(act=_calibrate)
+
     learn = commands.add_parser("learn-dynamics", parents=[RECORDING, FORCE], help="learn what moves, from recordings")
     learn.add_argument("bags", type=Path, nargs="+", metavar="BAG", help="sessions from different times")
     learn.add_argument(
@@ -46,6 +52,13 @@ def _replay(args: argparse.Namespace) -> int:
         overwrite=args.force,
     )
     print(json.dumps(summary))
+    return 0
+
+
+def _calibrate(args: argparse.Namespace) -> int:
+    from estimator_nodes.tools.calibrate import calibrate
+
+    print(json.dumps(calibrate(args.bag, args.map, args.out, localizer_parameters(args), args.force)))
     return 0
 
 

@@ -1,0 +1,173 @@
+"""A parameter file for one robot, from one ordinary drive."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import json
+import logging
+import math
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.calibration.findings import INCOHERENT, Claim, Finding, judge, publisher_line
+from estimator_nodes.calibration.fit import Fitted, Setup
+from estimator_nodes.calibration.settings import OdometryParameters
+from estimator_nodes.calibration.survey import SHOWN, claimed, survey
+from estimator_nodes.calibration.watch import is_upside_down
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.files import refuse_existing, write_atomically
+from estimator_nodes.localization.filter import State
+from estimator_nodes.localization.localizer import Localizer
+from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.maps.loading import Map, as_grid, load_map
+from estimator_nodes.parameters import with_values
+from estimator_nodes.perception.laser import MountParameters
+from estimator_nodes.tools.bag import Bag
+from estimator_nodes.tools.recording import Recording
+from estimator_nodes.tools.run_log import EvenSample, scan_on_map
+
+_log = logging.getLogger(__name__)
+_LEAST_PAIRS = 5
+_DRAWN_SCANS = 3000  # that are localized for the picture
+_STRAIGHT, _TURN = "drive a few metres straight, near corners or furniture", "turn on the spot both ways"
+_BRISKLY = "start and stop several turns briskly"
+_HOW = (_TURN, _TURN, _STRAIGHT, _STRAIGHT, _TURN, _STRAIGHT, _BRISKLY, _BRISKLY)
+_NAMES = (
+    *(f"laser_mount_{axis}" for axis in ("x", "y", "yaw")),
+    *(f"odometry_{name}" for name in ("distance_scale", "turn_scale", "pull")),
+    "laser_stamps_late",
+    "laser_extra_sweep",
+)
+_UNITS = ("m", "m", "rad", "", "", "rad/m", "s", "s")
+
+
+def calibrate(bag_path: Path, map_path: Path, out: Path, given: LocalizerParameters, overwrite: bool) -> dict[str, Any]:
+    """Writes the file, and beside it a picture of the scans before and after. Prints each value, and returns them."""
+    picture = out.with_suffix(".png")
+    if out.suffix.lower() not in (".yaml", ".yml") or out.resolve().with_suffix("") == map_path.resolve().with_suffix(
+        ""
+    ):
+        raise EstimatorError(f"{out}: a parameter file's name ends in .yaml, and is not the map's.")
+    for path in (out, picture):
+        refuse_existing(path, overwrite)
+    world, parameters = load_map(map_path), _uncalibrated(given)
+    with Bag(bag_path) as bag:
+        recording = Recording(bag, parameters)
+        claim, fitted = _measure(recording, parameters, bag_path)
+        before, findings = _scans_on_map(recording, world, parameters)
+        turn_sign = -1 if any(one.code == "wheels" and "turns left" in one.message for one in findings) else 1
+        rows = list(_values(claim, fitted, turn_sign))
+        values = {name: value for name, value, _ in rows}
+        calibrated = with_values(parameters, values)
+        after, left = _scans_on_map(Recording(bag, calibrated), world, calibrated)
+    lines = [f"{name}: {json.dumps(value)}{f'  # {remark}' if remark else ''}" for name, value, remark in rows]
+    write_atomically(picture, _drawn(world, before, after))
+    write_atomically(
+        out, "# Written by `calibrate`.\n/**:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines)
+    )
+    print(*lines, sep="\n")
+    mount = calibrated.laser.mount
+    if any(one.code in ("mount", "mirrored") for one in judge(claim, fitted)) or recording.unmounted:
+        line = publisher_line(claim, Setup(mount.x, mount.y, mount.yaw), mount.upside_down)
+        print(f"The rest of the robot goes by tf, which has this mount wrong or not at all. Publish: {line}")
+    for finding in left:
+        _log.warning("with this file: %s", finding.message)
+    return {
+        "mount": [mount.x, mount.y, mount.yaw],
+        "stamps_late": calibrated.laser.stamps_late,
+        **{name: values[name] for name in _NAMES[3:5]},
+        "upside_down": mount.upside_down,
+        "extra_sweep": calibrated.laser.extra_sweep,
+        "sigmas": {name: round(sigma, 4) for name, sigma in zip(_NAMES, fitted.sigma, strict=True)},
+        "not_shown": [name for name, sigma, most in zip(_NAMES, fitted.sigma, SHOWN, strict=True) if sigma > most],
+        "picture": str(picture),
+    }
+
+
+def _uncalibrated(given: LocalizerParameters) -> LocalizerParameters:
+    laser = dataclasses.replace(given.laser, stamps_late=0.0, extra_sweep=0.0, mount=MountParameters())
+    return dataclasses.replace(given, laser=laser, odometry=OdometryParameters(), filter="auto")
+
+
+def _measure(recording: Recording, parameters: LocalizerParameters, bag_path: Path) -> tuple[Claim, Fitted]:
+    first = {frame: watch.fitted for frame, watch in survey(recording.play(), parameters.laser).items()}
+    watches = list(survey(recording.play(), parameters.laser, first).values())
+    if not watches:
+        cause = "has no odometry" if recording.feed.lacks_odometry else "has no LaserScan that tf can place"
+        raise EstimatorError(f"{bag_path}: {cause}. Calibrating sets a laser against the odometry: record both.")
+    if len(watches) > 1:
+        _log.warning(
+            "the file is for one laser, %s. Choose another with --scan-topic.", watches[0].latest.measurement.frame
+        )
+    fitted, placed = watches[0].fitted, watches[0].latest
+    if fitted.pairs < _LEAST_PAIRS or fitted.noise[0] > INCOHERENT:
+        raise EstimatorError(
+            f"{bag_path}: the scans and the odometry show no motion together. Record a minute or two with few people "
+            f"about: {_STRAIGHT}, {_TURN}, and {_BRISKLY}."
+        )
+    mount = placed.base_from_sensor
+    return Claim(
+        placed.measurement.frame, recording.feed.base_frame, claimed(placed), mount.z, is_upside_down(mount)
+    ), fitted
+
+
+def _values(claim: Claim, fitted: Fitted, turn_sign: int) -> Iterator[tuple[str, Any, str]]:
+    """Names, values and remarks. What the drive did not show stays as it was, and so does a sweep that is right."""
+    got, said, sigma = fitted.value, claim.setup, fitted.sigma
+    got = got._replace(y=turn_sign * got.y, yaw=turn_sign * got.yaw, pull=turn_sign * got.pull)
+    kept = Setup(
+        *(new if doubt <= most else old for new, old, doubt, most in zip(got, said, sigma, SHOWN, strict=True))
+    )
+    sweep = kept.sweep if abs(kept.sweep - said.sweep) > 3 * sigma.sweep else said.sweep
+    late = (sweep / 2 - kept.middle) * (sigma.middle <= SHOWN.middle)
+    values = (*kept[:4], turn_sign * kept.turn_scale, kept.pull * turn_sign, late, sweep - said.sweep)
+    yield from (("laser_mount_given", True, ""), ("laser_mount_frame", claim.frame, ""))
+    yield "laser_mount_upside_down", fitted.flipped != (turn_sign < 0), ""
+    yield "laser_mount_z", _rounded(claim.height), "m, as tf has it"
+    for name, value, doubt, most, unit, how in zip(_NAMES, values, sigma, SHOWN, _UNITS, _HOW, strict=True):
+        yield (
+            name,
+            _rounded(value),
+            f"± {doubt:.4f} {unit}".strip() if doubt <= most else f"not shown by this drive: {how}",
+        )
+    for name, noise in (("distance", fitted.noise[0]), ("turn", fitted.noise[2])):
+        yield f"odometry_{name}_noise", _rounded(min(max(2 * noise, 0.01), 0.3)), "twice what this drive showed"
+
+
+def _rounded(value: float) -> float:
+    return round(value, 4) + 0.0
+
+
+def _scans_on_map(recording: Recording, world: Map, parameters: LocalizerParameters) -> tuple[Floats, list[Finding]]:
+    localizer, scans = Localizer(world, parameters), EvenSample[Floats](200)
+    found = False
+    for placed in islice(recording.play(), _DRAWN_SCANS):
+        if placed and (result := localizer.observe(placed)):
+            if result.state is State.TRACKING and not found:
+                scans, found = EvenSample(200), True
+            scans.offer(lambda pose=result.map_from_base: scan_on_map(localizer, pose))  # type: ignore[misc]
+    never = [Finding("never_tracking", "no pose was confirmed. Is this the map of that place?")] * (not found)
+    return np.vstack([np.empty((0, 2)), *scans.items]), localizer.findings + never
+
+
+def _drawn(world: Map, before: Floats, after: Floats) -> bytes:
+    from matplotlib.figure import Figure
+
+    grid, figure, picture = as_grid(world), Figure((16, 8), layout="constrained"), io.BytesIO()
+    rows, columns = np.nonzero(grid.occupied)
+    walls = grid.to_map(columns, rows)[:: 1 + len(rows) // 300_000]
+    low, high = np.percentile(after if len(after) else walls, (0.5, 99.5), axis=0)
+    margin = 0.05 * math.hypot(*(high - low)) + 0.1
+    for axes, points, title in zip(figure.subplots(1, 2), (before, after), ("before", "after"), strict=True):
+        axes.plot(*walls.T, "s", color="0.75", markersize=1.5)
+        axes.plot(*points.T, ",", color="tab:red")
+        axes.set(title=f"Scans {title}", aspect="equal", xlabel="m")
+        axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
+    figure.savefig(picture, format="png", dpi=130)
+    return picture.getvalue()
