@@ -23,10 +23,10 @@ def claimed(placed: Placed) -> Setup:
 
 
 def best_mount(claim: Claim, fitted: Fitted) -> tuple[Transform, str]:
-    """For a laser that tf does not know, and what to say of it. What the drive does not show at all is zero."""
+    """For a laser that tf does not know, and what to say of it. What the drive cannot tell from zero is zero."""
     usable = fitted.noise[0] < INCOHERENT
     x, y, yaw = (
-        value if usable and sigma < _GUESSED else 0.0
+        value * (usable and (sigma < SHOWN.x or sigma < min(abs(value) / 2, _GUESSED)))
         for value, sigma in zip(fitted.value[:3], fitted.sigma, strict=False)
     )
     mount = MountParameters(True, claim.frame, x, y, 0.0, yaw, fitted.flipped)

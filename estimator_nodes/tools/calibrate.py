@@ -8,6 +8,8 @@ import json
 import logging
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -27,14 +29,17 @@ from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.loading import Map, as_grid, load_map
 from estimator_nodes.parameters import with_values
-from estimator_nodes.perception.laser import MountParameters
+from estimator_nodes.perception.laser import MountParameters, Scan, clean_scan
+from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.tools.bag import Bag
 from estimator_nodes.tools.recording import Recording
-from estimator_nodes.tools.run_log import EvenSample, scan_on_map
+from estimator_nodes.tools.run_log import EvenSample
 
 _log = logging.getLogger(__name__)
 _LEAST_PAIRS = 5
 _DRAWN_SCANS = 3000  # that are localized for the picture
+_BY_ODOMETRY = 1.5  # s
 _STRAIGHT, _TURN = "drive a few metres straight, near corners or furniture", "turn on the spot both ways"
 _BRISKLY = "start and stop several turns briskly"
 _HOW = (_TURN, _TURN, _STRAIGHT, _STRAIGHT, _TURN, _STRAIGHT, _BRISKLY, _BRISKLY)
@@ -60,12 +65,12 @@ def calibrate(bag_path: Path, map_path: Path, out: Path, given: LocalizerParamet
     with Bag(bag_path) as bag:
         recording = Recording(bag, parameters)
         claim, fitted = _measure(recording, parameters, bag_path)
-        before, findings = _scans_on_map(recording, world, parameters)
+        before, findings = _scans_on_map(recording, world, parameters, False)
         turn_sign = -1 if any(one.code == "wheels" and "turns left" in one.message for one in findings) else 1
         rows = list(_values(claim, fitted, turn_sign))
         values = {name: value for name, value, _ in rows}
         calibrated = with_values(parameters, values)
-        after, left = _scans_on_map(Recording(bag, calibrated), world, calibrated)
+        after, left = _scans_on_map(Recording(bag, calibrated), world, calibrated, True)
     lines = [f"{name}: {json.dumps(value)}{f'  # {remark}' if remark else ''}" for name, value, remark in rows]
     write_atomically(picture, _drawn(world, before, after))
     write_atomically(
@@ -144,16 +149,26 @@ def _rounded(value: float) -> float:
     return round(value, 4) + 0.0
 
 
-def _scans_on_map(recording: Recording, world: Map, parameters: LocalizerParameters) -> tuple[Floats, list[Finding]]:
-    localizer, scans = Localizer(world, parameters), EvenSample[Floats](200)
-    found = False
+def _scans_on_map(
+    recording: Recording, world: Map, parameters: LocalizerParameters, corrected: bool
+) -> tuple[Floats, list[Finding]]:
+    """Placed by the odometry from a pose that is taken anew every few seconds, so that a wrong set-up blurs them."""
+    localizer, scans, found = Localizer(world, parameters), EvenSample[Floats](300), False
+    pose, odometry, taken, checks = Pose(), Pose(), -math.inf, localizer.checks
     for placed in islice(recording.play(), _DRAWN_SCANS):
-        if placed and (result := localizer.observe(placed)):
+        if placed and (result := localizer.observe(placed)) and isinstance(placed.measurement, Scan):
             if result.state is State.TRACKING and not found:
-                scans, found = EvenSample(200), True
-            scans.offer(lambda pose=result.map_from_base: scan_on_map(localizer, pose))  # type: ignore[misc]
-    never = [Finding("never_tracking", "no pose was confirmed. Is this the map of that place?")] * (not found)
-    return np.vstack([np.empty((0, 2)), *scans.items]), localizer.findings + never
+                scans, found = EvenSample(300), True
+            step, odometry = odometry.step_to(placed.odom_from_base), placed.odom_from_base
+            pose @= checks.true_step(checks.signed(step)) if corrected else step
+            if not 0 <= result.stamp - taken < _BY_ODOMETRY:
+                pose, taken = result.map_from_base, result.stamp
+            with suppress(SensorFault):
+                as_told = (placed.base_from_sensor, parameters.laser, placed.sweep_motion)
+                points = localizer.last_points() if corrected else clean_scan(placed.measurement, *as_told)
+                scans.offer(partial(pose.apply, points.thinned(0.02, 400).xy))
+    never = Finding("never_tracking", "no one place was confirmed, so the picture may be of a wrong one.")
+    return np.vstack([np.empty((0, 2)), *scans.items]), localizer.findings + [never] * (not found)
 
 
 def _drawn(world: Map, before: Floats, after: Floats) -> bytes:

@@ -102,7 +102,7 @@ def replay(
                 [max(skipped, key=skipped.__getitem__, default="Check --start and --duration."), *bag.warnings.values()]
             )
             raise EstimatorError(f"{bag_path}: no scan on {', '.join(recording.sensor_topics)} could be used: {cause}")
-        findings = [*recording.findings, *localizer.findings, *_of_the_run(summary, skipped, localizer)]
+        findings = [*recording.findings, *localizer.findings, *_of_the_run(summary, skipped, localizer, localizer.fault * (2 * faults > summary["scans"]))]
         summary |= {
             "filter_seconds": round(seconds + recording.seconds, 6),
             "skipped_scans": sum(skipped.values()),
@@ -131,15 +131,15 @@ def replay(
     return summary
 
 
-def _of_the_run(summary: dict[str, Any], skipped: Counter[str], localizer: Localizer) -> Iterator[Finding]:
+def _of_the_run(summary: dict[str, Any], skipped: Counter[str], localizer: Localizer, fault: str) -> Iterator[Finding]:
     count = sum(skipped.values())
     if count > max(_FEW * (count + summary["scans"]), 1):
         reasons = " ".join(f"{number}: {why}" for why, number in skipped.most_common(_MOST_REASONS))
         yield Finding("scans_skipped", f"{count} of {count + summary['scans']} scans gave no pose. {reasons}")
     if not summary["tracking_share"]:
         stops = [finding.code for finding in localizer.findings if finding.stops]
-        if stops or localizer.fault:
-            cause = f"See the finding `{stops[0]}`." if stops else localizer.fault
+        if stops or fault:
+            cause = f"See the finding `{stops[0]}`." if stops else fault
         elif summary["searching_share"] > summary["lost_share"]:
             cause = "Several places fit alike, or none well. Give --initial-pose, or drive on to where they differ."
         else:
