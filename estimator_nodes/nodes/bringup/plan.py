@@ -5,7 +5,9 @@ from __future__ import annotations
 import json
 import os
 import random
+import socket
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -119,10 +121,23 @@ def simulation(values: dict[str, object], namespace: str = "") -> list[NodePlan]
     return [_plan("simulator", with_values(SimulatorParameters(), values), namespace, use_sim_time=False)]
 
 
+def _claim_domain() -> str:
+    """One that is neither the user's, nor that of another isolated process: each holds a socket named after its own."""
+    numbers = [str(number) for number in random.sample(range(20, 100), 80)]
+    numbers = [number for number in numbers if number != os.environ.get("ROS_DOMAIN_ID")]
+    claim = socket.socket(socket.AF_UNIX)
+    for number in numbers:
+        with suppress(OSError):
+            claim.bind(f"\0estimator_nodes/domain/{number}")
+            claim.detach()  # it stays open until this process ends
+            return number
+    claim.close()
+    return numbers[0]
+
+
 def isolate() -> None:
     """Keep this process and its children to this machine and a domain of their own, away from any real robot."""
-    taken = os.environ.get("ROS_DOMAIN_ID")
-    os.environ["ROS_DOMAIN_ID"] = random.choice([str(number) for number in range(20, 100) if str(number) != taken])
+    os.environ["ROS_DOMAIN_ID"] = _claim_domain()
     for name in (
         "ROS_STATIC_PEERS",
         "ROS_DISCOVERY_SERVER",

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import importlib
 import time
 from pathlib import Path
 
+from estimator_nodes.nodes import entry
 from estimator_nodes.tools.commands.options import FORCE, Commands
 
 _NODES = ("laser_filter", "depth_filter", "localizer", "navigator", "door_coordinator", "monitor", "simulator")
@@ -31,4 +31,4 @@ def _demo(args: argparse.Namespace) -> int:
 
 
 def _node(args: argparse.Namespace) -> int:
-    return int(importlib.import_module(f"estimator_nodes.nodes.{args.name}").main([args.name, *args.ros_arguments]))
+    return entry.run(args.name, [args.name, *args.ros_arguments])

@@ -1,0 +1,39 @@
+"""Where each node's executable begins: before the slow imports, which Ctrl-C or a missing package may end."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import signal
+import sys
+from functools import partial
+
+_SOURCE_ROS = "Source a ROS 2 installation with Nav2's messages, or use ./run."
+CURES = {
+    "mujoco": "Install the simulator's physics: pip install 'mujoco<4'",
+    "pinocchio": "Install Pinocchio with rosdep, or: pip install pin",
+    **dict.fromkeys(("rclpy", "tf2_msgs", "nav2_msgs", "bond"), _SOURCE_ROS),
+}
+
+
+def run(name: str, arguments: list[str] | None = None) -> int:
+    """Run a node, and return its exit status."""
+    for number in (signal.SIGINT, signal.SIGTERM):  # nothing needs putting away until the node takes these over
+        signal.signal(number, lambda *_: os._exit(0))
+    try:
+        return int(importlib.import_module(f"estimator_nodes.nodes.{name}").main(arguments))
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        if package not in CURES and not package.endswith(("_msgs", "_srvs", "_interfaces")):
+            raise
+        print(f"error: {package} is missing. {CURES.get(package, _SOURCE_ROS)}", file=sys.stderr)
+        return 2
+
+
+depth_filter = partial(run, "depth_filter")
+door_coordinator = partial(run, "door_coordinator")
+laser_filter = partial(run, "laser_filter")
+localizer = partial(run, "localizer")
+monitor = partial(run, "monitor")
+navigator = partial(run, "navigator")
+simulator = partial(run, "simulator")
