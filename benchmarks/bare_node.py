@@ -22,6 +22,7 @@ scans = count()
 
 
 def on_scan(scan: LaserScan) -> None:
+    scan.header.stamp.sec += 1  # as transform_tolerance does
     header = Header(stamp=scan.header.stamp, frame_id="map")
     links.publish(TFMessage(transforms=[TransformStamped(header=header, child_frame_id="odom")]))
     if next(scans) % 2:  # at this speed, the localizer updates at every second scan

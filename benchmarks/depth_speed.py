@@ -45,7 +45,7 @@ def open3d_ms(images: list[DepthImage]) -> float:
         import open3d
     except ImportError:
         return np.nan
-    camera = open3d.camera.PinholeCameraIntrinsic(640, 480, *vars(KINECT.intrinsics).values())
+    camera = open3d.camera.PinholeCameraIntrinsic(640, 480, *list(vars(KINECT.intrinsics).values())[:4])
     clouds = {
         image: open3d.geometry.PointCloud.create_from_depth_image(open3d.geometry.Image(image.pixels), camera)
         for image in images

@@ -3,7 +3,7 @@
 
 /**/localizer:
   ros__parameters:
-    use_sim_time: false  # launch files set this themselves
+    use_sim_time: false  # the same for all nodes
 
     ## How the base can move. (nav2_amcl::DifferentialMotionModel or differential or nav2_amcl::OmniMotionModel or omnidirectional)
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
@@ -154,7 +154,7 @@
 
 /**/laser_filter:
   ros__parameters:
-    use_sim_time: false  # launch files set this themselves
+    use_sim_time: false  # the same for all nodes
 
     ## sensor_msgs/LaserScan. Several lasers may share it. (text)
     # scan_topic: "scan"
@@ -179,7 +179,7 @@
 
 /**/depth_filter:
   ros__parameters:
-    use_sim_time: false  # launch files set this themselves
+    use_sim_time: false  # the same for all nodes
 
     ## sensor_msgs/Image: 16UC1 in millimetres, or 32FC1 in metres. (text)
     # depth_topic: "camera/depth/image_raw"
@@ -220,7 +220,7 @@
 
 /**/navigator:
   ros__parameters:
-    use_sim_time: false  # launch files set this themselves
+    use_sim_time: false  # the same for all nodes
 
     ## The graph of the floor on which the robot starts. Empty: derive one from the map. (text)
     # graph_file: ""
@@ -287,7 +287,7 @@
 
 /**/door_coordinator:
   ros__parameters:
-    use_sim_time: false  # launch files set this themselves
+    use_sim_time: false  # the same for all nodes
 
     ## The same as the localizer's. (text)
     # doors_file: ""
@@ -336,7 +336,7 @@
 
 /**/monitor:
   ros__parameters:
-    use_sim_time: false  # launch files set this themselves
+    use_sim_time: false  # the same for all nodes
 
     ## The laser. Empty: none. (text)
     # scan_topic: "scan"

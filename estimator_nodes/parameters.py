@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import difflib
-import logging
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,11 +10,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import finite_number, read_yaml
+from estimator_nodes.files import finite_number
 from estimator_nodes.keys import brief
+from estimator_nodes.parameter_file import ParameterFile, unknown
 
 T = TypeVar("T")
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Declaration:
         return {bool: "true or false", str: "text", tuple: "a list of names", float: "a number"}[type(self.default)]
 
     def check(self, name: str, value: object) -> Any:
-        """The value in the declared type. `1` stands for `1.0`, and the reverse."""
+        """The value in the declared type. `1` stands for `1.0`, and the reverse. A choice may be in any case."""
         kind = type(self.default)
         if kind in (int, float):
             number = finite_number(value)
@@ -49,8 +47,12 @@ class Declaration:
             names = [value] if isinstance(value, str) else [] if value is None else value
             if isinstance(names, list | tuple) and all(isinstance(item, str) for item in names):
                 return tuple(item for item in names if item)  # ROS has no empty list, so [""] stands for it
-        elif isinstance(value, kind) and (not self.choices or value in self.choices):
+        elif isinstance(value, kind) and not self.choices:
             return value
+        elif isinstance(value, str | bool):  # YAML makes a boolean of the choices true and false
+            for choice in self.choices:
+                if choice.lower() == str(value).strip().lower():
+                    return choice
         whole = " (a whole number)" if kind is int else ""
         raise EstimatorError(f"parameter {name}: {brief(value)!r} is not allowed. Use {self.allowed}{whole}.")
 
@@ -86,10 +88,12 @@ def ignored_names(parameters: Any) -> list[str]:
     return list(getattr(parameters, "IGNORED", ()))
 
 
+def accepted_names(parameters: Any) -> list[str]:
+    return [name for name, _, _ in declarations(parameters)] + ignored_names(parameters)
+
+
 def unknown_name(name: str, parameters: Any) -> str:
-    known = [known for known, _, _ in declarations(parameters)] + ignored_names(parameters)
-    nearest = difflib.get_close_matches(name[:200], known, n=1)
-    return f"parameter {name} is not known" + (f". Did you mean {nearest[0]}?" if nearest else ".")
+    return unknown(name, accepted_names(parameters))
 
 
 def with_values(parameters: T, values: Mapping[str, object]) -> T:
@@ -111,42 +115,19 @@ def with_values(parameters: T, values: Mapping[str, object]) -> T:
     return replace(parameters, "")
 
 
-def _flatten(mapping: Mapping[Any, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, object]]:
-    for key, value in mapping.items():
-        if isinstance(value, dict) and depth < 8:  # an alias can make a mapping contain itself
-            yield from _flatten(value, f"{prefix}{key}.", depth + 1)
-        else:
-            yield f"{prefix}{key}", value
-
-
-def read_sections(path: Path) -> dict[str, dict[str, object]]:
-    """Values by the last part of the node's name. A file with no `ros__parameters` key is one bare section."""
-    flat = dict(_flatten(read_yaml(path, strict=False)))
-    sections: dict[str, dict[str, object]] = {}
-    for key, value in flat.items():
-        node, found, name = key.partition(".ros__parameters.")
-        if found:
-            sections.setdefault(node.replace(".", "/").rpartition("/")[2], {})[name] = value
-    return sections or {"**": flat}
-
-
-def with_file(parameters: T, path: Path, node_names: tuple[str, ...], required: bool = True) -> T:
-    """A copy with the values that a ROS parameter file gives to `/**` and to the first of these nodes that it names.
-
-    As in ROS, an unknown name is passed over. It gets a warning, unless this node is not the file's `required` reader
-    and the name stands under `/**`.
-    """
-    sections = read_sections(path)
-    mine = next((sections[name] for name in node_names if name in sections), {})
-    values = sections.get("**", {}) | sections.get("*", {}) | mine
-    if required and not values:
-        raise EstimatorError(f"{path}: has no section for {' or '.join(node_names)}, only for {', '.join(sections)}.")
-    values.pop("use_sim_time", None)
-    for name in sorted(values.keys() - {name for name, _, _ in declarations(parameters)}):
-        if (required or name in mine) and name not in ignored_names(parameters):
-            _log.warning("%s: %s", path, unknown_name(name, parameters))
-        del values[name]
+def with_known(parameters: T, values: Mapping[str, object], source: Path | None = None) -> T:
+    """As `with_values`, but names that these parameters lack are passed over. An error names the source."""
+    known = {name for name, _, _ in declarations(parameters)}
     try:
-        return with_values(parameters, values)
+        return with_values(parameters, {name: value for name, value in values.items() if name in known})
     except EstimatorError as error:
-        raise EstimatorError(f"{path}: {error}") from None
+        raise EstimatorError(f"{source}: {error}" if source else str(error)) from None
+
+
+def with_file(parameters: T, path: Path, node_names: tuple[str, ...]) -> T:
+    """A copy with what a ROS parameter file gives to a node with one of these names, for use away from ROS."""
+    file = ParameterFile(path)
+    file.guess_namespace(node_names)
+    file.review_names(dict.fromkeys(node_names, accepted_names(parameters)), {})
+    file.require(node_names)
+    return with_known(parameters, file.values(*node_names), path)

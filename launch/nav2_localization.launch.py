@@ -1,10 +1,10 @@
 """Stands in for nav2_bringup's localization_launch.py, with the same arguments. Our node runs under the name amcl."""
 
 from launch import LaunchDescription
-from launch.actions import OpaqueFunction
 
-from estimator_nodes.nodes.bringup.launching import nav2_actions, nav2_arguments
+from estimator_nodes.nodes.bringup.arguments import NAV2
+from estimator_nodes.nodes.bringup.launching import Launch, description
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription([*nav2_arguments(), OpaqueFunction(function=nav2_actions)])
+    return description(NAV2, Launch.nav2)

@@ -2,30 +2,21 @@
 
 from typing import Any
 
-from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch import LaunchDescription
 
-from estimator_nodes.nodes.bringup import plan
-from estimator_nodes.nodes.bringup.launching import is_true, node_actions, robot_actions, robot_arguments
+from estimator_nodes.nodes.bringup.arguments import ROBOT, Argument, with_defaults
+from estimator_nodes.nodes.bringup.launching import Launch, description
 from estimator_nodes.shipped import shipped_file
 
 OFFICE = {"map": "office.yaml", "doors": "office.doors.yaml", "graph": "office.graph.yaml"}
+TIME_SCALE = Argument("", "Simulated seconds for a real one. Empty: as the parameters say.")
 
 
-def simulate(context: LaunchContext) -> list[Any]:
-    given = context.launch_configurations
-    values = {"time_scale": given["time_scale"], "doors": is_true(given["arm"])}
-    values["camera_width"] = 320 if given["sensors"] != "laser" else 160 * is_true(given["camera"])
-    return node_actions(plan.simulation(values, given["namespace"]))
+def simulate(launch: Launch) -> list[Any]:
+    scale = launch.given["time_scale"]
+    return launch.robot(arm_by_default=True, simulator={"time_scale": scale} if scale else {})
 
 
 def generate_launch_description() -> LaunchDescription:
     files = {argument: str(shipped_file("maps", name)) for argument, name in OFFICE.items()}
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("time_scale", default_value="1.0", description="Simulated seconds for a real one."),
-            *robot_arguments(arm=True, use_sim_time="true", **files),
-            OpaqueFunction(function=robot_actions),
-            OpaqueFunction(function=simulate),
-        ]
-    )
+    return description({"time_scale": TIME_SCALE, **with_defaults(ROBOT, use_sim_time="true", **files)}, simulate)

@@ -1,5 +1,10 @@
 """Bags that were cut off, and files that would take too much memory."""
 
+import sqlite3
+from contextlib import closing
+from functools import cache
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -9,6 +14,11 @@ from estimator_nodes.files import read_text, read_yaml
 from support import OFFICE
 from support.command import run
 from support.drives import drive
+
+
+@cache
+def steps_of_a_drive():
+    return drive()[:200]
 
 
 def replayed(bag, out):
@@ -26,7 +36,7 @@ def test_a_damaged_bag_replays_as_far_as_it_goes(tmp_path, caplog, kind, compres
 
     if kind == "ros1" and damage != "cut off":
         pytest.skip("a ROS 1 bag is one file")
-    steps = drive()[:200]
+    steps = steps_of_a_drive()
     bag = write_drive(tmp_path / ("b.bag" if kind == "ros1" else "b"), steps, kind, compressed=compressed)
     whole = replayed(bag, tmp_path / "whole")
     if damage != "cut off":
@@ -37,6 +47,62 @@ def test_a_damaged_bag_replays_as_far_as_it_goes(tmp_path, caplog, kind, compres
     part = replayed(bag, tmp_path / "part")
     assert len(part) == len(whole) if damage == "no metadata" else 0.3 * len(whole) < len(part) < len(whole)
     assert (part == whole[: len(part)]).all() and "as far as it goes" in caplog.text
+
+
+def write_ranges(path, release, kind, mode=None):
+    from rosbags import rosbag2
+    from rosbags.typesys import Stores, get_typestore
+
+    store, name = get_typestore(Stores[f"ROS2_{release}"]), "sensor_msgs/msg/Range"
+    writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[kind.upper()])
+    if mode:
+        writer.set_compression(rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
+    with writer:
+        connection = writer.add_connection("/sonar", name, typestore=store)
+        for k in range(300):
+            header = store.types["std_msgs/msg/Header"](store.types["builtin_interfaces/msg/Time"](k, 0), "sonar")
+            message = store.types[name](header, 0, 0.5, 0.0, 400.0, float(k), *[0.1] * (release == "JAZZY"))
+            writer.write(connection, k, store.serialize_cdr(message, name))
+    return path
+
+
+def read_ranges(path):
+    from estimator_nodes.tools.bag import Bag
+
+    with Bag(path) as bag:
+        return [message.range for _, message in bag.messages(["/sonar"])]
+
+
+@pytest.mark.parametrize("release", ["HUMBLE", "JAZZY"])
+@pytest.mark.parametrize("kind", ["sqlite3", "mcap"])
+@pytest.mark.parametrize("mode", [None, "FILE", "MESSAGE"])
+def test_every_release_and_compression_is_read_with_or_without_metadata(tmp_path, release, kind, mode):
+    pytest.importorskip("rosbags")
+    bag = write_ranges(tmp_path / "b", release, kind, mode)
+    if kind == "sqlite3" and not mode:  # many recorders store no definitions
+        with closing(sqlite3.connect(next(bag.glob("*.db3")))) as db, db:
+            db.execute("DELETE FROM message_definitions")
+    assert read_ranges(bag) == list(range(300))
+    (bag / "metadata.yaml").unlink()
+    [file] = bag.iterdir()
+    assert read_ranges(bag) == read_ranges(file) == list(range(300))
+    assert list(bag.iterdir()) == [file]
+
+
+def test_a_packed_bag_does_not_fill_the_disk(tmp_path, monkeypatch):
+    pytest.importorskip("rosbags")
+    bag = write_ranges(tmp_path / "b", "JAZZY", "sqlite3", "FILE")
+    (bag / "metadata.yaml").unlink()
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=(1 << 29) + 1000))
+    with pytest.raises(EstimatorError, match="Set TMPDIR"):
+        read_ranges(bag)
+
+
+def test_a_bag_of_format_1_2_is_refused_with_its_cure(tmp_path):
+    pytest.importorskip("rosbags")
+    (tmp_path / "old.bag").write_bytes(b"#ROSRECORD V1.2\n" + bytes(100))
+    with pytest.raises(EstimatorError, match=r"format 1\.2.*rosbag reindex"):
+        read_ranges(tmp_path / "old.bag")
 
 
 @pytest.mark.parametrize(

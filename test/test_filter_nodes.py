@@ -11,14 +11,14 @@ import yaml
 pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import PointCloud2, PointField
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.settings import initial_pose_values
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.nodes.common import messages
-from estimator_nodes.perception.clouds import WITH_NORMALS, read_cloud
+from estimator_nodes.perception.clouds import WITH_NORMALS, XYZ, read_cloud, read_columns
 from estimator_nodes.perception.points import SensorFault, sensor_number
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.kinect import Kinect
@@ -109,6 +109,25 @@ def test_sensor_msgs_py_reads_our_clouds():
     rows = RNG.normal(size=(7, 6))
     read = point_cloud2.read_points(messages.cloud_message(messages.Header(), WITH_NORMALS, rows), WITH_NORMALS)
     assert np.array(read.tolist()) == pytest.approx(rows, abs=1e-6)
+
+
+def test_we_read_clouds_as_sensor_msgs_py_does():
+    point_cloud2 = pytest.importorskip("sensor_msgs_py.point_cloud2")
+    layout = {
+        "intensity": (0, PointField.UINT8),
+        "z": (4, 7),
+        "x": (12, 7),
+        "time": (16, PointField.FLOAT64),
+        "y": (24, 7),
+    }
+    fields = [PointField(name=name, offset=at, datatype=kind, count=1) for name, (at, kind) in layout.items()]
+    rows = RNG.uniform(0, 9, (12, 5))
+    rows[5, 2] = np.nan
+    cloud = point_cloud2.create_cloud(messages.Header(), fields, rows.tolist())
+    cloud.height, cloud.width, cloud.row_step = 3, 4, 4 * cloud.point_step
+    expected = point_cloud2.read_points(cloud, XYZ, skip_nans=True)
+    assert read_columns(cloud, XYZ).tolist() == np.stack([expected[name] for name in XYZ], axis=1).tolist()
+    assert len(expected) == 11
 
 
 def test_a_foreign_cloud_is_a_named_fault():

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -50,6 +51,20 @@ def test_transforms_agree_with_scipy(seed, fraction):
     assert matrix(a.interpolate(b, fraction))[:3, :3] == pytest.approx(between, abs=1e-9)
 
 
+@given(seeds, st.floats(0, 1))
+def test_rotations_agree_with_tf_transformations(seed, fraction):
+    theirs = pytest.importorskip("tf_transformations")
+    rng = np.random.default_rng(seed)
+    a, b = random_transform(rng), random_transform(rng)
+    assert a.matrix()[:, :3] == pytest.approx(theirs.quaternion_matrix(a[3:])[:3, :3], abs=1e-12)
+    assert (a @ b)[3:] == pytest.approx(theirs.quaternion_multiply(a[3:], b[3:]), abs=1e-12)
+    assert a.inverse()[3:] == pytest.approx(theirs.quaternion_inverse(a[3:]), abs=1e-12)
+    assert abs(np.dot(a.interpolate(b, fraction)[3:], theirs.quaternion_slerp(a[3:], b[3:], fraction))) > 1 - 1e-9
+    yaw = theirs.euler_from_quaternion(a[3:])[2]
+    assert wrap(a.planar().yaw - yaw) == pytest.approx(0, abs=1e-9)
+    assert Transform.from_pose(Pose(yaw=yaw))[3:] == pytest.approx(theirs.quaternion_from_euler(0, 0, yaw), abs=1e-12)
+
+
 def test_buffer_interpolates_and_never_extrapolates():
     buffer = TransformBuffer()
     buffer.add("/odom", "base", 2.0, Transform(x=2.0))
@@ -89,6 +104,49 @@ def test_a_loop_in_the_tree_does_not_hang():
     buffer.add("b", "a", 0.0, Transform())
     with pytest.raises(TransformError):
         buffer.lookup("a", "c")
+
+
+@pytest.mark.parametrize("static", [True, False])
+@pytest.mark.parametrize("order", list(itertools.permutations(range(4))))
+def test_a_driver_that_hangs_its_laser_from_the_map_displaces_no_mount(order, static):
+    """As sick_scan_xd does by default. ROS 1's static_transform_publisher repeats a mount on /tf."""
+    buffer = TransformBuffer()
+    for stamp in range(3):
+        links = [
+            ("map", "cloud", stamp, Transform()),
+            ("base", "cloud", stamp, Transform(x=0.2), static),
+            ("odom", "base", stamp, Transform(y=stamp)),
+            ("map", "odom", stamp, Transform(x=5.0)),
+        ]
+        for index in order:
+            if not (stamp and static and index == 1):
+                buffer.add(*links[index])
+    assert buffer.mount("base", "cloud", "odom", 0.5)[:2] == pytest.approx((0.2, 0))
+    assert buffer.lookup("map", "cloud", 1.5)[:2] == pytest.approx((5.2, 1.5))
+    buffer.clear()
+    assert ("cloud" in buffer) == static
+
+
+def test_with_no_mount_that_driver_and_its_setting_are_named():
+    buffer = TransformBuffer()
+    buffer.add("map", "cloud", 0.0, Transform())
+    buffer.add("odom", "base", 0.0, Transform())
+    for _ in range(2):
+        with pytest.raises(TransformError, match=r"map -> cloud, as sick_scan_xd .* tf_publish_rate is 0"):
+            buffer.mount("base", "cloud", "odom")
+        buffer.add("map", "odom", 0.0, Transform(x=1.0))  # which connects the two, but by no mount
+
+
+@pytest.mark.parametrize("odom", ["odom", "wheels"])
+def test_odometry_beats_a_static_parent_and_a_frame_can_be_given_a_new_one(odom):
+    buffer = TransformBuffer()
+    buffer.add("base_footprint", "base_link", 0.0, Transform(), static=True)
+    for stamp in range(3):
+        buffer.add(odom, "base_link", stamp, Transform(x=stamp))
+    assert buffer.lookup(odom, "base_link", 0.5).x == pytest.approx(0.5) and "base_footprint" not in buffer
+    for stamp in range(20):
+        buffer.add("gripper" if stamp < 5 else "table", "cup", stamp, Transform(x=min(stamp, 5)))
+    assert buffer.ancestors("cup") == ["cup", "table"]
 
 
 @given(seeds)

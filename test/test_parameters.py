@@ -39,6 +39,11 @@ def test_a_bad_value_is_refused_by_name(name, value):
         with_values(DEFAULTS, {name: value})
 
 
+def test_a_choice_is_read_in_any_case():
+    changed = with_values(DEFAULTS, {"filter": "CGR", "robot_model_type": "nav2_amcl::omnimotionmodel"})
+    assert (changed.filter, changed.robot_model_type) == ("cgr", "nav2_amcl::OmniMotionModel")
+
+
 def test_a_file_is_read_by_section_and_a_misspelt_key_gets_a_hint(tmp_path, caplog):
     (tmp_path / "p.yaml").write_text(
         "/**: {ros__parameters: {laser_sigma: 0.05, filter: cgr}}\n"

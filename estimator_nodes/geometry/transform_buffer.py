@@ -9,6 +9,9 @@ from dataclasses import dataclass, field
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform import Transform
 
+_RIVAL_SILENCE = 5.0  # s after which a frame's other parent is taken to be gone
+_ABOVE_ROBOTS = ("map", "world", "earth")
+
 
 class TransformError(EstimatorError):
     """The transform is not known, though it may be later."""
@@ -23,12 +26,26 @@ def frame_name(name: str) -> str:
     return name.lstrip("/")
 
 
+def stray_parent_cure(parent: str, child: str) -> str:
+    """For a sensor's frame that hangs from the map, and not from the robot. Empty for any other."""
+    if parent.rpartition("/")[2] not in _ABOVE_ROBOTS or "odom" in child.lower() or "base" in child.lower():
+        return ""
+    return f"Something publishes {parent} -> {child}, as sick_scan_xd does unless its tf_publish_rate is 0"
+
+
 @dataclass
 class _Link:
     parent: str
     static: bool
     stamps: list[float] = field(default_factory=list)
     transforms: list[Transform] = field(default_factory=list)
+    has_moved: bool = False
+
+    @property
+    def claim(self) -> tuple[bool, bool, bool]:
+        """Odometry beats a mount, which beats a link that is only repeated, above all one from the map."""
+        is_odometry = not self.static and (self.has_moved or "odom" in self.parent.lower())
+        return is_odometry, self.static, self.parent.rpartition("/")[2] not in _ABOVE_ROBOTS
 
     def at(self, stamp: float | None, child: str) -> Transform:
         if self.static or stamp is None:
@@ -44,12 +61,23 @@ class _Link:
         return self.transforms[index - 1].interpolate(self.transforms[index], (stamp - before) / (after - before))
 
 
+def _contests(rival: _Link, link: _Link) -> bool:
+    """Whether an earlier link still holds. If not, the frame has simply been given a new parent."""
+    if rival.static or link.static:
+        return rival.static != link.static
+    return abs(link.stamps[-1] - rival.stamps[-1]) < _RIVAL_SILENCE
+
+
 class TransformBuffer:
-    """Keeps `duration` seconds of each moving transform, and static ones for good."""
+    """Keeps `duration` seconds of each moving transform, and static ones for good.
+
+    Where two publishers give one frame different parents, tf2 goes by whichever spoke last. Here the likelier stays.
+    """
 
     def __init__(self, duration: float = 10.0) -> None:
         self._duration = duration
         self._links: dict[str, _Link] = {}
+        self._rivals: dict[str, _Link] = {}  # the link that lost, for each frame with two parents
         self._paths: dict[tuple[str, str], tuple[list[str], list[str]]] = {}  # until the tree changes
 
     def add(self, parent: str, child: str, stamp: float, parent_from_child: Transform, static: bool = False) -> bool:
@@ -58,10 +86,13 @@ class TransformBuffer:
         transform = parent_from_child.normalized()
         if transform is None or not parent or not child or parent == child:
             return False
-        link = self._links.get(child)
+        link, rival = self._links.get(child), self._rivals.pop(child, None)
+        if link is not None and link.parent != parent:
+            link, rival = rival, link
         if link is None or static or link.static or link.parent != parent or stamp < link.stamps[-1] - self._duration:
-            link = self._links[child] = _Link(parent, static)
-            self._paths.clear()
+            link = _Link(parent, static)
+        elif not link.has_moved:
+            link.has_moved = transform != link.transforms[-1]
         stamps = link.stamps
         index = bisect_right(stamps, stamp)
         if index >= 2 and stamps[index - 2] == stamp:  # of many at one stamp, only the first and last matter
@@ -71,11 +102,19 @@ class TransformBuffer:
             link.transforms.insert(index, transform)
         while len(stamps) > 1 and stamps[1] < stamps[-1] - self._duration:
             del stamps[0], link.transforms[0]
+        if rival is not None and _contests(rival, link):
+            link, self._rivals[child] = (rival, link) if rival.claim > link.claim else (link, rival)
+        if self._links.get(child) is not link:
+            self._links[child] = link
+            self._paths.clear()
         return True
 
     def clear(self, after: float = -math.inf) -> None:
         """Forget the moving links that reach past a stamp, as when a bag loops. Static ones are not sent again."""
         self._links = {child: link for child, link in self._links.items() if link.static or link.stamps[-1] <= after}
+        mounts = {child: link for child, link in self._rivals.items() if link.static}
+        self._rivals = {child: link for child, link in mounts.items() if child in self._links}
+        self._links = mounts | self._links
         self._paths.clear()
 
     def __contains__(self, frame: str) -> bool:
@@ -101,12 +140,22 @@ class TransformBuffer:
         common_from_source = self._along(up, stamp)
         return self._along(down, stamp).inverse() @ common_from_source if down else common_from_source
 
+    def mount(self, base: str, sensor: str, odom: str, stamp: float | None = None) -> Transform:
+        """`base_from_sensor`. A sensor that tf reaches only by way of the odometry is not on the robot."""
+        up, down = self._paths.get((base, sensor)) or self._find_path(base, sensor)
+        if up and down and frame_name(odom) in (*down[1:], self._links[down[-1]].parent):
+            parent = self._links[up[-1]].parent
+            cure = stray_parent_cure(parent, up[-1]) or f"Publish its mount on {base} instead"
+            raise TransformError(f"tf hangs {sensor} from {parent}, and not from {base}. {cure}")
+        return self.lookup(base, sensor, stamp)
+
     def _find_path(self, target: str, source: str) -> tuple[list[str], list[str]]:
         """The frames from the source, and from the target, up to their common ancestor."""
         up, down = self.ancestors(source), self.ancestors(target)
         common = next((frame for frame in up if frame in down), None)
         if common is None:
-            raise TransformError(f"tf does not connect {target} with {source}")
+            cure = stray_parent_cure(up[-1], up[-2]) if len(up) > 1 else ""
+            raise TransformError(f"tf does not connect {target} with {source}" + (f". {cure}" if cure else ""))
         path = self._paths[target, source] = up[: up.index(common)], down[: down.index(common)]
         return path
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
-from estimator_nodes.geometry.transform_buffer import TransformError, frame_name
+from estimator_nodes.geometry.transform_buffer import TransformError, frame_name, stray_parent_cure
 from estimator_nodes.navigation.safety import Pulse
 from estimator_nodes.navigation.settings import MonitorParameters
 from estimator_nodes.perception.depth import MountCheck
@@ -15,6 +14,7 @@ OK, WARN, ERROR = range(3)
 ODOMETRY = "odometry"
 _SILENCE = 1.5  # s
 _REMEMBERED = 5.0  # s for which a second parent of a frame is reported
+_OVERFULL = 1.5  # no battery reports more than this share of its capacity, so a larger number is in percent
 
 
 class Result(NamedTuple):
@@ -27,7 +27,8 @@ class Checks:
 
     def __init__(self, parameters: MonitorParameters) -> None:
         self.parameters, self.feed, self.mount = parameters, Feed(parameters.frames), MountCheck()
-        self.charge: float | None = None
+        self._charge: float | None = None
+        self._full, self._charging = 1.0, False
         self._arrivals: dict[str, Pulse] = {}
         self._stamps: dict[str, Pulse] = {}
         self._offsets: dict[str, float] = {}
@@ -73,7 +74,8 @@ class Checks:
     def tree(self, wall: float) -> Result:
         for child, parents in self._parents.items():
             if len(recent := sorted(parent for parent, at in parents.items() if wall - at < _REMEMBERED)) > 1:
-                return Result(ERROR, f"{child} has two parents, {' and '.join(recent)}. Stop one of their publishers.")
+                cure = max(stray_parent_cure(parent, child) for parent in recent) or "Stop one of their publishers"
+                return Result(ERROR, f"{child} has two parents, {' and '.join(recent)}. {cure}.")
         base, odom = self.feed.base_frame, self.parameters.frames.odom_frame_id
         links = [(odom, base, "Check the base's driver, odom_frame_id and base_frame_id.")]
         links += [
@@ -82,7 +84,10 @@ class Checks:
         links += [(self.parameters.global_frame_id, odom, "Start the localizer, and see its own finding.")]
         for parent, child, cure in links:
             try:
-                self.feed.transforms.lookup(parent, child)
+                if child in self._frames:
+                    self.feed.transforms.mount(parent, child, odom)
+                else:
+                    self.feed.transforms.lookup(parent, child)
             except TransformError as error:
                 return Result(ERROR, f"{error}. {cure}")
         return Result(OK, "connected")
@@ -95,14 +100,21 @@ class Checks:
         return Result(OK, "agrees with the floor")
 
     def battery(self, wall: float) -> Result:
-        if self.charge is None or wall - self._arrivals["battery"].last > 60:
+        if self._charge is None or wall - self._arrivals["battery"].last > 60:
             return Result(WARN, "no battery state arrives. Publish one, or set battery_topic to ''.")
-        if not (math.isfinite(self.charge) and 0 <= self.charge <= 1):
-            return Result(WARN, "the battery's percentage is not from 0 to 1. Correct its driver.")
-        low = self.parameters.low_battery
-        level = ERROR if self.charge < low / 2 else WARN if self.charge < low else OK
-        return Result(level, f"at {self.charge:.0%}" + (". Take the robot to its charger." if level else ""))
+        charge, low = self._charge / self._full, self.parameters.low_battery
+        if not 0 <= charge <= (1.1 if self._full == 1 else _OVERFULL):
+            return Result(
+                WARN, f"the battery's percentage is {self._charge:g}, and not from 0 to 1. Correct its driver."
+            )
+        if self._charging:
+            return Result(OK, f"at {charge:.0%}, and charging")
+        level = ERROR if charge < low / 2 else WARN if charge < low else OK
+        return Result(level, f"at {charge:.0%}" + (". Take the robot to its charger." if level else ""))
 
-    def heard_battery(self, wall: float, charge: float) -> None:
-        self.charge = charge
+    def heard_battery(self, wall: float, percentage: float, charging: bool = False) -> None:
+        """ROS wants 0 to 1. Many drivers give 0 to 100, and 0.8 from one of those is all but empty."""
+        self._charge, self._charging = percentage, charging
+        if _OVERFULL < percentage <= 100 * _OVERFULL:
+            self._full = 100.0
         self._arrivals.setdefault("battery", Pulse()).beat(wall, wall)

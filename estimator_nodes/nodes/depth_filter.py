@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point32, PolygonStamped
@@ -14,7 +15,7 @@ from estimator_nodes.nodes.common.runtime import OK, WARN, Finding, spin
 from estimator_nodes.nodes.common.sensor_filter import SensorFilterNode
 from estimator_nodes.perception.clouds import FOR_LOCALIZATION, OBSTACLES, WITH_NORMALS, XYZ, localization_rows
 from estimator_nodes.perception.depth import MountCheck, find_obstacles, floor_in_view, wall_points
-from estimator_nodes.perception.depth_image import DepthImage
+from estimator_nodes.perception.depth_image import DepthImage, info_for
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.planes import filter_planes
 from estimator_nodes.perception.settings import OBSTACLES_TOPIC, VIEW_TOPIC, WALLS_TOPIC, DepthFilterParameters
@@ -30,6 +31,11 @@ class DepthFilterNode(SensorFilterNode[DepthFilterParameters]):
         )
         self._view = self.create_publisher(PolygonStamped, VIEW_TOPIC, messages.LATCHED)
         self._setup: object = None
+
+    def _on_message(self, topic: str, kind: str, message: Any) -> None:
+        if kind == "CameraInfo":
+            message = info_for(self.resolve_topic_name(self.parameters.depth_topic), message)
+        super()._on_message(topic, kind, message)
 
     def process(self, placed: Placed, base_header: Header) -> None:
         image, mount, parameters = placed.measurement, placed.base_from_sensor, self.parameters.depth

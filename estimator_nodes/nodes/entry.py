@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import ctypes
 import importlib
 import os
 import signal
 import sys
 from functools import partial
 
+from estimator_nodes.nodes.bringup.hints import LAUNCHER
+
+NODES = ("laser_filter", "depth_filter", "localizer", "navigator", "door_coordinator", "monitor", "simulator")
+_PR_SET_PDEATHSIG = 1
 _SOURCE_ROS = "Source a ROS 2 installation with Nav2's messages, or use ./run."
 CURES = {
     "mujoco": "Install the simulator's physics: pip install 'mujoco<4'",
@@ -16,10 +21,20 @@ CURES = {
 }
 
 
+def end_with_parent() -> None:
+    """Have Linux send us SIGTERM when the process that started us ends, even if it is killed."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
 def run(name: str, arguments: list[str] | None = None) -> int:
     """Run a node, and return its exit status."""
     for number in (signal.SIGINT, signal.SIGTERM):  # nothing needs putting away until the node takes these over
         signal.signal(number, lambda *_: os._exit(0))
+    if launcher := os.environ.get(LAUNCHER):  # no navigator must be left driving
+        end_with_parent()
+        if sys.platform == "linux" and not os.path.exists(f"/proc/{launcher}"):
+            return 0
     try:
         return int(importlib.import_module(f"estimator_nodes.nodes.{name}").main(arguments))
     except ModuleNotFoundError as error:

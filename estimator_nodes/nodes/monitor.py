@@ -74,7 +74,11 @@ class MonitorNode(Node):
         self._checks.heard(topic, time.monotonic(), self._now, stamp_seconds(header.stamp), header.frame_id)
 
     def _on_battery(self, message: BatteryState) -> None:
-        self._checks.heard_battery(time.monotonic(), message.percentage)
+        share = message.percentage
+        if np.isnan(share) and message.capacity > 0:  # NaN stands for what is not measured
+            share = message.charge / message.capacity
+        charging = message.power_supply_status == BatteryState.POWER_SUPPLY_STATUS_CHARGING
+        self._checks.heard_battery(time.monotonic(), share, charging)
 
     def _on_planes(self, message: PointCloud2) -> None:
         if time.monotonic() - self._looked_at < _MOUNT_PERIOD:

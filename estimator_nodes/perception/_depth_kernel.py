@@ -1,4 +1,7 @@
-"""Fast Sampling Plane Filtering, and the sweep for obstacles. Both read the image where it lies, with no copy."""
+"""Fast Sampling Plane Filtering, and the sweep for obstacles. Both read the image where it lies, with no copy.
+
+`rays` holds x / z and y / z of each pixel, and NaN for one that must not be used. It is empty for a pinhole camera.
+"""
 
 import cython
 from cython.cimports.libc.math import fabs, sqrt
@@ -86,6 +89,7 @@ def _through(p: cython.double[:, ::1]) -> Plane:
 def filter_planes(
     image: Pixel[:, :],
     camera: Camera,
+    rays: cython.float[:, :, ::1],
     settings: Settings,
     seed: cython.ulonglong,
     samples: cython.double[:, ::1],
@@ -97,6 +101,7 @@ def filter_planes(
     height: cython.int = image.shape[0]
     width: cython.int = image.shape[1]
     per_fx, per_fy = 1 / camera.fx, 1 / camera.fy
+    distorted: cython.bint = rays.shape[0] > 0
     found: cython.int = 0
     rejected: cython.int = 0
     _: cython.int
@@ -115,13 +120,11 @@ def filter_planes(
             row, column = row0, column0
             for i in range(3):
                 z: cython.double = image[row, column] * camera.unit
-                if not 0 < z <= settings.max_depth:
+                x: cython.double = (rays[row, column, 0] if distorted else (column - camera.cx) * per_fx) * z
+                y: cython.double = (rays[row, column, 1] if distorted else (row - camera.cy) * per_fy) * z
+                if not (0 < z <= settings.max_depth and x == x):
                     break
-                samples[i, 0], samples[i, 1], samples[i, 2] = (
-                    (column - camera.cx) * per_fx * z,
-                    (row - camera.cy) * per_fy * z,
-                    z,
-                )
+                samples[i, 0], samples[i, 1], samples[i, 2] = x, y, z
                 bits = _random(cython.address(state))
                 row = min(
                     max(row0 - settings.neighbourhood + _below(bits, 2 * settings.neighbourhood + 1), 0), height - 1
@@ -149,9 +152,10 @@ def filter_planes(
                     bits = _random(cython.address(state))
                     row, column = row0 + _below(bits, rows), column0 + _below(bits >> 32, columns)
                     z = image[row, column] * camera.unit
-                    x, y = (column - camera.cx) * per_fx * z, (row - camera.cy) * per_fy * z
+                    x = (rays[row, column, 0] if distorted else (column - camera.cx) * per_fx) * z
+                    y = (rays[row, column, 1] if distorted else (row - camera.cy) * per_fy) * z
                     samples[count, 0], samples[count, 1], samples[count, 2] = x, y, z
-                    valid: cython.int = (z > 0) & (z <= settings.max_depth)
+                    valid: cython.int = (z > 0) & (z <= settings.max_depth) & (x == x)
                     count += valid
                     inliers += valid & (fabs(plane.x * x + plane.y * y + plane.z * z - plane.offset) < error)
                     if i & 7 == 7 and inliers < 0.6 * settings.inlier_fraction * i - 1:  # hopeless
@@ -191,6 +195,7 @@ def filter_planes(
 def sweep(
     image: Pixel[:, :],
     camera: Camera,
+    rays: cython.float[:, :, ::1],
     mount: cython.double[:, ::1],
     heights: tuple[cython.double, cython.double, cython.double],
     max_depth: cython.double,
@@ -221,6 +226,8 @@ def sweep(
                     invalid[tile_row, cython.cast(cython.int, column * tiles_per_column)] += not z > max_depth
                     continue
                 right: cython.double = (column - camera.cx) * per_fx
+                if rays.shape[0]:
+                    right, down = rays[row, column, 0], rays[row, column, 1]
                 up: cython.double = z * (mount[2, 0] * right + mount[2, 1] * down + mount[2, 2]) + mount[2, 3]
                 if not heights[0] + heights[1] * z < up < heights[2]:
                     continue

@@ -72,7 +72,16 @@ def find_obstacles(image: DepthImage, base_from_camera: Transform, parameters: D
     heights = (floor + parameters.floor_clearance, _FLOOR_SLOPE, floor + parameters.robot_height)
     cells, invalid = np.zeros((_CELLS, _CELLS, 3), np.float32), np.zeros(_TILES, np.intc)
     _depth_kernel.sweep(
-        image.writable_pixels, image.camera, mount, heights, parameters.fspf.max_depth, strides, _CELL, cells, invalid
+        image.writable_pixels,
+        image.camera,
+        image.ray_table,
+        mount,
+        heights,
+        parameters.fspf.max_depth,
+        strides,
+        _CELL,
+        cells,
+        invalid,
     )
     sums = cells[cells[..., 0] >= 2]
     points = sums[:, 1:] / sums[:, :1] + mount[:2, 3]
@@ -82,12 +91,10 @@ def find_obstacles(image: DepthImage, base_from_camera: Transform, parameters: D
         return Obstacles(points)
     # Looking into the distance also gives no reading. So only tiles count that would otherwise show near floor.
     rows, columns = (np.indices(_TILES) + 0.5) * np.divide(shape, _TILES)[:, None, None]
-    camera = image.intrinsics
-    rays = (
-        np.stack([(columns - camera.cx) / camera.fx, (rows - camera.cy) / camera.fy, np.ones(_TILES)], axis=-1)
-        @ mount[:, :3].T
-    )
-    if not blind.all():
+    rays = image.intrinsics.rays(columns, rows) @ mount[:, :3].T
+    everywhere = blind.all()
+    blind &= np.isfinite(rays[..., 2])
+    if not everywhere:
         blind &= mount[2, 3] + _SURE_DEPTH * rays[..., 2] < floor
     labels, _ = ndimage.label(blind)
     large = blind & (np.bincount(labels.ravel())[labels] >= parameters.blind_share * blind.size)
@@ -99,15 +106,18 @@ def floor_in_view(
     camera: Intrinsics, shape: tuple[int, ...], base_from_camera: Transform, parameters: DepthParameters
 ) -> Floats:
     """Counter-clockwise corners, in the base frame, of the floor on which any obstacle would be seen. May be none."""
-    corners = (np.array([[0.05, 0.97], [0.95, 0.97]]) * shape[::-1] - (camera.cx, camera.cy)) / (camera.fx, camera.fy)
-    mount = base_from_camera.matrix()
-    rays = np.pad(corners, ((0, 0), (0, 1)), constant_values=1) @ mount[:, :3].T
+    # A lens bends the image's edges, so the view may end at their middles as well as at the corners.
+    columns = np.array([0.05, 0.95, 0.5, 0.05, 0.95]) * shape[1]
+    rows = np.array([*[0.97 * shape[0]] * 3, camera.cy, camera.cy])
+    edge, mount = camera.rays(columns, rows), base_from_camera.matrix()
+    lowest = edge[:3] if np.isfinite(edge[:3]).all() else edge[2:3]
+    rays = lowest @ mount[:, :3].T
     height = base_from_camera.z - parameters.floor_height
-    if np.any(height + _SURE_DEPTH * rays[:, 2] >= 0) or height <= 0:
+    if not (np.all(height + _SURE_DEPTH * rays[:, 2] < 0) and height > 0 and np.isfinite(edge[3:]).all()):
         return np.empty((0, 2))
     near = rays[:, :2] * np.maximum(height / -rays[:, 2:], _NEAREST_DEPTH)
-    ahead = near.mean(axis=0) / np.hypot(*near.mean(axis=0))
-    side = np.array([-ahead[1], ahead[0]]) * min(abs(corners[:, 0]))  # at the camera's own height the view is narrowest
+    ahead = near[:2].mean(axis=0) / np.hypot(*near[:2].mean(axis=0))
+    side = np.array([-ahead[1], ahead[0]]) * min(abs(edge[3:, 0]))  # at the camera's own height the view is narrowest
     first = float((near @ ahead).max())
     return mount[:2, 3] + np.array(
         [first * (ahead + side), first * (ahead - side), *(_SURE_DEPTH * (ahead + k * side) for k in (-1, 1))]

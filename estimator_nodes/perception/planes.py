@@ -49,6 +49,6 @@ def filter_planes(image: DepthImage, parameters: PlaneParameters, rng: np.random
     planes, outliers = np.empty((parameters.max_points, 8)), np.empty((parameters.max_points, 3))
     scratch, seed = np.empty((parameters.local_samples, 4)), int(rng.integers(2**63))
     found, rejected = _depth_kernel.filter_planes(
-        image.writable_pixels, image.camera, settings, seed, scratch, planes, outliers
+        image.writable_pixels, image.camera, image.ray_table, settings, seed, scratch, planes, outliers
     )
     return Planes(planes[:found, :3], planes[:found, 3:6], planes[:found, 6], planes[:found, 7], outliers[:rejected])

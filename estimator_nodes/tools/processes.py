@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-import ctypes
-import signal
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO
 
 from estimator_nodes.nodes.bringup.plan import NodePlan
-
-_PR_SET_PDEATHSIG = 1
+from estimator_nodes.nodes.entry import end_with_parent
 
 
 @contextmanager
 def running(plans: list[NodePlan], log: IO[str]) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
     """Start these before any thread: Linux is told, between fork and exec, to end them if we are killed."""
-    prctl = ctypes.CDLL(None).prctl
     processes = {}
     try:
         for plan in plans:
             processes[plan.executable] = subprocess.Popen(
-                plan.command(), stdout=log, stderr=log, preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+                plan.command(), stdout=log, stderr=log, preexec_fn=end_with_parent
             )
         yield processes
     finally:

@@ -7,32 +7,19 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
 
 from estimator_nodes.files import write_atomically
 from estimator_nodes.localization import amcl
-from estimator_nodes.localization.settings import LocalizerParameters
-from estimator_nodes.manipulation.settings import CoordinatorParameters
-from estimator_nodes.navigation.settings import MonitorParameters, NavigatorParameters
+from estimator_nodes.nodes.bringup.plan import DEFAULTS
 from estimator_nodes.parameters import declarations
-from estimator_nodes.perception.settings import DepthFilterParameters, LaserFilterParameters
-from estimator_nodes.simulation.settings import SimulatorParameters
 
-_ROBOT_NODES: dict[str, Any] = {
-    "localizer": LocalizerParameters(),
-    "laser_filter": LaserFilterParameters(),
-    "depth_filter": DepthFilterParameters(),
-    "navigator": NavigatorParameters(),
-    "door_coordinator": CoordinatorParameters(),
-    "monitor": MonitorParameters(),
-}
 _PAGE_HEAD = """# Parameters
 
 Generated from the source by `./run exec python -m estimator_nodes.tools.reference`.
 
-The same file serves `params_file:=` and `replay --params`. It may have a section for the node, in any namespace, and
-one for `/**`; the localizer also reads an `amcl` section. An unknown name gets a warning, and a value out of range is
-refused. `config/parameters.yaml` lists every parameter, ready to copy.
+The same file serves `params_file:=` and `replay --params`; [Nodes](nodes.md#parameter-files) says which section reaches
+which node. A value out of range is refused, and a choice may be in any case. `config/parameters.yaml` lists every
+parameter, ready to copy.
 """
 _AMCL_HEAD = """# nav2_amcl's parameters
 
@@ -49,7 +36,7 @@ def _literal(value: object) -> str:
 
 def reference_page() -> str:
     lines = [_PAGE_HEAD]
-    for node, parameters in {**_ROBOT_NODES, "simulator": SimulatorParameters()}.items():
+    for node, parameters in DEFAULTS.items():
         lines += [f"## {node}\n", "| name | default | unit | allowed | meaning |", "|---|---|---|---|---|"]
         for name, declared, value in declarations(parameters):
             lines.append(f"| `{name}` | `{_literal(value)}` | {declared.unit} | {declared.allowed} | {declared.help} |")
@@ -59,8 +46,10 @@ def reference_page() -> str:
 
 def parameter_file() -> str:
     lines = [_FILE_HEAD]
-    for node, parameters in _ROBOT_NODES.items():
-        lines += [f"/**/{node}:", "  ros__parameters:", "    use_sim_time: false  # launch files set this themselves\n"]
+    for node, parameters in DEFAULTS.items():
+        if node == "simulator":
+            continue
+        lines += [f"/**/{node}:", "  ros__parameters:", "    use_sim_time: false  # the same for all nodes\n"]
         for name, declared, value in declarations(parameters):
             allowed = " ".join(filter(None, [declared.allowed, declared.unit]))
             lines += [f"    ## {declared.help} ({allowed})", f"    # {name}: {_literal(value)}"]

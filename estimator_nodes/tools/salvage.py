@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import io
 import re
+import shutil
 import sqlite3
 import struct
 from collections.abc import Iterator
@@ -12,9 +13,13 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import IO
 
+from estimator_nodes.errors import EstimatorError
+
 Raw = tuple[str, str, bytes]  # topic, type and serialized message
 _LARGEST = 1 << 30  # bytes of a record or a chunk; a larger length is damage
 _ROS1_MAGIC, _MCAP_MAGIC, _SQLITE_MAGIC = b"#ROSBAG V2.0\n", b"\x89MCAP0\r\n", b"SQLite format 3\0"
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_SPARE_DISK = 1 << 29  # bytes that unpacking leaves free
 _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 3, 4, 5, 6
 # rosbags brings these along. Which one it takes for zstd depends on its version, and on Python's.
 _DECOMPRESSORS = {"bz2": ["bz2"], "lz4": ["lz4.frame"], "zstd": ["compression.zstd", "backports.zstd", "zstandard"]}
@@ -22,9 +27,40 @@ _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
 
 
 def storage_files(path: Path) -> list[Path]:
-    """In the order of recording: _2 comes before _10."""
-    files = [file for file in path.iterdir() if file.suffix in (".db3", ".mcap")] if path.is_dir() else [path]
+    """In the order of recording: _2 comes before _10. The recorder removes a file once it has packed all of it."""
+    found = list(path.iterdir()) if path.is_dir() else []
+    files = [file for file in found if file.suffix in (".db3", ".mcap")] if path.is_dir() else [path]
+    files += [
+        file for file in found if file.name.endswith((".db3.zstd", ".mcap.zstd")) and file.with_suffix("") not in files
+    ]
     return sorted(files, key=lambda file: [part.zfill(20) for part in re.split(r"(\d+)", file.name)])
+
+
+def unpack_file(path: Path, folder: Path) -> Path:
+    """The file itself, or if it is compressed as a whole, as much as can be unpacked of it into the folder."""
+    if path.suffix != ".zstd":
+        return path
+    room = shutil.disk_usage(folder).free - _SPARE_DISK
+    with (folder / path.stem).open("wb") as unpacked, suppress(Exception), path.open("rb") as packed:
+        stream = _unpacked(packed, "zstd")
+        while room > 0 and (block := stream.read(1 << 16)):
+            room -= unpacked.write(block)
+    if room <= 0:
+        raise EstimatorError(f"{path}: does not fit into {folder.parent} when unpacked. Set TMPDIR to a larger disk.")
+    return folder / path.stem
+
+
+def unpack_message(data: bytes) -> bytes:
+    """Only the metadata says that each message is compressed. But no serialized one starts as zstd does."""
+    return _unpacked(io.BytesIO(data), "zstd").read(_LARGEST) if data[:4] == _ZSTD_MAGIC else data
+
+
+def old_ros1_format(path: Path) -> str:
+    """The version of a ROS 1 bag from before format 2.0. Empty for anything else."""
+    with suppress(OSError), path.open("rb") as file:
+        if found := re.match(rb"#ROS(?:RECORD|BAG|LOG) V(1\.\d)\n", file.read(20)):
+            return found[1].decode()
+    return ""
 
 
 def is_ros1(path: Path) -> bool:
@@ -70,12 +106,12 @@ def _block(stream: IO[bytes], layout: str = "<I", whole: bool = True) -> bytes:
     return data
 
 
-def _unpacked(data: bytes, compression: str) -> IO[bytes]:
+def _unpacked(packed: IO[bytes], compression: str) -> IO[bytes]:
     """As a stream, so that what comes before a cut can still be read."""
     for name in _DECOMPRESSORS.get(compression, ()):
         with suppress(ImportError):
-            return importlib.import_module(name).open(io.BytesIO(data), "rb")
-    return io.BytesIO(data)
+            return importlib.import_module(name).open(packed, "rb")
+    return packed
 
 
 def _mcap(stream: IO[bytes], types: dict[int, str], channels: dict[int, tuple[str, str]]) -> Iterator[Raw]:
@@ -92,7 +128,7 @@ def _mcap(stream: IO[bytes], types: dict[int, str], channels: dict[int, tuple[st
         elif kind[0] == _MCAP_CHUNK:
             body.seek(28)  # past two times, a size and a checksum
             compression = _block(body).decode()
-            yield from _mcap(_unpacked(_block(body, "<Q", whole=False), compression), types, channels)
+            yield from _mcap(_unpacked(io.BytesIO(_block(body, "<Q", whole=False)), compression), types, channels)
 
 
 def _fields(data: bytes) -> dict[bytes, bytes]:
@@ -114,4 +150,4 @@ def _ros1(stream: IO[bytes], connections: dict[bytes, tuple[str, str]]) -> Itera
         elif header[b"op"] == _ROS1_MESSAGE:
             yield (*connections[header[b"conn"]], data)
         elif header[b"op"] == _ROS1_CHUNK:
-            yield from _ros1(_unpacked(data, header[b"compression"].decode()), connections)
+            yield from _ros1(_unpacked(io.BytesIO(data), header[b"compression"].decode()), connections)

@@ -1,167 +1,149 @@
-"""Turns plans into launch actions. Only the launch files import this."""
+"""Turns plans into launch actions. Only the launch files import this.
+
+Everything is checked before anything starts, since launch does not stop a process that it is just starting.
+"""
 
 from __future__ import annotations
 
+import os
+import sys
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
+from launch.frontend.parse_substitution import parse_substitution
+from launch.launch_description import LaunchDescription
+from launch.logging import get_logger
+from launch.utilities import perform_substitutions
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.substitutions import ExecutableInPackage
 
-from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters, initial_pose_values
-from estimator_nodes.nodes.bringup import plan
-from estimator_nodes.parameters import read_sections, with_file
+from estimator_nodes import parameter_file
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.nodes.bringup import arguments, hints, plan, preflight
+from estimator_nodes.nodes.bringup.arguments import Argument, flag, path
 from estimator_nodes.shipped import shipped_file
 
-# Each argument's default and description.
-_LOCALIZATION = {
-    "map": ("", "A map file. Empty: wait for the map topic."),
-    "doors": ("", "A doors file."),
-    "dynamic_map": ("", "A file from learn-dynamics."),
-    "filter": ("", "Empty: as the parameters say."),
-    "params_file": ("", "A file with a localizer or amcl section."),
-    "initial_pose": ("", "'X Y YAW' in metres and radians."),
-    "sensors": ("laser", "What the localizer uses."),
-    "laser_filter": ("false", "Let the localizer take its scans from a node of their own."),
-    "depth_topic": ("", "Empty: as the parameters say."),
-    "namespace": ("", "Holds every topic, tf included."),
-    "use_sim_time": ("false", "Follow /clock."),
-    "rviz": ("false", "Start RViz with our layout."),
-}
-_NAVIGATION = {
-    "graph": ("", "A navigation graph. Empty: derive one from the map."),
-    "camera": ("true", "Avoid what the depth camera sees, and stop without it."),
-    "arm": ("false", "Start the door coordinator."),
-}
-_NAV2 = {
-    "namespace": _LOCALIZATION["namespace"],
-    "map": ("", "For map_server. Empty: as its parameters say."),
-    "use_sim_time": _LOCALIZATION["use_sim_time"],
-    "params_file": ("", "Nav2's parameter file, with its amcl and map_server sections."),
-    "autostart": ("true", "Let the lifecycle manager start the nodes."),
-    "use_composition": ("false", "Ignored: a Python node cannot be loaded into a container."),
-    "container_name": ("", "Ignored."),
-    "use_respawn": ("false", "Start a node again if it dies."),
-    "log_level": ("info", "Of all three nodes."),
-    "nav2_nodes": ("true", "Start map_server and the lifecycle manager too."),
-}
-_BOOLEANS = ["true", "false", "True", "False"]
+_REFUSED = 2  # a node's exit status
+# s. A node that died must be back before the manager misses it: that asks the dead one, and waits for ever for its
+# answer. Nav2's 4 s are enough for a C++ node, and too few for Python's start on a small computer.
+_RESPAWN_PATIENCE = 12.0
+_log = get_logger("estimator_nodes")
+get_logger(parameter_file.__name__)  # which puts its warnings on the screen
 
 
-def is_true(text: str) -> bool:
-    return text.lower() == "true"
+class Launch:
+    """One run of a launch file. `given` holds its arguments."""
 
+    def __init__(self, context: Any, table: Mapping[str, Argument]) -> None:
+        self._context = context
+        name = Path(context.locals.current_launch_file_path).name
+        self._is_top = any(Path(word).name == name for word in sys.argv[1:])  # and not included by another
+        typed = [word.partition(":=")[0] for word in context.argv if ":=" in word]
+        for warning in arguments.review(typed, table, self._is_top):
+            _log.warning(warning)
+        self.given = arguments.read(table, context.launch_configurations)
 
-def _arguments(table: dict[str, tuple[str, str]], defaults: dict[str, str]) -> list[Any]:
-    return [
-        DeclareLaunchArgument(
-            name,
-            default_value=defaults.get(name, default),
-            description=text,
-            choices=_BOOLEANS if default in _BOOLEANS else ["laser", "depth", "both"] if name == "sensors" else None,
+    def localization(self) -> list[Any]:
+        return self.actions(plan.localization(**arguments.choices(self.given)))
+
+    def robot(self, arm_by_default: bool, simulator: dict[str, object] | None = None) -> list[Any]:
+        given = self.given
+        plans = plan.robot(
+            **arguments.choices(given),
+            camera=flag(given["camera"]),
+            arm=flag(given["arm"]),
+            arm_by_default=arm_by_default,
+            command_topic=given["cmd_vel_topic"],
+            simulator=simulator,
         )
-        for name, (default, text) in table.items()
-    ]
+        return self.actions(plans)
 
-
-def localization_arguments(**defaults: str) -> list[Any]:
-    return _arguments(_LOCALIZATION, defaults)
-
-
-def robot_arguments(arm: bool, **defaults: str) -> list[Any]:
-    return _arguments(_LOCALIZATION | _NAVIGATION, defaults | {"arm": str(arm).lower()})
-
-
-def nav2_arguments() -> list[Any]:
-    return _arguments(_NAV2, {})
-
-
-def nav2_actions(context: Any) -> list[Any]:
-    """Each node gets its section of the file, whatever namespace that stands under."""
-    given, localizer, server = context.launch_configurations, LocalizerParameters(), {}
-    if given["params_file"]:
-        path = Path(given["params_file"]).expanduser()
-        localizer = with_file(localizer, path, NODE_NAMES, required=False)
-        server = read_sections(path).get("map_server", {})
-    nodes = [("estimator_nodes", "localizer", "amcl", plan.changed(localizer))]
-    if is_true(given["nav2_nodes"]):
-        server |= {"yaml_filename": given["map"]} if given["map"] else {}
-        manager = {"autostart": is_true(given["autostart"]), "node_names": ["map_server", "amcl"]}
-        nodes.append(("nav2_map_server", "map_server", "map_server", server))
-        nodes.append(("nav2_lifecycle_manager", "lifecycle_manager", "lifecycle_manager_localization", manager))
-    return [
-        Node(
-            package=package,
-            executable=executable,
-            name=name,
-            namespace=given["namespace"],
-            parameters=[_literals(values | {"use_sim_time": is_true(given["use_sim_time"])})],
-            remappings=plan.TF_REMAPPINGS,
+    def nav2(self) -> list[Any]:
+        given = self.given
+        plans = plan.nav2(path(given["params_file"]), given["namespace"], flag(given["use_sim_time"]), self._substitute)
+        if given["nav2_nodes"] == "true":
+            plans[1].parameters.update({"yaml_filename": str(path(given["map"]))} if given["map"] else {})
+            plans[2].parameters["autostart"] = given["autostart"] == "true"
+            if given["use_respawn"] == "true":
+                plans[2].parameters["bond_timeout"] = _RESPAWN_PATIENCE
+            if file := plans[1].parameters.setdefault("yaml_filename", ""):
+                preflight.check_server_map(str(file))
+        else:
+            del plans[1:]
+        return self.actions(
+            plans,
             arguments=["--ros-args", "--log-level", given["log_level"]],
-            respawn=is_true(given["use_respawn"]),
-            respawn_delay=2.0,
-            output="screen",
+            respawn=given["use_respawn"] == "true",
+            respawn_delay=1.0,
         )
-        for package, executable, name, values in nodes
-    ]
 
+    def actions(self, plans: list[plan.NodePlan], **options: Any) -> list[Any]:
+        nodes = [self._node(one, **options) for one in plans]
+        if self.given.get("rviz") == "true":
+            clock = {parameter_file.SIM_TIME: plans[0].parameters[parameter_file.SIM_TIME]}
+            rviz = plan.NodePlan("rviz2", clock, self.given["namespace"], package="rviz2")
+            nodes.append(self._node(rviz, arguments=["-d", str(shipped_file("config", "localization.rviz"))]))
+        preflight.check_plans(plans)
+        return nodes
 
-def localization_actions(context: Any) -> list[Any]:
-    given = context.launch_configurations
-    return node_actions(plan.localization(**_choices(given))) + _rviz(given)
-
-
-def robot_actions(context: Any) -> list[Any]:
-    given = context.launch_configurations
-    plans = plan.robot(**_choices(given), camera=is_true(given["camera"]), arm=is_true(given["arm"]))
-    return node_actions(plans) + _rviz(given)
-
-
-def _choices(given: dict[str, str]) -> dict[str, Any]:
-    files = [name for name in ("map", "doors", "dynamic_map", "graph") if given.get(name)]
-    values: dict[str, object] = {f"{name}_file": str(Path(given[name]).expanduser().absolute()) for name in files}
-    values |= {name: given[name] for name in ("filter", "depth_topic") if given[name]}
-    if given["initial_pose"]:
-        values |= initial_pose_values(given["initial_pose"].strip("[]()").replace(",", " ").split())
-    return {
-        "values": values,
-        "params_file": Path(given["params_file"]).expanduser() if given["params_file"] else None,
-        "namespace": given["namespace"],
-        "use_sim_time": is_true(given["use_sim_time"]),
-        "sensors": given["sensors"],
-        "laser_filter": is_true(given["laser_filter"]),
-    }
-
-
-def _rviz(given: dict[str, str]) -> list[Any]:
-    if not is_true(given["rviz"]):
-        return []
-    return [
-        Node(
-            package="rviz2",
-            executable="rviz2",
-            namespace=given["namespace"],
-            arguments=["-d", str(shipped_file("config", "localization.rviz"))],
-            parameters=[{"use_sim_time": is_true(given["use_sim_time"])}],
-            remappings=plan.TF_REMAPPINGS,
-        )
-    ]
-
-
-def node_actions(plans: list[plan.NodePlan]) -> list[Any]:
-    return [
-        Node(
-            package="estimator_nodes",
+    def _node(self, node: plan.NodePlan, **options: Any) -> Any:
+        try:
+            ExecutableInPackage(node.executable, node.package).perform(self._context)
+        except Exception:  # which one, depends on whether the package or only the program is missing
+            debian = f"ros-{os.environ.get('ROS_DISTRO', 'DISTRO')}-{node.package.replace('_', '-')}"
+            without = "rviz:=false" if node.package == "rviz2" else "nav2_nodes:=false"
+            cure = f"Install it (sudo apt install {debian}), or give {without}."
+            cure = "Build the package again, and source it." if node.package == plan.PACKAGE else cure
+            raise EstimatorError(f"the program {node.executable} of {node.package} was not found. {cure}") from None
+        return Node(
+            package=node.package,
             executable=node.executable,
             name=node.name or node.executable,
-            namespace=node.namespace,
+            namespace=f"/{node.namespace}" if node.namespace else None,
             parameters=[_literals(node.parameters)],
-            remappings=plan.TF_REMAPPINGS,
-            output="screen",
+            remappings=[*plan.TF_REMAPPINGS, *node.remappings],
+            additional_env={hints.LAUNCHER: str(os.getpid()), hints.ARGUMENTS: " ".join(self.given)},
+            on_exit=partial(self._on_exit, node) if node.package == plan.PACKAGE else None,
+            output="log" if node.package == "rviz2" else "screen",
+            **options,
         )
-        for node in plans
+
+    def _on_exit(self, node: plan.NodePlan, event: Any, context: Any) -> None:
+        """A crash ends no launch but our own, and none in which a lifecycle manager looks after the node."""
+        if event.returncode == _REFUSED or (self._is_top and "autostart" not in self.given):
+            end_on_failure(f"the {node.executable}", event, context)
+
+    def _substitute(self, text: str) -> str:
+        """Nav2's parameter files may say $(find-pkg-share NAME)."""
+        return str(perform_substitutions(self._context, parse_substitution(text))) if "$(" in text else text
+
+
+def end_on_failure(name: str, event: Any, context: Any) -> None:
+    """An exception is the only way to make launch stop the rest and exit with an error."""
+    if event.returncode and not context.is_shutdown:
+        raise EstimatorError(f"{name} ended with status {event.returncode}, so all is stopped. Its reason is above.")
+
+
+def description(table: Mapping[str, Argument], build: Callable[[Launch], list[Any]]) -> Any:
+    """In a scope of its own, so that our defaults do not become those of a file that is included after ours."""
+
+    def start(context: Any) -> list[Any]:
+        try:
+            return build(Launch(context, table))
+        except EstimatorError as error:
+            raise EstimatorError(hints.in_launch_terms(str(error), table)) from None
+
+    declared = [
+        DeclareLaunchArgument(
+            name, default_value=default, description=f"{text} ({', '.join(choices)})" if choices else text
+        )
+        for name, (default, text, choices) in table.items()
     ]
+    return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=start)])])
 
 
 def _literals(values: dict[str, Any]) -> dict[str, Any]:

@@ -7,16 +7,19 @@ import os
 import random
 import socket
 import sys
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from estimator_nodes.errors import EstimatorError
 from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.graph_file import load_building
 from estimator_nodes.navigation.settings import MonitorParameters, NavigatorParameters
-from estimator_nodes.parameters import declarations, with_file, with_values
+from estimator_nodes.parameter_file import SIM_TIME, ParameterFile
+from estimator_nodes.parameters import accepted_names, declarations, with_known, with_values
 from estimator_nodes.perception.settings import (
     LASER_POINTS_TOPIC,
     WALLS_TOPIC,
@@ -25,6 +28,18 @@ from estimator_nodes.perception.settings import (
 )
 from estimator_nodes.simulation.settings import SimulatorParameters
 
+PACKAGE = "estimator_nodes"
+DEFAULTS: dict[str, Any] = {
+    "localizer": LocalizerParameters(),
+    "laser_filter": LaserFilterParameters(),
+    "depth_filter": DepthFilterParameters(),
+    "navigator": NavigatorParameters(),
+    "door_coordinator": CoordinatorParameters(),
+    "monitor": MonitorParameters(),
+    "simulator": SimulatorParameters(),
+}
+PARAMETER_NAMES = {node: accepted_names(parameters) for node, parameters in DEFAULTS.items()}
+PARAMETER_NAMES["amcl"] = PARAMETER_NAMES["localizer"]
 # As Nav2 does, so that a robot in a namespace has a tf tree of its own.
 TF_REMAPPINGS = (("/tf", "tf"), ("/tf_static", "tf_static"))
 
@@ -35,12 +50,15 @@ class NodePlan:
     parameters: dict[str, Any]
     namespace: str = ""
     name: str = ""  # if not the executable's
+    remappings: tuple[tuple[str, str], ...] = ()
+    package: str = PACKAGE
 
     def command(self) -> list[str]:
         """The command line that starts this node without `ros2 launch`."""
         words = [sys.executable, "-m", f"estimator_nodes.nodes.{self.executable}", "--ros-args"]
         for old, new in (
             *TF_REMAPPINGS,
+            *self.remappings,
             ("__ns", "/" + self.namespace.strip("/")),
             ("__node", self.name or self.executable),
         ):
@@ -54,24 +72,55 @@ def changed(parameters: Any) -> dict[str, Any]:
     return {name: value for name, declared, value in declarations(parameters) if value != declared.default}
 
 
-def _plan(executable: str, parameters: Any, namespace: str, use_sim_time: bool) -> NodePlan:
-    return NodePlan(executable, {**changed(parameters), "use_sim_time": use_sim_time}, namespace)
+def _section_names(node: str) -> tuple[str, ...]:
+    return NODE_NAMES if node == "localizer" else (node,)
 
 
-def localization(
-    values: dict[str, object],
-    params_file: Path | None = None,
+def _review(file: ParameterFile, nodes: Collection[str]) -> None:
+    names = [name for node in nodes for name in _section_names(node)]
+    file.review_names({name: PARAMETER_NAMES[name] for name in names}, PARAMETER_NAMES)
+
+
+def _clock(file: ParameterFile | None, nodes: Collection[str], given: bool | None) -> bool:
+    """Whether the nodes follow /clock. They must all do the same."""
+    if given is not None or file is None:
+        return bool(given)
+    wishes = {node: file.values(*_section_names(node)).get(SIM_TIME) for node in nodes}
+    wishes = {node: wish for node, wish in wishes.items() if wish is not None}
+    if not all(isinstance(wish, bool) for wish in wishes.values()) or len({*wishes.values()}) > 1:
+        listed = ", ".join(f"{str(wish)[:20].lower()} for {node}" for node, wish in wishes.items())
+        raise EstimatorError(
+            f"{file.path}: {SIM_TIME} is {listed}. Make it true or false for all, or give {SIM_TIME}:=."
+        )
+    return any(wishes.values())
+
+
+def _settle(
+    nodes: Mapping[str, Any], file: ParameterFile | None, values: Mapping[str, object], own: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Each node takes over the values of those before it, then the file's, then `values`, then its `own`."""
+    settled: dict[str, Any] = {}
+    shared: dict[str, object] = {}
+    for node, parameters in nodes.items():
+        own_seed = {"random_seed": parameters.random_seed} if node == "simulator" else {}
+        parameters = with_known(parameters, shared | own_seed)
+        if file:
+            parameters = with_known(parameters, file.values(*_section_names(node)), file.path)
+        settled[node] = with_values(with_known(parameters, values), own.get(node, {}))
+        shared |= changed(settled[node])
+    return settled
+
+
+def _plans(
+    values: Mapping[str, object],
+    file: ParameterFile | None,
+    others: Mapping[str, Any],
+    own: Mapping[str, Any],
     namespace: str = "",
-    use_sim_time: bool = False,
+    use_sim_time: bool | None = None,
     sensors: str = "laser",
     laser_filter: bool = False,
-    others: dict[str, Any] | None = None,
 ) -> list[NodePlan]:
-    """The localizer, the filter nodes before it, and any others. `sensors` is laser, depth or both.
-
-    `values` override the file. Both are checked here, so that a mistake stops the launch. Each node takes over the
-    values of the nodes before it for the parameters that both have, unless the file has a section for it.
-    """
     nodes: dict[str, Any] = {"localizer": LocalizerParameters(autostart_node=True)}
     changes: dict[str, object] = {}
     clouds = []
@@ -83,42 +132,97 @@ def localization(
     if sensors != "laser":
         nodes["depth_filter"] = DepthFilterParameters()
         clouds.append(WALLS_TOPIC)
-    nodes |= others or {}
+    nodes |= others
     if "depth_filter" in nodes:
         changes["depth_topic"] = ""
-
-    shared: dict[str, object] = {}
-    for name, parameters in nodes.items():
-        known = {name for name, _, _ in declarations(parameters)}
-        parameters = with_values(parameters, {name: value for name, value in shared.items() if name in known})
-        if params_file:
-            sections = NODE_NAMES if name == "localizer" else (name,)
-            parameters = with_file(parameters, params_file, sections, required=name == "localizer" and not others)
-        nodes[name] = with_values(parameters, {name: value for name, value in values.items() if name in known})
-        shared |= changed(nodes[name])
+    if file:
+        _review(file, nodes)
+        file.require([name for node in nodes for name in _section_names(node)])
+    nodes = _settle(nodes, file, values, own)
     nodes["localizer"] = with_values(
         nodes["localizer"], changes | {"cloud_topics": [*nodes["localizer"].cloud_topics, *clouds]}
     )
-    return [_plan(name, parameters, namespace, use_sim_time) for name, parameters in nodes.items()]
+    clock = _clock(file, nodes.keys() - {"simulator"}, use_sim_time)  # the simulator makes the time
+    return [
+        NodePlan(node, changed(parameters) | {SIM_TIME: clock and node != "simulator"}, namespace)
+        for node, parameters in nodes.items()
+    ]
 
 
-def robot(values: dict[str, object], camera: bool = True, arm: bool = False, **choices: Any) -> list[NodePlan]:
-    """`localization`, which takes the other choices, and the nodes that move the robot."""
-    others: dict[str, Any] = {"laser_filter": LaserFilterParameters()}
-    if camera:
-        others["depth_filter"] = DepthFilterParameters()
-    others["navigator"] = NavigatorParameters(use_camera=camera, use_door_coordinator=arm)
-    if arm:
-        others["door_coordinator"] = CoordinatorParameters()
-    others["monitor"] = MonitorParameters() if camera else MonitorParameters(depth_topic="")
-    if graph_file := values.get("graph_file"):  # a broken graph stops the launch too
-        first = next(iter(load_building(Path(str(graph_file))).values()))
-        values = {name: str(path) for name, path in first.files.items()} | values
-    return localization(values, others=others, **choices)
+def _open(params_file: Path | None, choices: Mapping[str, Any]) -> ParameterFile | None:
+    return ParameterFile(params_file, choices.get("namespace", "")) if params_file else None
 
 
-def simulation(values: dict[str, object], namespace: str = "") -> list[NodePlan]:
-    return [_plan("simulator", with_values(SimulatorParameters(), values), namespace, use_sim_time=False)]
+def localization(values: Mapping[str, object], params_file: Path | None = None, **choices: Any) -> list[NodePlan]:
+    """The localizer, and the filter nodes before it. The choices are namespace, use_sim_time, sensors, laser_filter.
+
+    `values` override the file. Both are checked here, so that a mistake stops the launch.
+    """
+    return _plans(values, _open(params_file, choices), {}, {}, **choices)
+
+
+def robot(
+    values: Mapping[str, object],
+    params_file: Path | None = None,
+    camera: bool | None = None,
+    arm: bool | None = None,
+    arm_by_default: bool = False,
+    command_topic: str = "cmd_vel",
+    simulator: Mapping[str, object] | None = None,
+    **choices: Any,
+) -> list[NodePlan]:
+    """`localization`, the nodes that move the robot, and the simulator if it gets values. None: as the file says."""
+    file = _open(params_file, choices)
+    navigator = NavigatorParameters(use_door_coordinator=arm_by_default)
+    navigator = with_known(navigator, file.values("navigator"), file.path) if file else navigator
+    camera = navigator.use_camera if camera is None else camera
+    arm = navigator.use_door_coordinator if arm is None else arm
+    own: dict[str, Any] = {"navigator": {"use_camera": camera, "use_door_coordinator": arm}}
+    sees = camera or choices.get("sensors", "laser") != "laser"
+    names = ["laser_filter", *["depth_filter"] * camera, "navigator", *["door_coordinator"] * arm, "monitor"]
+    others = {name: DEFAULTS[name] for name in names}
+    if not sees:
+        own["monitor"] = {"depth_topic": ""}
+    if simulator is not None:
+        width = 320 if choices.get("sensors", "laser") != "laser" else 160 * camera
+        others["simulator"], own["simulator"] = SimulatorParameters(doors=arm, camera_width=width), simulator
+    if graph_file := values.get("graph_file") or navigator.graph_file:
+        first = next(iter(load_building(Path(str(graph_file)).expanduser()).values()))
+        in_file = file.values(*NODE_NAMES) if file and not values.get("graph_file") else {}
+        values = {name: str(path) for name, path in first.files.items() if not in_file.get(name)} | dict(values)
+    remappings = (("cmd_vel", command_topic),) * (command_topic != "cmd_vel")
+    return [replace(one, remappings=remappings) for one in _plans(values, file, others, own, **choices)]
+
+
+def nav2(
+    params_file: Path | None, namespace: str, use_sim_time: bool | None, substitute: Callable[[str], str] = str
+) -> list[NodePlan]:
+    """The localizer under amcl's name, map_server and their lifecycle manager. Text in the file is substituted."""
+    ours: dict[str, object] = {}
+    server: dict[str, object] = {}
+    file = ParameterFile(params_file, namespace) if params_file else None
+    if file:
+        _review(file, ["localizer"])
+        ours, server = (
+            {name: substitute(one) if isinstance(one, str) else one for name, one in values.items()}
+            for values in (file.values(*NODE_NAMES), file.values("map_server"))
+        )
+    clock = {SIM_TIME: _clock(file, ["localizer"], use_sim_time)}
+    localizer = changed(with_known(LocalizerParameters(), ours, params_file))
+    server = {name: one for name, one in server.items() if one not in (None, [])}  # ROS has neither
+    manager = {"node_names": ["map_server", "amcl"], **clock}
+    return [
+        NodePlan("localizer", localizer | clock, namespace, "amcl"),
+        NodePlan("map_server", server | clock, namespace, package="nav2_map_server"),
+        NodePlan(
+            "lifecycle_manager", manager, namespace, "lifecycle_manager_localization", package="nav2_lifecycle_manager"
+        ),
+    ]
+
+
+def simulation(values: Mapping[str, object], namespace: str = "") -> list[NodePlan]:
+    """The simulator alone."""
+    return [NodePlan("simulator", changed(with_values(SimulatorParameters(), values)) | {SIM_TIME: False}, namespace)]
 
 
 def _claim_domain() -> str:

@@ -163,7 +163,10 @@ def depth_messages(image: DepthImage) -> tuple[Image, CameraInfo]:
     message.data = array.array("B", image.pixels.astype("<u2").tobytes())
     camera = image.intrinsics
     matrix = [camera.fx, 0.0, camera.cx, 0.0, camera.fy, camera.cy, 0.0, 0.0, 1.0]
-    return message, CameraInfo(header=header, height=height, width=width, k=matrix)
+    info = CameraInfo(header=header, height=height, width=width, k=matrix, d=camera.lens.coefficients)
+    info.distortion_model = "equidistant" if camera.lens.fisheye else "rational_polynomial"
+    info.p = np.pad(np.reshape(matrix, (3, 3)), ((0, 0), (0, 1))).ravel()
+    return message, info
 
 
 def diagnostic(name: str, level: bytes, text: str, values: Mapping[str, object]) -> DiagnosticStatus:

@@ -6,6 +6,9 @@ import logging
 import signal
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import rclpy
@@ -20,11 +23,23 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_topic_name import validate_topic_name
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.nodes.bringup.hints import in_launch_terms
 from estimator_nodes.nodes.common.messages import diagnostic
-from estimator_nodes.parameters import declarations, ignored_names, unknown_name, with_values
+from estimator_nodes.nodes.entry import NODES
+from estimator_nodes.parameter_file import ParameterFile
+from estimator_nodes.parameters import accepted_names, declarations, ignored_names, unknown_name, with_values
 
 T = TypeVar("T")
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+
+def _review_files(node: Node, defaults: Any) -> None:
+    """ROS passes over, in silence, a section that is misspelt or for another namespace."""
+    for option, path in pairwise(sys.argv):
+        if option == "--params-file":
+            with suppress(EstimatorError):  # ROS has accepted the file
+                file = ParameterFile(Path(path), node.get_namespace())
+                file.review_for_ros(node.get_name(), accepted_names(defaults), NODES)
 
 
 class NodeParameters(Generic[T]):
@@ -49,6 +64,7 @@ class NodeParameters(Generic[T]):
         for name in node._parameter_overrides:
             if not node.has_parameter(name):
                 node.get_logger().warning(unknown_name(name, defaults))
+        _review_files(node, defaults)
         self.value = with_values(defaults, given)
         self._names = set(given)
         node._allow_undeclared_parameters = True  # so that _on_set gets to refuse them, with the nearest name
@@ -150,6 +166,7 @@ class Diagnostics:
     def _report(self) -> None:
         found, node = self._find(), self._node.get_fully_qualified_name().lstrip("/")
         findings = {"": found} if isinstance(found, Finding) else {f"{name}: ": one for name, one in found.items()}
+        findings = {name: one._replace(text=in_launch_terms(one.text)) for name, one in findings.items()}
         message = DiagnosticArray()
         message.header.stamp = self._node.get_clock().now().to_msg()
         message.status = [diagnostic(f"{node}: {name}".rstrip(": "), *one) for name, one in findings.items()]
@@ -201,7 +218,7 @@ def spin(
             executor.spin_once(timeout_sec=0.2)
         return 0
     except EstimatorError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {in_launch_terms(str(error))}", file=sys.stderr)
         return 2
     finally:
         if node is not None:

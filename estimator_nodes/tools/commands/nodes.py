@@ -9,8 +9,6 @@ from pathlib import Path
 from estimator_nodes.nodes import entry
 from estimator_nodes.tools.commands.options import FORCE, Commands
 
-_NODES = ("laser_filter", "depth_filter", "localizer", "navigator", "door_coordinator", "monitor", "simulator")
-
 
 def add(commands: Commands) -> None:
     demo = commands.add_parser("demo", parents=[FORCE], help="run real nodes against the simulator, and write a report")
@@ -19,7 +17,7 @@ def add(commands: Commands) -> None:
     demo.set_defaults(act=_demo)
 
     node = commands.add_parser("node", help="start one node")
-    node.add_argument("name", choices=_NODES)
+    node.add_argument("name", choices=entry.NODES)
     node.add_argument("ros_arguments", nargs=argparse.REMAINDER, metavar="--ros-args ...")
     node.set_defaults(act=_node)
 
