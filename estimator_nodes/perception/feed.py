@@ -16,6 +16,7 @@ from estimator_nodes.parameters import parameter
 _PATIENCE = 10.0  # s that a measurement waits
 _MOST_WAITING = 400  # of each sensor
 _REWIND = 1.0  # s; a sensor's stamp that falls further back means that the clock has jumped
+_SLOWEST_ODOMETRY = 3.0  # s; a longer gap is a pause
 _NO_MOTION = Pose()
 
 
@@ -156,7 +157,7 @@ class Feed:
         return self._odometry(self.base_frame, stamp)
 
     def _time_odometry(self, stamp: float) -> None:
-        if 0 < (period := stamp - self._odometry_stamp) < 1:
+        if 0 < (period := stamp - self._odometry_stamp) < _SLOWEST_ODOMETRY:
             self._odometry_period += (period - self._odometry_period) / (20 if self._odometry_period else 1)
         self._odometry_stamp = stamp
 
