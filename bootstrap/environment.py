@@ -46,6 +46,7 @@ def variables() -> dict[str, str]:
     """The process environment in which every command runs."""
     env = dict(os.environ, VIRTUAL_ENV=str(VENV))
     env.pop("_ROS_WHEELS_BOOTSTRAP_COMPLETE", None)  # it may stem from another environment
+    env.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles nothing, so each process would compile NumPy and SciPy anew
     for name, path in (("PATH", VENV / "bin"), ("AMENT_PREFIX_PATH", VENV)):
         env[name] = os.pathsep.join(filter(None, [str(path), env.get(name)]))
     env.setdefault("OPENBLAS_NUM_THREADS", "1")

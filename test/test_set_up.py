@@ -38,6 +38,11 @@ def test_a_set_up_step_runs_again_after_an_interruption_or_a_change(environment,
     assert calls == ["1", "2"]
 
 
+def test_what_is_imported_is_compiled_only_once(environment, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    assert environment.call(sys.executable, "-c", "import sys; print(sys.dont_write_bytecode)") == "False"
+
+
 def test_a_missing_compiler_is_named(environment, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     with pytest.raises(environment.SetupError, match=r"no-such-compiler.*build-essential"):
