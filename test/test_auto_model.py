@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import multivariate_normal
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.auto import _kalman_kernel as kalman
+from estimator_nodes.localization.auto._kalman_kernel import Kalman, carry, separation
 from estimator_nodes.localization.auto.chart import Chart
 from estimator_nodes.localization.auto.evidence import Condition, Counts
 from estimator_nodes.localization.auto.mixture import split
@@ -49,9 +50,9 @@ def test_prediction_carries_the_covariance_by_its_own_derivative(seed):
     state, step, biased = any_state(rng), tuple(rng.normal(0, 0.2, 3)), tuple(rng.normal(0, 0.2, 3))
 
     def predicted(mean):
-        copy = np.vstack([state[:12], mean])
-        kalman.predict(copy, step, (0, 0, 0), biased)
-        return copy
+        kalman = Kalman.of(np.vstack([state[:12], mean]))
+        kalman.predict((step, (0, 0, 0), biased))
+        return kalman.rows()
 
     jacobian = derivative(lambda mean: predicted(mean)[12], state[12])
     assert predicted(state[12])[:12] == pytest.approx(jacobian @ state[:12] @ jacobian.T, abs=1e-7)
@@ -65,18 +66,51 @@ def test_correction_is_the_information_filters(seed):
     jacobian = derivative(pose_in, state[12])
     covariance = np.linalg.inv(np.linalg.inv(state[:12]) + jacobian.T @ terms[:3] @ jacobian)
     expected = np.vstack([covariance, state[12] + covariance @ jacobian.T @ terms[3]])
-    kalman.correct(state, None, terms)
-    assert state == pytest.approx(expected, abs=1e-6)
+    kalman = Kalman.of(state)
+    kalman.correct(None, terms)
+    assert kalman.rows() == pytest.approx(expected, abs=1e-6)
 
 
 @seeded
 @seeds
 def test_a_new_anchor_keeps_the_pose_and_its_covariance(seed):
-    state, before, after = any_state(np.random.default_rng(seed)), np.empty((3, 3)), np.empty((3, 3))
-    pose = kalman.pose_of(state, None, before)
-    kalman.anchor(state, (0, 0, 0), 0)
-    assert kalman.pose_of(state, None, after) == pytest.approx(pose)
-    assert after == pytest.approx(before)
+    kalman = Kalman.of(any_state(np.random.default_rng(seed)))
+    pose, covariance = kalman.pose()
+    kalman.anchor((0, 0, 0), 0)
+    assert kalman.pose()[0] == pytest.approx(pose)
+    assert kalman.pose()[1] == pytest.approx(covariance)
+
+
+@seeded
+@seeds
+def test_merged_filters_have_the_moments_of_their_mixture(seed):
+    rng = np.random.default_rng(seed)
+    states, shares = np.array([any_state(rng) for _ in range(3)]), rng.dirichlet([1, 1, 1])
+    merged = Kalman.merged([Kalman.of(state) for state in states], tuple(shares)).rows()
+    between = np.cov(states[:, 12].T, aweights=shares, ddof=0)
+    assert merged[12] == pytest.approx(shares @ states[:, 12])
+    assert merged[:12] == pytest.approx(np.tensordot(shares, states[:, :12], 1) + between)
+
+
+@seeded
+@seeds
+def test_a_step_carries_a_place_by_its_own_derivative(seed):
+    rng = np.random.default_rng(seed)
+    both, covariance = rng.normal(0, 0.3, 6), np.zeros((6, 6))
+    covariance[:3, :3], covariance[3:, 3:] = positive(rng, 3), positive(rng, 3)
+    pose, carried = carry(both[:3], covariance[:3, :3], both[3:], covariance[3:, 3:])
+    jacobian = derivative(pose_in, both)
+    assert pose == pytest.approx(pose_in(both))
+    assert carried == pytest.approx(jacobian @ covariance @ jacobian.T, abs=1e-7)
+
+
+@seeded
+@seeds
+def test_the_density_between_two_poses_is_the_gaussians(seed):
+    rng = np.random.default_rng(seed)
+    (first, second), covariance = rng.normal(0, 0.3, (2, 3)), positive(rng, 3)
+    expected = multivariate_normal(first, covariance).logpdf(second)
+    assert separation(first, second + (0, 0, math.tau), covariance)[1] == pytest.approx(expected)
 
 
 @seeded

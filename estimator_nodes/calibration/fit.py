@@ -103,7 +103,9 @@ def fit(pairs: Sequence[Floats], trail: Trail, claimed: Setup, last: Fitted) -> 
         wheels, by_time = _odometry(trail, starts, ends, now[6])
     now[2] = wrap(now[2])
     sigmas = np.sqrt(np.append(covariance.diagonal(), sweep_sigma**2) + _FLOOR**2)
-    return Fitted(Setup._make([*now.tolist(), sweep]), Setup(*sigmas.tolist()), flipped, tuple(noise.tolist()), len(rows))
+    return Fitted(
+        Setup._make([*now.tolist(), sweep]), Setup(*sigmas.tolist()), flipped, tuple(noise.tolist()), len(rows)
+    )
 
 
 def _odometry(trail: Trail, starts: Floats, ends: Floats, middle: float) -> tuple[Floats, Floats]:

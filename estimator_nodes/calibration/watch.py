@@ -24,7 +24,7 @@ _LONGEST = 3.0  # s between two scans of a pair
 _WAIT = 0.15  # s past a sweep's middle for which the odometry must be there
 _KNOWN = 0.08  # rad or share, as a deviation, at which a value serves to predict the laser's motion
 _GOOD, _POOR = 0.75, 0.4  # shares of points that fit, above which no other guess is tried, and below which none is kept
-_EAGER, _LAZIEST = 5, 40  # pairs of a kind after which one more is passed over each time, and the most passed over
+_EAGER, _LAZIEST = 5, 40  # pairs of a kind after which ever more are passed over, and the most that are
 _WIDE_VIEW = 2.0  # rad; a narrower cloud is a camera's, whose motion is too unsure
 _TRAIL, _MOST_PAIRS = 6000, 200
 
@@ -95,7 +95,7 @@ class Watch:
         kind = 2 if abs(rate - self._turn_rate) > 0.3 else int(turn > distance / 2)
         self._turn_rate = rate
         self._passed[kind] += 1
-        due = self._thorough or self._passed[kind] > min(self._taken[kind] // (_EAGER * (1 + kind)), _LAZIEST)
+        due = self._thorough or self._passed[kind] > min((self._taken[kind] // (_EAGER * (1 + kind))) ** 2, _LAZIEST)
         if due and max(distance, turn) < _MOST_STEP:
             self._taken[kind], self._passed[kind] = self._taken[kind] + 1, 0
             self._waiting.append((first, second))

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.localization.auto._wheels_kernel import Wheels
 from estimator_nodes.localization.auto.chart import Chart
 from estimator_nodes.localization.auto.filter import Auto
 from estimator_nodes.localization.auto.lookout import Lookout
 from estimator_nodes.localization.auto.search import Search
 from estimator_nodes.localization.auto.track import Track
-from estimator_nodes.localization.auto.wheels import Wheels
 from estimator_nodes.localization.cgr.filter import Cgr
 from estimator_nodes.localization.dml.filter import Dml
 from estimator_nodes.localization.door.filter import DoorFilter

@@ -26,6 +26,7 @@ _COARSE = 2 ** (
     np.array([6, -6, 2, -2, 4, -4, 8, -8, 10, -10, 12, -12, 14, -14, 3, -3, 5, -5, 7, -7, 9, -9, 1, -1]) / 6
 )
 _PEAKS = 8
+_ASTRAY = 0.25  # share of a step by which the odometry may be off
 
 
 class Verdict(NamedTuple):
@@ -48,8 +49,9 @@ class MapDoubts:
 
     def __init__(self, chart: Chart, parameters: DmlParameters, executor: Executor | None) -> None:
         self._chart, self._parameters, self._executor = chart, parameters, executor
-        self._samples: list[tuple[Points, Estimate]] = []
+        self._samples: list[tuple[Points, Estimate, Pose]] = []  # each with the step from the one before
         self._spacing, self._way, self._asked = _FIRST_SPACING, 0.0, False
+        self._step = Pose()
         self._job: Future[Verdict] | None = None
 
     def offer(self, motion: Motion, points: Points, estimate: Estimate, seems_mirrored: bool) -> Verdict | None:
@@ -59,11 +61,11 @@ class MapDoubts:
             return None if self._job else job.result()
         if seems_mirrored and not self._asked:
             self._spacing, self._asked = _FIRST_SPACING, True
-        self._way += motion.step.distance
+        self._way, self._step = self._way + motion.step.distance, self._step @ motion.step
         if self._way < self._spacing or points.cone or len(points) < 50:
             return None
-        self._way = 0.0
-        self._samples.append((points, estimate))
+        self._samples.append((points, estimate, self._step))
+        self._way, self._step = 0.0, Pose()
         if len(self._samples) < _SAMPLES:
             return None
         samples, self._samples, self._spacing = self._samples, [], self._spacing * _SPARSER
@@ -72,8 +74,8 @@ class MapDoubts:
         self._job = self._executor.submit(self._judge, samples, seems_mirrored)
         return None
 
-    def _judge(self, samples: list[tuple[Points, Estimate]], seems_mirrored: bool) -> Verdict:
-        scans, poses = [points for points, _ in samples], [estimate.pose for _, estimate in samples]
+    def _judge(self, samples: list[tuple[Points, Estimate, Pose]], seems_mirrored: bool) -> Verdict:
+        scans, poses = [points for points, _, _ in samples], [estimate.pose for _, estimate, _ in samples]
         as_is = best = self._at(scans, 1.0, poses)
         if seems_mirrored:
             mirrored = [
@@ -84,14 +86,15 @@ class MapDoubts:
             return Verdict(mirrored=lead > 0 if abs(lead) > _BETTER / 4 else None)
         if as_is.share < _FITS:
             best = self._refined(scans, as_is, _FINE)
-        if best.share < _FITS and not all(estimate.state is State.TRACKING for _, estimate in samples):
+        if best.share < _FITS and not any(estimate.state is State.TRACKING for _, estimate, _ in samples):
             as_is = max(as_is, self._anywhere(scans, 1.0))
             for scale in _COARSE.tolist() if as_is.share < _FITS else ():
                 if (trial := self._anywhere(scans, scale)).share > _HOPELESS:
                     best = max(best, self._refined(scans, trial, _FINE[:4]))
                 if best.share > _FITS + _BETTER / 2:
                     break
-        return Verdict(best.scale if best.share > max(_FITS, as_is.share + _BETTER) else 1.0)
+        needed = max(_FITS, max(as_is, self._at(scans, 1.0, best.poses)).share + _BETTER)
+        return Verdict(float(best.scale) if best.share > needed and _is_a_drive(best, samples) else 1.0)
 
     def _refined(self, scans: list[Points], trial: _Trial, factors: Iterable[float]) -> _Trial:
         for steps in (factors, (1.01, 0.99)):
@@ -124,6 +127,15 @@ class MapDoubts:
     @cached_property
     def _dml(self) -> Dml:
         return Dml(self._chart.surfaces, dataclasses.replace(self._parameters, finest_cell=0.16))
+
+
+def _is_a_drive(trial: _Trial, samples: list[tuple[Points, Estimate, Pose]]) -> bool:
+    """Each scan alone may fit some room by luck. Then their poses do not follow each other as the odometry has it."""
+    kept = 0
+    for before, after, (_, _, step) in zip(trial.poses, trial.poses[1:], samples[1:], strict=False):
+        miss = (before @ Pose(trial.scale * step.x, trial.scale * step.y, step.yaw)).step_to(after)
+        kept += miss.distance < _ASTRAY * trial.scale * max(step.distance, 1)
+    return kept >= _SAMPLES - 2
 
 
 def _scaled(points: Points, scale: float) -> Points:

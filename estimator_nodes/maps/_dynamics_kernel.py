@@ -13,7 +13,7 @@ def trace(
     marks: cython.uchar[:, ::1],
     out: cython.int[::1],
 ) -> int:
-    """See Tracer.trace. `marks` is all zero before and after."""
+    """See Tracer.trace. Bit 0 of `marks` is clear before and after. Bit 1 mutes misses until the first hit."""
     c, s = cos(grid_from_base[2]) / cell, sin(grid_from_base[2]) / cell
     x0: cython.double = grid_from_base[0] / cell + c * sensor[0] - s * sensor[1]
     y0: cython.double = grid_from_base[1] / cell + s * sensor[0] + c * sensor[1]
@@ -43,7 +43,7 @@ def trace(
                     x, y = x0 + k * dx, y0 + k * dy
                     if 0 <= x < width and 0 <= y < height:
                         index = cython.cast(cython.Py_ssize_t, y) * width + cython.cast(cython.Py_ssize_t, x)
-                        if not marked[index]:
+                        if not marked[index] & (1 if hit else 3):
                             marked[index] = 1
                             out[count] = 2 * index + hit
                             count += 1

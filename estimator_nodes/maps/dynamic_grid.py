@@ -81,9 +81,10 @@ class DynamicGrid:
 class Tracer:
     """Turns scans into observations of cells."""
 
-    def __init__(self, grid: OccupancyGrid) -> None:
+    def __init__(self, grid: OccupancyGrid, quiet: Array | None = None) -> None:
+        """In `quiet` cells a miss is no news, and goes unsaid, until there has been a hit."""
         self._grid = grid
-        self._marks = np.zeros(grid.cells.shape, np.uint8)
+        self._marks = np.zeros(grid.cells.shape, np.uint8) if quiet is None else quiet * np.uint8(2)
         self._out = np.empty(grid.cells.size, np.int32)  # untouched pages cost no memory
 
     def trace(self, map_from_base: Pose, rows: Floats, origin: tuple[float, float], no_return: int = 0) -> Array:

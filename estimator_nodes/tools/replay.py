@@ -102,7 +102,11 @@ def replay(
                 [max(skipped, key=skipped.__getitem__, default="Check --start and --duration."), *bag.warnings.values()]
             )
             raise EstimatorError(f"{bag_path}: no scan on {', '.join(recording.sensor_topics)} could be used: {cause}")
-        findings = [*recording.findings, *localizer.findings, *_of_the_run(summary, skipped, localizer, localizer.fault * (2 * faults > summary["scans"]))]
+        findings = [
+            *recording.findings,
+            *localizer.findings,
+            *_of_the_run(summary, skipped, localizer, localizer.fault * (2 * faults > summary["scans"])),
+        ]
         summary |= {
             "filter_seconds": round(seconds + recording.seconds, 6),
             "skipped_scans": sum(skipped.values()),

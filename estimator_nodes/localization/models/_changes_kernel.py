@@ -13,7 +13,7 @@ class Store:
     """A view of the arrays, made anew whenever they are replaced."""
 
     settled: cython.float[:, ::1]
-    fading: cython.float[:, ::1]
+    fading: cython.float[:, :]
     tiles: cython.ushort[:, ::1]
     keys: cython.int[::1]
     times: cython.double[:, ::1]
@@ -23,7 +23,7 @@ class Store:
     def __init__(
         self,
         settled: cython.float[:, ::1],
-        fading: cython.float[:, ::1],
+        fading: cython.float[:, :],
         tiles: cython.ushort[:, ::1],
         keys: cython.int[::1],
         times: cython.double[:, ::1],

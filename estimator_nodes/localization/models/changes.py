@@ -40,7 +40,11 @@ class Changes:
     def __init__(self, model: DynamicGrid) -> None:
         self._shape = model.grid.cells.shape
         self._settled = _padded(np.clip(model.stationary, _LEAST_OCCUPANCY, 1 - _LEAST_OCCUPANCY), 0)
-        self._fading = _padded(model.fading, 1)
+        self._fading = fading = model.fading
+        if np.ptp(fading) < 1e-3 * fading.flat[0]:  # nothing was learned, so one value serves all cells
+            self._fading = np.lib.stride_tricks.as_strided(fading[:1, :1].copy(), self._settled.shape, (0, 0))
+        else:
+            self._fading = _padded(fading, 1)
         self._spare: Array
         self.clear(1)
 
@@ -115,7 +119,8 @@ class CurrentMap:
     """The dynamic grid as one trusted track sees it. Each sensor adds to it once in each of the model's time steps."""
 
     def __init__(self, model: DynamicGrid) -> None:
-        self._model, self._tracer, self._changes = model, Tracer(model.grid), Changes(model)
+        self._grid, self._time_step, self._changes = model.grid, model.time_step, Changes(model)
+        self._tracer = Tracer(model.grid, model.stationary < EPSILON)
         self.clear()
 
     def clear(self) -> None:
@@ -126,17 +131,17 @@ class CurrentMap:
     def observe(self, estimate: Estimate, seconds: float, points: Points) -> None:
         changes = self._changes
         changes.now += seconds
-        if (step := round(changes.now / self._model.time_step)) != self._step:
+        if (step := round(changes.now / self._time_step)) != self._step:
             self._step, self._written = step, set()
             if not step % _SWEEP:
                 changes.fork(changes.owners)
         if estimate.state is State.TRACKING and not points.cone and points.sensor not in self._written:
             self._written.add(points.sensor)
-            rows = points.thinned(self._model.grid.resolution / 2, MOST_TRACED).rows
+            rows = points.thinned(self._grid.resolution, MOST_TRACED).rows
             changes.observe(0, self._tracer.trace(estimate.pose, rows, points.origin))
 
     def draw(self) -> OccupancyGrid:
-        return drawn(self._model.grid, self._changes.occupancy(0))
+        return drawn(self._grid, self._changes.occupancy(0))
 
 
 def drawn(grid: OccupancyGrid, occupancy: Array) -> OccupancyGrid:
