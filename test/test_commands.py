@@ -38,4 +38,4 @@ def test_the_demo_succeeds(tmp_path):
     assert summary["odometry_metres"] > 12
     assert summary["rmse_m"] < 0.05
     assert summary["least_gap_m"] > 0 and summary["stops"] >= 1
-    assert "image/gif" in (tmp_path / "report.html").read_text()
+    assert '"leaves":{"' in (tmp_path / "report.html").read_text() and (tmp_path / "animation.gif").exists()

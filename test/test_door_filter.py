@@ -108,7 +108,7 @@ def test_replay_writes_and_draws_the_doors_and_a_user_can_place_one(tmp_path):
     rows = list(csv.DictReader((tmp_path / "out/doors.csv").read_text().splitlines()))
     assert list(rows[0]) == ["stamp", "name", "angle", "sigma"]
     assert float([row for row in rows if row["name"] == "north"][-1]["angle"]) == pytest.approx(0.2, abs=0.01)
-    assert "<h2>Doors" in (tmp_path / "out/report.html").read_text()
+    assert '"leaves":{"north"' in (tmp_path / "out/report.html").read_text()
 
     mine = tmp_path / "doors.yaml"
     mine.write_text(before := OFFICE_DOORS.read_text().rpartition("  - {name: north")[0])

@@ -91,6 +91,10 @@ class Filter(Protocol):
         """For display, if the filter holds such a belief at the moment."""
         return None
 
+    def rivals(self) -> list[tuple[Pose, float]]:
+        """Other places where the robot may be, with their chances, likeliest first."""
+        return []
+
     def doors(self) -> list[DoorEstimate]:
         """Every door that the filter knows of."""
         return []

@@ -24,6 +24,7 @@ from estimator_nodes.calibration.survey import SHOWN, claimed, survey
 from estimator_nodes.calibration.watch import is_upside_down
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import refuse_existing, write_atomically
+from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
@@ -31,7 +32,6 @@ from estimator_nodes.maps.loading import Map, as_grid, load_map
 from estimator_nodes.parameters import with_values
 from estimator_nodes.perception.laser import MountParameters, Scan, clean_scan
 from estimator_nodes.perception.points import SensorFault
-from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.tools.bag import Bag
 from estimator_nodes.tools.recording import Recording
 from estimator_nodes.tools.run_log import EvenSample

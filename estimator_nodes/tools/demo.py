@@ -7,15 +7,21 @@ import math
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from estimator_nodes.files import output_folder
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.door.angles import DoorEstimate
+from estimator_nodes.localization.localizer import Localization
+from estimator_nodes.maps.doors import Door
 from estimator_nodes.maps.doors_file import load_doors
+from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.nodes.bringup.observer import Observer
+from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation import office
@@ -23,9 +29,11 @@ from estimator_nodes.simulation.navigation_trials import MOST_ERROR, MOST_YAW_ER
 from estimator_nodes.simulation.office_robot import office_world
 from estimator_nodes.tools.animation import animation
 from estimator_nodes.tools.processes import running
-from estimator_nodes.tools.report import render_report
+from estimator_nodes.tools.report.page import render_report
+from estimator_nodes.tools.report.reel import Reel
 from estimator_nodes.tools.run_log import RunLog
 
+_Note = Callable[[Localization, Pose | None, Placed], None]
 _FILES = ("report.html", "summary.json", "nodes.log", "animation.gif")
 _GOAL = "north office"
 _PATIENCE, _LONGEST = 40.0, 170.0  # s of wall time without a pose, and in all
@@ -35,6 +43,7 @@ def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
     """Returns whether the robot found itself, opened the door and parked behind it, touching nothing."""
     plan.isolate()
     log, doors_file = RunLog(), shipped_file("maps", "office.doors.yaml")
+    reel, doors = Reel(Surfaces(office.grid()), office.grid()), load_doors(doors_file)
     values = {"map_file": str(shipped_file("maps", "office.yaml")), "doors_file": str(doors_file), "random_seed": seed}
     graph = {"graph_file": str(shipped_file("maps", "office.graph.yaml"))}
     plans = plan.simulation({"random_seed": seed, "camera_width": 160, "doors": True})
@@ -45,16 +54,15 @@ def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
             running(plans, node_log) as processes,
             Observer() as observer,
         ):
-            failure = _watch(observer, processes, log) or _judge(observer.scenes)
+            failure = _watch(observer, processes, partial(_note, log, reel, doors, observer)) or _judge(observer.scenes)
         summary = {"version": 1, "succeeded": not failure, "failure": failure, "seed": seed, **log.summary()}
         if observer.scenes:
             summary |= {"seconds": observer.scenes[-1]["stamp"], "least_gap_m": round(_least_gap(observer.scenes), 3)}
         (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         if summary["scans"]:
-            moving = animation(office_world(), load_doors(doors_file), observer.scenes)
-            (folder / "animation.gif").write_bytes(moving)
+            (folder / "animation.gif").write_bytes(animation(office_world(), doors, observer.scenes))
             title, warnings = f"A simulated errand to the {_GOAL}", [failure] if failure else []
-            page = render_report(title, office.grid(), log, summary, warnings, moving)
+            page = render_report(title, reel.grid, log, reel, summary, warnings=warnings)
             (folder / "report.html").write_text(page, encoding="utf-8")
     print(
         f"The demo failed: {failure}. See {out / 'nodes.log'}" if failure else f"Report: {out / 'report.html'}",
@@ -64,17 +72,14 @@ def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
     return not failure
 
 
-def _watch(observer: Observer, processes: dict[str, subprocess.Popen[bytes]], log: RunLog) -> str:
+def _watch(observer: Observer, processes: dict[str, subprocess.Popen[bytes]], note: _Note) -> str:
     """Send the goal, and follow the errand to its end. Returns what went wrong, if anything."""
     began = seen_at = time.monotonic()
     shown = ""
     while not observer.navigation.startswith("arrived"):
         for result, truth, placed in observer.poll():
-            assert isinstance(placed.measurement, Scan)
             seen_at = time.monotonic()
-            log.add(result, truth, observer.navigation)
-            points = clean_scan(placed.measurement, placed.base_from_sensor, LaserParameters())
-            log.scans.offer(partial(result.map_from_base.apply, points.xy))
+            note(result, truth, placed)
             if observer.navigation.startswith("idle"):
                 observer.send_goal(_GOAL)
             if (now := f"{result.state.value}; {observer.navigation}") != shown:
@@ -90,6 +95,25 @@ def _watch(observer: Observer, processes: dict[str, subprocess.Popen[bytes]], lo
         if time.monotonic() - began > _LONGEST:
             return f"the robot did not arrive in time, and is {observer.navigation}"
     return ""
+
+
+def _note(
+    log: RunLog,
+    reel: Reel,
+    doors: list[Door],
+    observer: Observer,
+    result: Localization,
+    truth: Pose | None,
+    placed: Placed,
+) -> None:
+    """The doors are shown as the simulator has them."""
+    assert isinstance(placed.measurement, Scan)
+    angles = observer.scenes[-1]["doors"] if observer.scenes else ()
+    swung = [DoorEstimate(door, angle, 0.0, True) for door, angle in zip(doors, angles, strict=False)]
+    log.add(result, truth, observer.navigation)
+    log.add_doors(result.stamp, swung)
+    points = partial(clean_scan, placed.measurement, placed.base_from_sensor, LaserParameters())
+    reel.add(result, points, doors=swung, doing=observer.navigation)
 
 
 def _least_gap(scenes: list[dict[str, Any]]) -> float:

@@ -7,7 +7,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Iterator
-from functools import partial
+from contextlib import ExitStack
 from pathlib import Path
 from time import perf_counter
 from typing import Any, TextIO
@@ -19,11 +19,14 @@ from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid_file import save_grid
+from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import Scan
 from estimator_nodes.perception.sonar import Echo
 from estimator_nodes.tools.bag import Bag
+from estimator_nodes.tools.out_bag import OutBag, bag_writer
 from estimator_nodes.tools.recording import Recording
-from estimator_nodes.tools.run_log import RunLog, scan_on_map
+from estimator_nodes.tools.report.reel import Reel
+from estimator_nodes.tools.run_log import RunLog
 from estimator_nodes.tools.trajectory import Trajectory, tum_line
 
 _log = logging.getLogger(__name__)
@@ -53,86 +56,106 @@ def replay(
     truth_path: Path | None = None,
     report: bool = True,
     overwrite: bool = False,
+    out_bag: Path | None = None,
 ) -> dict[str, Any]:
     """Write the trajectory, status, summary and report into `out`, or nothing at all. Returns the summary."""
     parameters = parameters or LocalizerParameters()
-    with output_folder(out, _FILES, overwrite) as folder, Bag(bag_path) as bag:
+    with ExitStack() as stack:
+        folder, bag = stack.enter_context(output_folder(out, _FILES, overwrite)), stack.enter_context(Bag(bag_path))
+        writer = stack.enter_context(bag_writer(out_bag, bag.path, overwrite)) if out_bag else None
         truth = Trajectory.load(truth_path) if truth_path else None
-        recording = Recording(bag, parameters)
-        localizer = Localizer.from_file(map_path, parameters)
-        localizer.checks.base_frame = recording.feed.frames.base_frame_id
-        log, seconds, faults, written = RunLog(), 0.0, 0, -math.inf
-        skipped = Counter[str]()
+        run = _Run(Recording(bag, parameters), Localizer.from_file(map_path, parameters))
+        localizer, log, frames = run.localizer, RunLog(), run.recording.feed.frames
+        reel = Reel(localizer.surfaces, localizer.grid) if report else None
+        names = (parameters.global_frame_id, frames.odom_frame_id, frames.base_frame_id)
+        copy = OutBag(writer, localizer.grid, names) if writer else None
         with (folder / "trajectory.tum").open("w") as trajectory, (folder / "status.csv").open("w") as status:
             status.write("stamp,state,var_x,cov_xy,var_y,var_yaw\n")
-            for placed in recording.play(start, duration):
-                if placed is None:
-                    localizer.rewind()
-                    written = -math.inf
-                    continue
-                began = perf_counter()
-                result = localizer.observe(placed)
-                seconds += perf_counter() - began
-                faults += bool(localizer.fault)
-                # Beside a laser, other sensors add no rows. Stamps only rise, as TUM's readers expect.
-                if isinstance(placed.measurement, Echo) and not result:
-                    continue
-                if recording.has_laser and not isinstance(placed.measurement, Scan):
-                    continue
-                if not result:
-                    skipped[localizer.fault or _NO_PLACE] += 1
-                elif result.stamp <= written:
-                    skipped[_OUT_OF_ORDER] += len(recording.sensor_topics) == 1
-                else:
-                    written = result.stamp
-                    _write(result, trajectory, status)
-                    if doors := localizer.filter.doors():
-                        _write_doors(result.stamp, doors, folder / "doors.csv")
-                        log.add_doors(result.stamp, doors)
-                    log.add(result, truth.at(result.stamp) if truth else None)
-                    if report:
-                        log.scans.offer(partial(scan_on_map, localizer, result.map_from_base))
+            for result, placed in run.rows(start, duration):
+                _write(result, trajectory, status)
+                if doors := localizer.filter.doors():
+                    _write_doors(result.stamp, doors, folder / "doors.csv")
+                    log.add_doors(result.stamp, doors)
+                log.add(result, truth.at(result.stamp) if truth else None)
+                if reel:
+                    reel.add(result, localizer.last_points, localizer.filter.rivals, doors)
+                    reel.add_changes(localizer.filter.current_map)
+                if copy:
+                    copy.add(result, placed, localizer.last_points)
 
-        feed = recording.feed
-        summary = {"version": 1, "filter": parameters.filter, "seed": parameters.random_seed, **log.summary()}
-        skipped[f"{feed.problem or feed.last_loss}. Check the clocks and tf."] = feed.dropped + feed.waiting
-        skipped = +skipped + recording.unreadable
-        if not summary["scans"]:
-            cause = " ".join(
-                [max(skipped, key=skipped.__getitem__, default="Check --start and --duration."), *bag.warnings.values()]
+        figures = {"version": 1, "filter": parameters.filter, "seed": parameters.random_seed, **log.summary()}
+        skipped, topics = run.skipped, ", ".join(run.recording.sensor_topics)
+        if not figures["scans"]:
+            cause = max(skipped, key=skipped.__getitem__, default="Check --start and --duration.")
+            raise EstimatorError(
+                " ".join([f"{bag_path}: no scan on {topics} could be used:", cause, *bag.warnings.values()])
             )
-            raise EstimatorError(f"{bag_path}: no scan on {', '.join(recording.sensor_topics)} could be used: {cause}")
-        findings = [
-            *recording.findings,
-            *localizer.findings,
-            *_of_the_run(summary, skipped, localizer, localizer.fault * (2 * faults > summary["scans"])),
-        ]
-        summary |= {
-            "filter_seconds": round(seconds + recording.seconds, 6),
-            "skipped_scans": sum(skipped.values()),
+        findings, warnings = run.findings(figures), list(bag.warnings.values())
+        figures |= {"filter_seconds": round(run.seconds, 6), "skipped_scans": sum(skipped.values())}
+        summary = figures | {
             "skipped_because": dict(skipped.most_common(_MOST_REASONS)),
             "findings": [{"code": finding.code, "message": finding.message} for finding in findings],
         }
-        warnings = [f"{finding.code}: {finding.message}" for finding in findings] + list(bag.warnings.values())
-        if faults:
-            warnings.append(f"{faults} scans held no usable reading, so odometry alone moved the pose.")
+        if run.faults:
+            warnings.append(f"{run.faults} scans held no usable reading, so odometry alone moved the pose.")
         if truth and "rmse_m" not in summary:
             warnings.append(f"{truth_path} has no pose at any scan's stamp. Check that its stamps are seconds.")
-        for warning in warnings:
+        for warning in [f"{finding.code}: {finding.message}" for finding in findings] + warnings:
             _log.warning("%s", warning)
         if current := localizer.filter.current_map():
             save_grid(current, folder / "current_map.yaml")
         (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
-        if report:
-            from estimator_nodes.tools.report import render_report  # matplotlib is slow to import
+        if reel:
+            from estimator_nodes.tools.report.page import render_report  # plotly is slow to import
 
-            sources = {"bag": bag_path, "map": map_path, "topics": ", ".join(recording.sensor_topics)}
-            sources["frames"] = f"{feed.frames.odom_frame_id} -> {feed.base_frame}"
-            page = render_report(
-                f"Replay of {bag_path.resolve().name}", current or localizer.world, log, sources | summary, warnings
-            )
+            reel.add_changes(lambda: current, last=True)
+            facts = {"bag": bag_path, "map": map_path, "topics": topics, "frames": " -> ".join(names)} | figures
+            title = f"Replay of {bag_path.resolve().name}"
+            page = render_report(title, localizer.world, log, reel, facts, findings, warnings)
             (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     return summary
+
+
+class _Run:
+    """`seconds` is all time from raw scan to pose, and `skipped` counts the scans that gave none, by reason."""
+
+    def __init__(self, recording: Recording, localizer: Localizer) -> None:
+        self.recording, self.localizer = recording, localizer
+        localizer.checks.base_frame = recording.feed.frames.base_frame_id
+        self.seconds, self.faults, self.skipped = 0.0, 0, Counter[str]()
+
+    def rows(self, start: float, duration: float) -> Iterator[tuple[Localization, Placed]]:
+        """Beside a laser, other sensors add no rows. Stamps only rise, as TUM's readers expect."""
+        recording, localizer, written = self.recording, self.localizer, -math.inf
+        for placed in recording.play(start, duration):
+            if placed is None:
+                localizer.rewind()
+                written = -math.inf
+                continue
+            began = perf_counter()
+            result = localizer.observe(placed)
+            self.seconds += perf_counter() - began
+            self.faults += bool(localizer.fault)
+            if isinstance(placed.measurement, Echo) and not result:
+                continue
+            if recording.has_laser and not isinstance(placed.measurement, Scan):
+                continue
+            if not result:
+                self.skipped[localizer.fault or _NO_PLACE] += 1
+            elif result.stamp <= written:
+                self.skipped[_OUT_OF_ORDER] += len(recording.sensor_topics) == 1
+            else:
+                written = result.stamp
+                yield result, placed
+        feed = recording.feed
+        self.skipped[f"{feed.problem or feed.last_loss}. Check the clocks and tf."] = feed.dropped + feed.waiting
+        self.skipped += recording.unreadable
+        self.seconds += recording.seconds
+
+    def findings(self, figures: dict[str, Any]) -> list[Finding]:
+        fault = self.localizer.fault * (2 * self.faults > figures["scans"])
+        of_the_run = _of_the_run(figures, self.skipped, self.localizer, fault)
+        return [*self.recording.findings, *self.localizer.findings, *of_the_run]
 
 
 def _of_the_run(summary: dict[str, Any], skipped: Counter[str], localizer: Localizer, fault: str) -> Iterator[Finding]:

@@ -9,25 +9,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
-from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.filter import State
-from estimator_nodes.localization.localizer import Localization, Localizer
-from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.localization.localizer import Localization
 
 T = TypeVar("T")
 _STILL, _STOP_SECONDS = 0.03, 2.0  # m or rad, and s
 _MOST_SPELLS = 100
-
-
-def scan_on_map(localizer: Localizer, map_from_base: Pose) -> Floats:
-    try:
-        return map_from_base.apply(localizer.last_points().thinned(0.02, 400).xy)
-    except SensorFault:
-        return np.empty((0, 2))
 
 
 class EvenSample(Generic[T]):
@@ -75,7 +64,6 @@ class Spells:
 class RunLog:
     def __init__(self) -> None:
         self.results: EvenSample[Localization] = EvenSample(8000)
-        self.scans: EvenSample[Floats] = EvenSample(300)  # points in the map
         self.errors: EvenSample[tuple[float, Pose, float, float]] = EvenSample(8000)  # stamp, truth, metres, radians
         self.doors: dict[str, DoorEstimate] = {}  # each as it was last followed
         self.door_angles: dict[str, EvenSample[tuple[float, ...]]] = {}  # stamp, angle, sigma

@@ -56,6 +56,9 @@ class NearDoors(Filter):
     def view(self) -> View | None:
         return self.outer.view()
 
+    def rivals(self) -> list[tuple[Pose, float]]:
+        return self.outer.rivals()
+
     def current_map(self) -> OccupancyGrid | None:
         return self.outer.current_map()
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from estimator_nodes.arrays import Floats
-from estimator_nodes.geometry.pose import wrap
+from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization.dynamic.filter import Dynamic
 from estimator_nodes.localization.filter import STILL, Estimate, Filter, Motion, State, View
 from estimator_nodes.maps.grid import OccupancyGrid
@@ -51,6 +51,9 @@ class Supervised(Filter):
 
     def view(self) -> View | None:
         return self.outer.view()
+
+    def rivals(self) -> list[tuple[Pose, float]]:
+        return self.outer.rivals()
 
     def current_map(self) -> OccupancyGrid | None:
         return (self.inner if self._running else self.outer).current_map()

@@ -115,6 +115,9 @@ class Judged(Filter):
     def view(self) -> View | None:
         return self.inner.view()
 
+    def rivals(self) -> list[tuple[Pose, float]]:
+        return self.inner.rivals()
+
     def doors(self) -> list[DoorEstimate]:
         return self.inner.doors()
 

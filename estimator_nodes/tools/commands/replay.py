@@ -20,6 +20,13 @@ def add(commands: Commands) -> None:
     replay.add_argument("--duration", type=not_negative, default=math.inf, metavar="S")
     replay.add_argument("--truth", type=Path, metavar="FILE.tum", help="reference poses, to report the error")
     replay.add_argument("--no-report", action="store_true", help="write no report.html")
+    replay.add_argument(
+        "--out-bag",
+        nargs="?",
+        const="",
+        metavar="PATH",
+        help="also record map, scans, tf and poses: as FILE.mcap, a bag's folder, or by default DIR/replay.mcap",
+    )
     replay.set_defaults(act=_replay)
 
     calibrate = commands.add_parser(
@@ -50,6 +57,7 @@ def _replay(args: argparse.Namespace) -> int:
         truth_path=args.truth,
         report=not args.no_report,
         overwrite=args.force,
+        out_bag=None if args.out_bag is None else Path(args.out_bag or args.out / "replay.mcap"),
     )
     print(json.dumps(summary))
     return 0

@@ -1,0 +1,100 @@
+"""What the page's script draws, as JSON. Times count from the run's first moment, and long arrays are base64."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from estimator_nodes.arrays import Array
+from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.maps.loading import Map
+from estimator_nodes.maps.vector_map import VectorMap
+from estimator_nodes.tools.report.reel import Moment, Reel
+from estimator_nodes.tools.run_log import RunLog
+
+_MOST_PIXELS = 2500  # along a side of the grid as drawn
+_MOST_SEGMENTS = 30_000  # a vector map with more is drawn as a grid
+_MOST_PLOTTED_DOORS = 12
+_PALETTE = [255, 255, 255, 232, 234, 237, 60, 64, 72]  # free, unknown, wall
+
+
+def content(world: Map, log: RunLog, reel: Reel) -> dict[str, Any]:
+    moments, grid = reel.moments, reel.grid
+    start = moments[0].result.stamp
+    results = sorted(log.results.items, key=lambda result: result.stamp)
+    errors = sorted(log.errors.items, key=lambda error: error[0])
+    variances = np.array([result.covariance.diagonal() for result in results]).clip(min=0)
+    is_drawn = isinstance(world, VectorMap) and len(world.segments) <= _MOST_SEGMENTS
+    return {
+        "map": {"origin": grid.origin, "cell": grid.resolution}
+        | ({"segments": _rounded(world.segments)} if isinstance(world, VectorMap) and is_drawn else _picture(grid)),
+        "moments": [_moment(moment, start) for moment in moments],
+        "changes": [
+            {"t": one.stamp - start, "come": _packed(one.come), "gone": _packed(one.gone)} for one in reel.changes
+        ],
+        "path": {
+            "t": _rounded([result.stamp - start for result in results]),
+            "xy": _rounded([result.map_from_base[:2] for result in results]),
+            "state": [result.state.value for result in results],
+            "cm": _rounded(100 * np.sqrt(variances[:, 0] + variances[:, 1])),
+            "degrees": _rounded(np.degrees(np.sqrt(variances[:, 2]))),
+        },
+        "reference": {
+            "t": _rounded([stamp - start for stamp, *_ in errors]),
+            "xy": _rounded([truth[:2] for _, truth, *_ in errors]),
+            "cm": _rounded([100 * metres for *_, metres, _ in errors]),
+            "degrees": _rounded([abs(math.degrees(radians)) for *_, radians in errors]),
+        },
+        "doors": [
+            {
+                "name": name,
+                "hinge": door.hinge[:2],
+                "fixed": list(map(_rounded, door.fixed())),
+                "shut": _rounded(door.leaf(0)),
+            }
+            for name, (door, *_) in log.doors.items()
+        ],
+        "angles": {
+            name: _rounded((np.array(sorted(sample.items)) - (start, 0, 0)).T)
+            for name, sample in list(log.door_angles.items())[:_MOST_PLOTTED_DOORS]
+        },
+    }
+
+
+def _moment(moment: Moment, start: float) -> dict[str, Any]:
+    result = moment.result
+    return {
+        "t": round(result.stamp - start, 3),
+        "pose": _rounded(result.map_from_base, 4),
+        "covariance": [float(f"{result.covariance.item(k):.4g}") for k in (0, 1, 4)],
+        "state": result.state.value,
+        "points": _packed(moment.points),
+        "labels": _packed(moment.labels),
+        "rivals": _rounded([[*pose, share] for pose, share in moment.rivals]),
+        "leaves": {door.name: _rounded(door.leaf(angle)) for door, angle, *_ in moment.doors},
+        "doing": moment.doing[:200],
+    }
+
+
+def _picture(grid: OccupancyGrid) -> dict[str, Any]:
+    shades = np.where(grid.free, np.uint8(0), np.where(grid.occupied, np.uint8(2), np.uint8(1)))
+    stride = math.ceil(max(shades.shape) / _MOST_PIXELS)
+    for axis in (0, 1):  # the darkest of each block, so that thin walls stay
+        shades = np.maximum.reduceat(shades, np.arange(0, shades.shape[axis], stride), axis=axis)
+    image, png = Image.fromarray(shades), io.BytesIO()
+    image.putpalette(_PALETTE)
+    image.save(png, "PNG", bits=2)
+    return {"png": base64.b64encode(png.getvalue()).decode(), "pixel": stride * grid.resolution}
+
+
+def _rounded(values: Any, digits: int = 3) -> Any:
+    return np.round(np.asarray(values, float), digits).tolist()
+
+
+def _packed(array: Array) -> str:
+    return base64.b64encode(array.tobytes()).decode()
