@@ -30,6 +30,7 @@ from estimator_nodes.nodes.common import messages
 from estimator_nodes.perception.feed import Feed, FrameParameters, stamp_seconds
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.doorway import record_at_door
+from estimator_nodes.simulation.odd_robot import OddRobot
 from estimator_nodes.simulation.sensors import sonar_ring
 
 from support import OFFICE, OFFICE_DOORS, OFFICE_LINES
@@ -218,3 +219,50 @@ def test_a_doors_angle_uncertainty_frames_and_markers_are_published(ros):
     handle = (robot.truth.inverse() @ north.map_from_leaf(0.6)).apply(np.array([0.83, 0.09]))
     assert frames.transforms.lookup("base_footprint", "north/handle")[:3] == pytest.approx((*handle, 1.0), abs=0.008)
     assert {marker.ns for marker in markers[-1].markers} == {"north", "south"}
+
+
+def test_a_missing_mount_is_named_with_the_known_frames_and_a_parameter_gives_it(ros):
+    ros.start("localizer", map_file=str(OFFICE), autostart_node=True, **AT_START)
+    robot = Robot(ros, drive(tour(1)))
+
+    def scoped():
+        robot.idle(lambda scan: dataclasses.replace(scan, frame="rover/lidar"))
+
+    said = ros.wait_for_finding("no_mount", scoped).message
+    assert "from base_footprint to rover/lidar" in said and "base_footprint, laser, odom" in said
+    assert not robot.corrections
+    assert (
+        ros.set_parameter("laser_mount_x", 0.15).successful and ros.set_parameter("laser_mount_given", True).successful
+    )
+    ros.wait_for_finding("tracking", scoped)
+
+
+def test_a_turned_laser_is_an_error_in_the_diagnostics_and_the_log(ros):
+    ros.start("localizer", map_file=str(OFFICE), autostart_node=True, **AT_START)
+    robot = Robot(ros, OddRobot(Pose(0.15, 0, math.pi / 2)).drive(1))
+    ros.wait(lambda: robot.corrections, robot.idle)
+    robot.drive()
+    assert ros.wait_for_finding("static_transform_publisher", robot.idle).level == DiagnosticStatus.ERROR
+    assert "mount: laser is turned by" in ros.log
+    states = ros.listen(String, "localization_state", messages.LATCHED)
+    assert ros.wait(lambda: states, robot.idle)[-1].data != "tracking"
+
+
+def test_with_no_odometry_the_lasers_own_is_published_when_asked(ros):
+    ros.start("localizer", map_file=str(OFFICE), autostart_node=True, odometry_publish=True, **AT_START)
+    steps, heard, stamps = drive(tour(1)), ros.listen(TFMessage, "tf"), itertools.count(1)
+    ros.send_mount("laser", steps[0][1].base_from_sensor)
+
+    def send(placed):
+        scan = dataclasses.replace(placed.measurement, stamp=next(stamps) / 10)
+        ros.publish("scan", messages.scan_message(scan), qos_profile_sensor_data)
+
+    def links(child):
+        return [link for message in heard for link in message.transforms if link.child_frame_id == child]
+
+    ros.wait_for_finding("no_odometry", lambda: send(steps[0][1]))
+    for _, placed in steps:
+        heard.clear()
+        ros.wait(lambda: links("base_footprint") and links("odom"), lambda placed=placed: send(placed), pause=0.05)
+    assert planar(links("base_footprint")[-1]) == pytest.approx((1.5, 0, 0), abs=0.1)
+    assert planar(links("odom")[-1]) @ planar(links("base_footprint")[-1]) == pytest.approx(steps[-1][0], abs=0.1)

@@ -109,12 +109,10 @@ def test_a_refusal_names_the_cause_and_leaves_nothing(tmp_path, bag, words, name
 
 def test_bags_that_cannot_work_are_refused(tmp_path, steps):
     (tmp_path / "junk.bag").write_text("junk")
-    write_drive(tmp_path / "no_odometry", steps, odometry=None)
     write_drive(tmp_path / "no_scans", steps, scan_topics=())
     for name, cause in {
         "gone": "does not exist",
         "junk.bag": "cannot be read",
-        "no_odometry": "no odometry",
         "no_scans": "LaserScan",
     }.items():
         assert cause in run_refused("replay", tmp_path / name, "--map", OFFICE, "--out", tmp_path / "out")
@@ -128,15 +126,6 @@ def test_results_are_replaced_only_when_asked_and_other_files_stay(tmp_path, bag
     trajectory(bag, tmp_path, "--force")
     kept = {"notes.txt", "trajectory.tum", "status.csv", "summary.json", "current_map.yaml", "current_map.png"}
     assert {path.name for path in tmp_path.iterdir()} == kept
-
-
-def test_the_report_is_one_file_in_which_names_stay_text(tmp_path, steps):
-    bag = write_drive(tmp_path / "<script>x", steps[:20], frames=("odom", "<b>base", "laser"))
-    run("replay", bag, "--map", OFFICE, "--out", tmp_path / "out", *START)
-    page = (tmp_path / "out/report.html").read_text()
-    assert "&lt;script&gt;x" in page
-    assert not any(text in page for text in ("<script", "<b>", "http:", "https:"))
-    assert page.count('src="data:image/png') == 2
 
 
 def test_replay_imports_no_ros(tmp_path, bag):

@@ -95,7 +95,8 @@ class Watch:
         kind = 2 if abs(rate - self._turn_rate) > 0.3 else int(turn > distance / 2)
         self._turn_rate = rate
         self._passed[kind] += 1
-        due = self._thorough or self._passed[kind] > min((self._taken[kind] // (_EAGER * (1 + kind))) ** 2, _LAZIEST)
+        rounds = self._taken[kind] // (_EAGER * (1 + kind))
+        due = self._thorough or self._passed[kind] > min(max(rounds, (rounds - 3) ** 3), _LAZIEST)
         if due and max(distance, turn) < _MOST_STEP:
             self._taken[kind], self._passed[kind] = self._taken[kind] + 1, 0
             self._waiting.append((first, second))

@@ -16,7 +16,7 @@ _FIRST_ONSETS = (0.0, 1e-2, 1e-4, 1e-4, 1e-3)  # that one begins, for each scan
 _LEAST_ONSET = cython.declare(cython.double, 1e-5)
 _ONSET_RATE = cython.declare(cython.double, 0.002)
 # Deviations of (forward, left, turn) after a metre and after a radian, as shares of the given ones.
-_FIRST_NOISE = ((1.0, 0.75), (0.5, 0.75), (2 / 3, 1.0))
+_FIRST_NOISE = ((1.0, 0.75), (0.5, 0.75), (2.0 / 3, 1.0))
 _LEAST_NOISE = cython.declare(cython.double, 0.008)
 _MOST_NOISE = cython.declare(cython.double, 0.3)
 _NOISE_RATE = cython.declare(cython.double, 0.06)

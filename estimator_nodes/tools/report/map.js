@@ -5,7 +5,7 @@ const STATE_COLOURS = { tracking: "#0072b2", searching: "#e69f00", lost: "#cc00a
 const READINGS = ["on a wall", "new thing", "through a wall", "in unmapped space"]; // by their labels
 const LAYERS = {
   "on a wall": "#009e73", "new thing": "#e69f00", "through a wall": "#e0201b", "in unmapped space": "#8a8f98",
-  "path": "#0072b2", "reference": "#7fbf3f", "95 % ellipse": "#0072b2", "rival places": "#cc00aa", "doors": "#8c510a",
+  "path": "#0072b2", "reference": "#b5a642", "95 % ellipse": "#0072b2", "rival places": "#cc00aa", "doors": "#8c510a",
   "come since mapping": "#9b7fe8", "gone since mapping": "#56c8e9",
 };
 

@@ -28,7 +28,7 @@ class Plots {
   static rows({ moments, path, reference, angles }) {
     const named = (text, colour) => `<span style="color:${colour}">${text}</span>`;
     const plain = (text) => text.replace(/[&<>]/g, (letter) => `&#${letter.charCodeAt(0)};`);
-    const [own, other] = [STATE_COLOURS.tracking, "#4d9221"], compared = reference.t.length > 0;
+    const [own, other] = [STATE_COLOURS.tracking, LAYERS.reference], compared = reference.t.length > 0;
     const sizes = (what, unit, least) => ({
       title: `${what}: ${named("uncertainty (1 σ)", own)}${compared ? ` and ${named("error", other)}` : ""}`,
       height: 3,

@@ -1,0 +1,74 @@
+"""The parts of the set-up checks, against closed forms and motions that are known."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.linalg import expm
+
+from estimator_nodes.calibration.fit import Setup, _model, fit, unknown
+from estimator_nodes.calibration.scan_match import match, outline
+from estimator_nodes.calibration.trail import Trail, step_of, twists
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps.vector_map import VectorMap
+from estimator_nodes.simulation.sensors import HOKUYO_URG
+from estimator_nodes.simulation.world import World
+
+from support.drives import points_at
+
+seeds = given(st.integers(0, 2**31))
+
+
+@seeds
+def test_a_twist_and_its_step_are_the_matrix_exponentials(seed):
+    x, y, yaw = twist = np.random.default_rng(seed).uniform(-0.5, 0.5, 3)
+    matrix = expm(np.array([[0, -yaw, x], [yaw, 0, y], [0, 0, 0]]))
+    assert step_of(*twist) == pytest.approx((*matrix[:2, 2], yaw), abs=1e-4)
+    assert twists(np.array([step_of(*twist)]))[0] == pytest.approx(twist)
+
+
+@seeds
+def test_the_models_derivative_is_the_numerical_one(seed):
+    rng = np.random.default_rng(seed)
+    now, laser, by_time = rng.normal(0, 1, 7), rng.normal(0, 1, (5, 3)), np.zeros((5, 3))
+    for k, step in enumerate(1e-6 * np.eye(7)[:6]):
+        change = (_model(now + step, laser, by_time)[0] - _model(now - step, laser, by_time)[0]) / 2e-6
+        assert _model(now, laser, by_time)[1][:, :, k] == pytest.approx(laser @ change.T, abs=1e-6)
+
+
+@settings(max_examples=15)
+@seeds
+def test_two_scans_show_the_step_between_them(seed):
+    step, pose = Pose(*np.random.default_rng(seed).uniform(-0.12, 0.12, 3)), Pose(11, 3.5, 0.5)
+    first, second = outline(points_at(pose)), outline(points_at(pose @ step, seed=1))
+    assert match(first, second, Pose(), (0.15, 0.12), 0.02).step == pytest.approx(step, abs=0.01)
+
+
+def test_two_scans_of_a_bare_corridor_say_nothing_about_the_way_along_it():
+    world = World(VectorMap(np.array([[-20, 1, 20, 1], [-20, -1, 20, -1.0]])))
+    first, second = (outline(points_at(Pose(x), world, HOKUYO_URG, k)) for k, x in enumerate((0, 0.2)))
+    along, across, _ = match(first, second, Pose(), (0.2, 0.1), 0.02).covariance().diagonal()
+    assert along > 1 and across < 0.1
+
+
+@settings(max_examples=10)
+@seeds
+def test_exact_pairs_give_back_the_set_up(seed):
+    rng = np.random.default_rng(seed)
+    truth = Setup(*rng.uniform((-0.4, -0.4, -3, 0.8, 0.8, -0.02, -0.08), (0.4, 0.4, 3, 1.2, 1.2, 0.02, 0.08)))
+    trail, odometry, poses = Trail(2000), Pose(), [Pose()]
+    for k in range(1200):
+        trail.add(k / 20, odometry)
+        forward, turn = 0.025 * max(np.sin(k / 37), 0), 0.04 * np.sin(k / 11) * (np.cos(k / 53) > 0)
+        poses.append(poses[-1] @ step_of(forward, 0, turn))
+        odometry @= step_of(truth.distance_scale * forward, 0, truth.turn_scale * turn + truth.pull * forward)
+    pairs = []
+    for k in range(10, 1180, 8):
+        step = (poses[k] @ Pose(*truth[:3])).step_to(poses[k + 8] @ Pose(*truth[:3]))
+        stamps = k / 20 - truth.middle, (k + 8) / 20 - truth.middle
+        pairs.append(np.concatenate([stamps, (0, 0), step, np.zeros(3), 1e-6 * np.eye(3).ravel()]))
+    fitted = unknown(Setup(), False)
+    for _ in range(2):
+        fitted = fit(pairs, trail, Setup(), fitted)
+    assert fitted.value == pytest.approx(truth, abs=0.005)
+    assert not fitted.flipped
