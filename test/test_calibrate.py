@@ -121,8 +121,8 @@ def test_scans_that_give_no_pose_are_counted_with_their_reason(tmp_path):
     for k in range(8):
         steps[k] = (steps[k][0], steps[k][1]._replace(measurement=dataclasses.replace(blind, stamp=(k + 1) / 10)))
     summary, found = replayed(write_drive(tmp_path / "bag", steps), steps)
-    assert summary["skipped_scans"] == 8 == len(steps) - summary["scans"]
-    assert "covered" in found["scans_skipped"]
+    assert summary["skipped_scans"] == len(steps) - summary["scans"] == sum(summary["skipped_because"].values())
+    assert "8: all readings from laser are invalid" in found["scans_skipped"]
 
 
 def test_a_replay_that_never_tracks_says_why_and_succeeds(tmp_path):

@@ -8,14 +8,16 @@ import numpy as np
 import pytest
 
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.filter import State
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.simulation import office
+from estimator_nodes.simulation.drive import record
 from estimator_nodes.simulation.odd_robot import OddRobot
-from estimator_nodes.simulation.sensors import Wheels
+from estimator_nodes.simulation.sensors import Laser, Wheels
 from estimator_nodes.simulation.trial import figures_of, follow_drive, rms
 
-from support.drives import localizer
+from support.drives import drive, localizer
 
 SETTLED = slice(150, None)
 
@@ -128,3 +130,24 @@ def test_noise_under_the_longest_range_is_no_return(sound):
         scan = dataclasses.replace(placed.measurement, ranges=noisy, range_max=3.0)
         points = subject.points(placed._replace(measurement=scan, sweep_motion=Pose()))
         assert np.count_nonzero(ranges < 2.8) - 10 <= len(points) <= np.count_nonzero(ranges < 3)
+
+
+@pytest.mark.parametrize("degrees", [90, 180])
+def test_a_turned_laser_is_found_on_an_arc_after_a_turn_on_the_spot(degrees):
+    path = [office.START]
+    for step in [Pose()] * 10 + [Pose(yaw=0.03)] * 60 + [Pose(0.015, 0, 0.02)] * 10:
+        path.append(path[-1] @ step)
+    laser = Laser(mount=Transform.from_pose(Pose(0.15, 0, math.radians(degrees)), 0.3))
+    steps = record(path, office.world(), [laser], period=0.05)
+    found, results, _ = run([(truth, one._replace(base_from_sensor=Laser().mount)) for truth, one in steps], start=None)
+    assert "Every obstacle is misplaced" in found["mount"] and results[-1].state is State.LOST
+
+
+def test_a_given_pose_that_fits_only_when_turned_is_in_doubt_until_the_robot_has_driven():
+    start = Pose(11, 3.5, 0.5)
+    steps = drive([start] * 40 + [start @ Pose(0.03 * k) for k in range(8)])
+    subject = localizer(start=start @ Pose(yaw=math.pi / 2))
+    results = follow_drive(subject, steps[:40])[0]
+    assert State.TRACKING not in {result.state for result in results}
+    assert "turned by -90°" in subject.findings[0].message
+    assert follow_drive(subject, steps[40:48])[0][-1].state is State.TRACKING and not subject.findings

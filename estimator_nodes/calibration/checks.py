@@ -23,6 +23,8 @@ from estimator_nodes.perception.points import Cloud, Points, SensorFault
 _AT_REST = 1e-3  # m or rad of odometry
 _MOVED = 0.3  # m or rad that the scans must show, before odometry that stands counts as dead
 _LISTENING = 0.09  # s between scans that are matched to find that out
+_SAME_SPOT, _OTHER_WAY = 1.0, math.radians(40)  # m and rad from a given pose
+_MOST_PAIRS = 60  # of scans, after which a doubt about the start is dropped in any case
 _MOST_SENSORS = 8
 _BASE = "base_footprint"
 
@@ -67,6 +69,18 @@ class Checks:
         self._watches, self._found, self._timing = {}, {}, {}
         message = "the odometry turns left when the robot turns right. This is being corrected. Swap the wheels in the"
         self.note("sign", Finding("wheels", f"{message} base's driver, or negate odometry_turn_scale."))
+
+    def compare_start(self, given: Pose, found: Pose) -> None:
+        """A robot at rest that fits only when turned may have been given a wrong heading, or has a turned laser."""
+        step, lasers = given.step_to(found), [watch for watch in self._watches.values() if watch.can_match]
+        undecided = lasers and not any(watch.knows_direction for watch in lasers)
+        if undecided and step.distance < _SAME_SPOT and abs(step.yaw) > _OTHER_WAY:
+            message = (
+                f"the scans fit at the given pose only if it is turned by {math.degrees(step.yaw):.0f}°. Either that "
+                "heading was wrong, or the laser is turned so from where tf has it. Give the pose again, or drive "
+                "a few centimetres straight by hand, which tells the two apart."
+            )
+            self.note("start", Finding("mount", message, True))
 
     def signed(self, odometry: Pose) -> Pose:
         forward, turn = self._signs
@@ -132,6 +146,8 @@ class Checks:
         claim = Claim(frame, self.base_frame, said, mount.z, is_upside_down(mount), placed.odometry_period or 0.0)
         found = list(judge(claim, fitted))
         self.note(sensor, *found)
+        if watch.knows_direction or fitted.pairs > _MOST_PAIRS:
+            self.note("start")
         corrected = {finding.code for finding in found if not finding.stops}
         self._timing.pop(sensor, None)
         if "timing" in corrected or self._laser.stamps_late or self._laser.extra_sweep:
@@ -151,22 +167,26 @@ class Checks:
                 self._has_moved, self.uses_own = True, False
                 self.note("odometry")
                 return placed
-        own = self.own
+        own, sweep = self.own, placed.measurement.sweep
         if self.uses_own:
-            placed = placed._replace(sweep_motion=own.motion_in(placed.measurement.sweep))
+            placed = placed._replace(sweep_motion=own.motion_in(sweep))
         if sensor == self._guide[0] or abs(stamp - self._guide[1]) > 1:
             self._guide = (sensor, stamp)
             if self.uses_own or abs(stamp - self._listened) > _LISTENING:
                 self._listened = stamp
                 try:
-                    own.update(stamp, self._points_of(placed))
+                    points = self._points_of(placed)
                 except SensorFault:
-                    own.update(stamp, None)
+                    points = None
+                own.update(stamp, points, sweep, placed.sweep_motion if self._laser.deskew else Pose())
                 if not self.uses_own and own.doubt:  # only motion that was seen says that the odometry is dead
                     own.restart()
         if not self.uses_own and (missing or max(own.pose.distance, abs(own.pose.yaw)) > _MOVED):
             self.uses_own = True
+            self.note("start")
             if not missing:
                 message = "the odometry has never moved, though the robot has. The laser's own motion stands in for it."
                 self.note("odometry", Finding("no_odometry", f"{message} Check the base's driver and its encoders."))
-        return placed._replace(odom_from_base=own.predict(stamp)) if self.uses_own else placed
+        if not self.uses_own:
+            return placed
+        return placed._replace(odom_from_base=own.predict(stamp), sweep_motion=own.motion_in(sweep))

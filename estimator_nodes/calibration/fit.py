@@ -101,6 +101,8 @@ def fit(pairs: Sequence[Floats], trail: Trail, claimed: Setup, last: Fitted) -> 
         if np.all(step**2 < covariance.diagonal()):
             break
         wheels, by_time = _odometry(trail, starts, ends, now[6])
+    if now[3] < 0:  # the same motion, from a laser that faces the other way
+        now[[0, 1, 3, 5]], now[2] = -now[[0, 1, 3, 5]], now[2] + math.pi
     now[2] = wrap(now[2])
     sigmas = np.sqrt(np.append(covariance.diagonal(), sweep_sigma**2) + _FLOOR**2)
     return Fitted(
@@ -141,13 +143,20 @@ def _begin(laser: Floats, wheels: Floats, pinned: Array, last: Fitted) -> tuple[
         if low * high > 0 and not min(abs(low), abs(high)) / 1.2 < now[4] < max(abs(low), abs(high)) * 1.2:
             now[4] = abs(ratios[len(ratios) // 2])
     own, told = laser[:, 0] + (-1j if flipped else 1j) * laser[:, 1], wheels[:, 0] + 1j * wheels[:, 1]
-    straight = pinned & (np.abs(own) > 0.015) & (np.abs(told) > np.abs(wheels[:, 2]) * 0.7 + 0.015)
+    reach = 0.7  # m; the laser may sit this far from the axis, unless turns on the spot have shown where
+    if np.count_nonzero(spun := pinned & turned & (np.abs(told) < 0.05 * np.abs(wheels[:, 2]))) > 2:
+        own, reach = own - _median(own[spun] / laser[spun, 2]) * laser[:, 2], 0.1
+    straight = pinned & (np.abs(own) > 0.015) & (np.abs(told) > reach * np.abs(wheels[:, 2]) + 0.015)
     if straight.any():
-        turns = told[straight] / own[straight]
-        middle = complex(np.sort(turns.real)[len(turns) // 2], np.sort(turns.imag)[len(turns) // 2])
+        middle = _median(told[straight] / own[straight])
         if abs(middle - now[3] * np.exp(1j * now[2])) > 0.25 * abs(middle):
-            now[2], now[3] = np.angle(middle), abs(middle)
+            place = complex(*now[:2]) * np.exp(1j * (np.angle(middle) - now[2]))  # as the laser itself sees it
+            now[:4] = place.real, place.imag, np.angle(middle), abs(middle)
     return flipped, now
+
+
+def _median(values: Array) -> complex:
+    return complex(np.sort(values.real)[len(values) // 2], np.sort(values.imag)[len(values) // 2])
 
 
 def _fit_sweep(sweeps: Floats, information: Floats, claimed: float) -> tuple[float, float]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from estimator_nodes.arrays import Floats
 from estimator_nodes.calibration.scan_match import match, outline
 from estimator_nodes.geometry.pose import Pose
@@ -35,7 +37,12 @@ class LaserOdometry:
     def motion_in(self, seconds: float) -> Pose:
         return Pose(*(seconds * value for value in self.velocity))
 
-    def update(self, stamp: float, points: Points | None) -> None:
+    def update(self, stamp: float, points: Points | None, sweep: float, sweep_motion: Pose) -> None:
+        """The points were straightened by `sweep_motion`. They are matched at mid-sweep, where an error in that
+        cancels. At the first beam it would feed back into the velocity, and make it swing."""
+        stamp, half = stamp + sweep / 2, Pose(*(value / 2 for value in sweep_motion)).inverse()
+        if points is not None and any(half):
+            points = points.with_rows(np.hstack([half.apply(points.xy), Pose(yaw=half.yaw).apply(points.normals)]))
         seconds = min(abs(stamp - self._stamp), _LONGEST)
         rows = None if points is None else outline(points, all_if_few=True)
         pose, share, pinned = self.predict(stamp), 0.0, False

@@ -41,6 +41,8 @@ class Watch:
     ) -> None:
         self._laser, self._claimed, self._thorough, self.latest = laser, claimed, thorough, first
         self.fitted = unknown(claimed(first), is_upside_down(first.base_from_sensor))
+        self._urgent = 0  # pairs that were taken at once, to learn which way the laser faces
+        self.knows_direction = False
         self.restart()
 
     def restart(self) -> None:
@@ -48,13 +50,17 @@ class Watch:
         self.trail = Trail(_TRAIL * (1000 if self._thorough else 1))
         self._pairs: deque[Floats] = deque(maxlen=_MOST_PAIRS * (100 if self._thorough else 1))
         self._first: Placed | None = None
-        self._waiting: deque[tuple[Placed, Placed]] = deque()
+        self._waiting: deque[tuple[Placed, Placed, bool]] = deque()
         self._outlined: tuple[Placed | None, Floats | None] = (None, None)
         self._taken, self._passed = [0, 0, 0], [0, 0, 0]
         self._turn_rate, self._news, self._awaited = 0.0, 0, self.fitted.pairs // 2
 
+    @property
+    def can_match(self) -> bool:
+        return self._first is not None and self._outline(self._first) is not None
+
     def resume(self, fitted: Fitted) -> None:
-        self.fitted, self._awaited = fitted, fitted.pairs
+        self.fitted, self._awaited, self.knows_direction = fitted, fitted.pairs, fitted.sigma.yaw <= _KNOWN
 
     def add(self, placed: Placed) -> bool:
         """Returns whether the fit has changed."""
@@ -63,13 +69,14 @@ class Watch:
         seconds = stamp - first.measurement.stamp if first else math.inf
         if first is None or not 0 <= seconds < _LONGEST:
             self._first = placed
-        elif seconds >= _SECONDS or self.fitted.sigma.yaw > _KNOWN or self.fitted.sigma.turn_scale > _KNOWN:
+        elif seconds >= _SECONDS or not self.knows_direction or self.fitted.sigma.turn_scale > _KNOWN:
             self._consider(first, placed, seconds)
         if self._waiting:
-            early = self.fitted.sigma.yaw > _KNOWN or self.fitted.sigma.turn_scale > _KNOWN
+            early = not self.knows_direction or self.fitted.sigma.turn_scale > _KNOWN
             if early or stamp - self._waiting[0][1].measurement.stamp > self.fitted.value.middle + _WAIT:
-                self._match(*self._waiting.popleft())
-                if self._news > max(len(self._pairs) // (6 if early else 3), self._awaited):
+                first, second, urgent = self._waiting.popleft()
+                self._match(first, second)
+                if self._news > max(0 if urgent else len(self._pairs) // (6 if early else 3), self._awaited):
                     self.refit()
                     return True
         return False
@@ -79,16 +86,17 @@ class Watch:
             self._pairs.popleft()
         if self._pairs:
             self.fitted = fit(self._pairs, self.trail, self._claimed(self.latest), self.fitted)
+            self.knows_direction = self.fitted.sigma.yaw <= _KNOWN and self._urgent > 1  # turning alone cannot show it
         self._news = self._awaited = 0
 
     def _consider(self, first: Placed, second: Placed, seconds: float) -> None:
         """Driving, turning and a change of turn each show something else, and each less as more of it has been seen."""
         step, sigma = first.odom_from_base.step_to(second.odom_from_base), self.fitted.sigma
         distance, turn = step.distance, abs(step.yaw)
-        early = (distance >= _FIRST_STEP and sigma.yaw > _KNOWN) or (
-            turn >= 2 * _FIRST_STEP and sigma.turn_scale > _KNOWN
-        )
-        early &= len(self._pairs) < 4 * _EAGER or seconds >= _SECONDS
+        urgent = distance >= _FIRST_STEP and not self.knows_direction and self._urgent < 4 * _EAGER
+        early = urgent or (distance >= _FIRST_STEP and sigma.yaw > _KNOWN and seconds >= _SECONDS)
+        if turn >= 2 * _FIRST_STEP and sigma.turn_scale > _KNOWN:
+            early |= len(self._pairs) < 4 * _EAGER or seconds >= _SECONDS
         if not early and (seconds < _SECONDS or max(distance, turn) < _LEAST_STEP):
             return
         self._first, rate = second, step.yaw / seconds
@@ -96,10 +104,11 @@ class Watch:
         self._turn_rate = rate
         self._passed[kind] += 1
         rounds = self._taken[kind] // (_EAGER * (1 + kind))
-        due = self._thorough or self._passed[kind] > min(max(rounds, (rounds - 3) ** 3), _LAZIEST)
+        due = self._thorough or urgent or self._passed[kind] > min(max(rounds, (rounds - 3) ** 3), _LAZIEST)
         if due and max(distance, turn) < _MOST_STEP:
             self._taken[kind], self._passed[kind] = self._taken[kind] + 1, 0
-            self._waiting.append((first, second))
+            self._waiting.append((first, second, urgent))
+            self._urgent += urgent
 
     def _match(self, first: Placed, second: Placed) -> None:
         reference, moved = self._outline(first), self._outline(second)

@@ -39,6 +39,7 @@ _BLIND_DRIFT = 0.05  # m and rad of error for each metre or radian driven since 
 # The part of the error that no number of scans averages away: m for each metre of a cell, m on a vector map, and rad.
 _GRID_ERROR, _VECTOR_ERROR, _HEADING_ERROR = 0.25, 0.003, 0.002
 _RESCALED = 0.05  # share by which the correction of the wheels must change, for the filter to begin anew
+_AIMED = 0.5  # rad; a given heading with a larger deviation says nothing
 _OFF_MAP = 10.0  # m
 
 
@@ -99,6 +100,8 @@ class Localizer:
             self._check(start)
         self.filter.reset(start)
         self._start = start
+        self._given = start.pose if start and start.covariance[2, 2] < _AIMED**2 else None  # until one is confirmed
+        self.checks.note("start")
         self._estimate = start or NO_ESTIMATE
         held = None if odom_from_base is None or self.checks.uses_own else self.checks.signed(odom_from_base)
         self._updated_odometry: Pose | None = held
@@ -139,6 +142,8 @@ class Localizer:
             self._estimate = self.filter.update(motion, points)
             self._updated_stamp, self._updated_odometry = stamp, odometry
             self._forced, self._doubt = max(self._forced - 1, 0), checks.own.doubt
+            if self._given is not None:
+                self._compare_start(self._given @ motion.step)
             mirrored = checks.stops and any(finding.code == "mirrored" for finding in checks.findings)
             if verdict := self._doubts.offer(motion, points, self._estimate, mirrored):
                 self._take(verdict)
@@ -176,6 +181,11 @@ class Localizer:
         """The measurement as the filter sees it. Raises SensorFault if it holds nothing usable."""
         given = self.parameters
         return to_points(self.checks.retimed(placed), given.laser, given.depth, rng or self._sampling, given.cloud)
+
+    def _compare_start(self, given: Pose) -> None:
+        self._given = None if self._estimate.state is State.TRACKING else given
+        if self._given is None:
+            self.checks.compare_start(given, self._estimate.pose)
 
     def _take(self, verdict: Verdict) -> None:
         if verdict.mirrored is False:

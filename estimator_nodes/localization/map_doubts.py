@@ -25,6 +25,7 @@ _FINE = 1.03 ** np.array([1, -1, 2, -2, 3, -3, 4, -4, 6, -6, 8, -8])  # scales t
 _COARSE = 2 ** (
     np.array([6, -6, 2, -2, 4, -4, 8, -8, 10, -10, 12, -12, 14, -14, 3, -3, 5, -5, 7, -7, 9, -9, 1, -1]) / 6
 )
+_NEAR = 2 ** (np.array([2, -2, 1, -1]) / 6)
 _PEAKS = 8
 _ASTRAY = 0.25  # share of a step by which the odometry may be off
 
@@ -86,9 +87,13 @@ class MapDoubts:
             return Verdict(mirrored=lead > 0 if abs(lead) > _BETTER / 4 else None)
         if as_is.share < _FITS:
             best = self._refined(scans, as_is, _FINE)
-        if best.share < _FITS and not any(estimate.state is State.TRACKING for _, estimate, _ in samples):
+        scales = _COARSE
+        if any(estimate.state is State.TRACKING for _, estimate, _ in samples):  # so it cannot be far off
+            scales = _NEAR if self._spacing <= _FIRST_SPACING * _SPARSER else _NEAR[:0]
+        elif best.share < _FITS:
             as_is = max(as_is, self._anywhere(scans, 1.0))
-            for scale in _COARSE.tolist() if as_is.share < _FITS else ():
+        if max(best.share, as_is.share) < _FITS:
+            for scale in scales.tolist():
                 if (trial := self._anywhere(scans, scale)).share > _HOPELESS:
                     best = max(best, self._refined(scans, trial, _FINE[:4]))
                 if best.share > _FITS + _BETTER / 2:
