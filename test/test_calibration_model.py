@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from estimator_nodes.calibration.fit import Setup, _model, fit, unknown
+from estimator_nodes.calibration.laser_odometry import LaserOdometry
 from estimator_nodes.calibration.scan_match import match, outline
 from estimator_nodes.calibration.trail import Trail, step_of, twists
 from estimator_nodes.geometry.pose import Pose
@@ -72,3 +73,14 @@ def test_exact_pairs_give_back_the_set_up(seed):
         fitted = fit(pairs, trail, Setup(), fitted)
     assert fitted.value == pytest.approx(truth, abs=0.005)
     assert not fitted.flipped
+
+
+def test_the_lasers_odometry_does_not_follow_a_wall_that_jumps():
+    """As the floor seems to, for a laser that pitches."""
+    sides = [[-5, 1, 2, 1], [-5, -1, 2, -1], [1.5, 1, 1.5, 0.8], [2.5, -2, 2.5, -1.2]]
+    own = LaserOdometry()
+    for k in range(12):
+        floor = 4 + 0.4 * (k % 4 == 3)
+        world = World(VectorMap(np.array([*sides, [floor, -4, floor, 4.0]])))
+        own.update(0.2 * k, points_at(Pose(0.05 * k), world, seed=k), 0.0, Pose())
+        assert own.pose == pytest.approx((0.05 * k, 0, 0), abs=0.06)

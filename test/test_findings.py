@@ -145,9 +145,9 @@ def test_a_turned_laser_is_found_on_an_arc_after_a_turn_on_the_spot(degrees):
 
 def test_a_given_pose_that_fits_only_when_turned_is_in_doubt_until_the_robot_has_driven():
     start = Pose(11, 3.5, 0.5)
-    steps = drive([start] * 40 + [start @ Pose(0.03 * k) for k in range(8)])
+    steps = drive([start] * 40 + [start @ Pose(0.03 * k) for k in range(12)])
     subject = localizer(start=start @ Pose(yaw=math.pi / 2))
     results = follow_drive(subject, steps[:40])[0]
     assert State.TRACKING not in {result.state for result in results}
     assert "turned by -90°" in subject.findings[0].message
-    assert follow_drive(subject, steps[40:48])[0][-1].state is State.TRACKING and not subject.findings
+    assert follow_drive(subject, steps[40:])[0][-1].state is State.TRACKING and not subject.findings

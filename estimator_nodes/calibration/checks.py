@@ -78,7 +78,7 @@ class Checks:
             message = (
                 f"the scans fit at the given pose only if it is turned by {math.degrees(step.yaw):.0f}°. Either that "
                 "heading was wrong, or the laser is turned so from where tf has it. Give the pose again, or drive "
-                "a few centimetres straight by hand, which tells the two apart."
+                "half a metre straight by hand, which tells the two apart."
             )
             self.note("start", Finding("mount", message, True))
 

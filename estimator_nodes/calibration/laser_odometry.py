@@ -14,6 +14,7 @@ from estimator_nodes.perception.points import Points
 _KEY_STEP = 0.25  # m or rad after which a scan becomes the reference
 _GOOD, _POOR = 0.7, 0.35  # shares of points that fit
 _SPEEDING, _TURNING = 1.5, 4.0  # m/s^2 and rad/s^2, as deviations
+_JERK = 1.5  # deviations past which a thing has moved and not the robot, as the floor does for a laser that pitches
 _BLIND_SPEED = 0.5  # m/s by which the robot may differ from its last speed, where the scans cannot tell
 _LONGEST = 0.5  # s for which a velocity holds
 
@@ -54,6 +55,9 @@ class LaserOdometry:
                 if found.share < _GOOD:
                     other = match(self._reference, rows, guess @ Pose(yaw=turn), sigmas, points.sigma)
                     found = other if other.share > found.share + 0.05 else found
+            if guess.step_to(found.step).distance > _JERK * sigmas[0]:
+                held = match(self._reference, rows, guess, (sigmas[0] / 4, sigmas[1] / 4), points.sigma)
+                found = held if held.share > _POOR else found
             if (share := found.share) > _POOR:
                 pinned = found.covariance().trace() < 1
                 pose = self._key @ found.step

@@ -86,7 +86,9 @@ class Watch:
             self._pairs.popleft()
         if self._pairs:
             self.fitted = fit(self._pairs, self.trail, self._claimed(self.latest), self.fitted)
-            self.knows_direction = self.fitted.sigma.yaw <= _KNOWN and self._urgent > 1  # turning alone cannot show it
+            self.knows_direction = (
+                self.fitted.sigma.yaw <= 1.5 * _KNOWN and self._urgent > 1
+            )  # turning alone cannot show it
         self._news = self._awaited = 0
 
     def _consider(self, first: Placed, second: Placed, seconds: float) -> None:

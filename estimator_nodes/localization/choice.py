@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 from concurrent.futures import Executor
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from estimator_nodes.localization.auto.filter import Auto
 from estimator_nodes.localization.auto.lookout import Lookout
 from estimator_nodes.localization.auto.search import Search
 from estimator_nodes.localization.auto.track import Track
-from estimator_nodes.localization.cgr.filter import Cgr
+from estimator_nodes.localization.cgr.filter import Cgr, CgrParameters
 from estimator_nodes.localization.dml.filter import Dml
 from estimator_nodes.localization.door.filter import DoorFilter
 from estimator_nodes.localization.door.near_doors import NearDoors
@@ -38,6 +39,8 @@ from estimator_nodes.maps.legible import legible
 from estimator_nodes.maps.loading import Map
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap
+
+_log = logging.getLogger(__name__)
 
 
 def make_filter(
@@ -65,6 +68,8 @@ def make_filter(
         matcher = LineMatcher(walls) if walls else GridMatcher(surfaces)
         cgr = Cgr(matcher, grid, Clutter(surfaces), OdometryModel(omnidirectional), parameters.cgr, rng)
         return Judged(cgr, surfaces), chart
+    if parameters.filter == "auto" and parameters.cgr != CgrParameters(update_step=parameters.cgr.update_step):
+        _log.warning("of the cgr parameters, the filter auto uses only update_step. The others serve cgr and dynamic.")
     model = model or DynamicGrid.unlearned(grid)
     wheels = Wheels(omnidirectional, parameters.odometry.distance_noise, parameters.odometry.turn_noise)
     lookout = Lookout(chart, Search(chart, parameters.dml, executor))
