@@ -94,7 +94,7 @@ def _read_visit(bag_path: Path, poses_path: Path | None, localizer: Localizer) -
             offered, placed_count = offered + 1, placed_count + (pose is not None)
             if pose is not None and visit.wants(stamp, sensor) and not isinstance(placed.measurement, Echo):
                 with suppress(SensorFault):
-                    visit.add(stamp, sensor, _sight(placed, pose, localizer))
+                    visit.add(stamp, sensor, sight_of(placed, pose, localizer))
     for warning in bag.warnings.values():
         _log.warning("%s", warning)
     cure = f"Check that {poses_path} belongs to it." if poses_path else "Give --initial-pose, or --poses."
@@ -105,7 +105,7 @@ def _read_visit(bag_path: Path, poses_path: Path | None, localizer: Localizer) -
     return visit
 
 
-def _sight(placed: Placed, pose: Pose, localizer: Localizer) -> Sight:
+def sight_of(placed: Placed, pose: Pose, localizer: Localizer) -> Sight:
     """Beams with no return count as misses. Otherwise a thing with nothing behind it would seem never to leave."""
     points, scan = localizer.points(placed).thinned(localizer.grid.resolution / 2, _MOST_POINTS), placed.measurement
     empty = np.empty((0, 4))
