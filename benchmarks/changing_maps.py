@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from table import print_table
 
 from estimator_nodes.maps.dynamic_file import save_dynamic_grid
 from estimator_nodes.maps.dynamic_learning import Visit, learn
+from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.simulation.places.car_park import HOURS, CarPark
 from estimator_nodes.simulation.trial import Figures, figures_of, follow_drive, make_localizer
 from estimator_nodes.tools.learn_dynamics import sight_of
@@ -28,7 +30,8 @@ def learn_a_day(park: CarPark, out: Path) -> None:
         for truth, placed in park.drive(0, hour):
             scan = dataclasses.replace(placed.measurement, stamp=3600 * hour + placed.measurement.stamp)
             if visit.wants(scan.stamp, 0):
-                visit.add(scan.stamp, 0, sight_of(placed._replace(measurement=scan), truth, localizer))
+                with suppress(SensorFault):
+                    visit.add(scan.stamp, 0, sight_of(placed._replace(measurement=scan), truth, localizer))
     save_dynamic_grid(learn(park.grid, visits), out, True)
 
 

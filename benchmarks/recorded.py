@@ -1,4 +1,4 @@
-"""Accuracy and time on recordings: recorded.py FOLDER... [--filter F] [--global].
+"""Accuracy and time on recordings: recorded.py FOLDER... [--map MAP] [--filter F] [--global].
 
 A folder holds one map (map.yaml, or a vector map's .txt), and bags, each with reference poses in NAME.tum beside it.
 A replay starts at the first reference pose. Where the reference jumps, the robot is taken to have been carried off.
@@ -56,7 +56,7 @@ def recoveries(truth: Trajectory, results: list[Localization | None], unknown_st
 
 def rows(given: argparse.Namespace) -> Iterator[list[object]]:
     for folder in given.folders:
-        map_path = next(path for path in [folder / "map.yaml", *folder.glob("*.txt")] if path.exists())
+        map_path = given.map or next(folder.glob("*.txt"), folder / "map.yaml")
         for reference in sorted(folder.glob("*.tum")):
             truth = Trajectory.load(reference)
             bag = next(path for suffix in ("", ".bag", ".mcap") if (path := reference.with_suffix(suffix)).exists())
@@ -82,6 +82,7 @@ def rows(given: argparse.Namespace) -> Iterator[list[object]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", type=Path, nargs="+", metavar="FOLDER")
+    parser.add_argument("--map", type=Path, help="for all folders, in place of their own")
     parser.add_argument("--filter", choices=[name for name in FILTERS if name != "door"], default="auto")
     parser.add_argument("--global", dest="unknown_start", action="store_true", help="give no initial pose")
     arguments = parser.parse_args()

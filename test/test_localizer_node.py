@@ -108,7 +108,8 @@ def test_bad_input_is_named_and_the_node_carries_on(ros):
 
     ros.wait_for_finding("covered or dazzled", send_blind)
     ros.wait_for_finding(
-        "does not connect", lambda: robot.idle(lambda scan: dataclasses.replace(scan, frame="unmounted"))
+        "from base_footprint to unmounted",
+        lambda: robot.idle(lambda scan: dataclasses.replace(scan, frame="unmounted")),
     )
     assert max(robot.drive()) < 0.05
     assert all(planar(link).is_finite for link in robot.corrections)

@@ -12,10 +12,11 @@ from estimator_nodes.localization.cgr.filter import Cgr, CgrParameters
 from estimator_nodes.localization.filter import Estimate, Motion, State
 from estimator_nodes.localization.models.matching import GridMatcher
 from estimator_nodes.localization.models.odometry import OdometryModel
-from estimator_nodes.localization.models.sight import Clutter
+from estimator_nodes.localization.models.sight import Clutter, faces_a_wall
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.maps.vectorize import vectorize
+from estimator_nodes.perception.points import Points
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import follow
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Wheels
@@ -166,3 +167,11 @@ def test_a_bad_start_is_refused(start, named):
 def test_a_start_with_no_covariance_works(steps, name):
     subject = localizer(filter=name, initial_pose__sigma_xy=0, initial_pose__sigma_yaw=0)
     assert follow_drive(subject, steps[:60])[1].max() < 0.15
+
+
+def test_a_laser_with_no_return_is_at_fault_only_where_a_wall_is_within_its_reach(surfaces):
+    def blind(reach):
+        return Points(np.empty((0, 4)), reach=reach)
+
+    assert faces_a_wall(surfaces, office.START, blind(30.0))
+    assert not faces_a_wall(surfaces, office.START, blind(2.0))

@@ -56,7 +56,7 @@ class LaserOdometry:
                     other = match(self._reference, rows, guess @ Pose(yaw=turn), sigmas, points.sigma)
                     found = other if other.share > found.share + 0.05 else found
             if guess.step_to(found.step).distance > _JERK * sigmas[0]:
-                held = match(self._reference, rows, guess, (sigmas[0] / 4, sigmas[1] / 4), points.sigma)
+                held = match(self._reference, rows, guess, (sigmas[0] / 4, sigmas[1] / 10), points.sigma)
                 found = held if held.share > _POOR else found
             if (share := found.share) > _POOR:
                 pinned = found.covariance().trace() < 1

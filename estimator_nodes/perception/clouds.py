@@ -28,8 +28,8 @@ def localization_rows(points: Points) -> Floats:
 
 
 def blind_rows(points: Points) -> Floats:
-    """A scan with no return is one invalid point, so that it still names its sensor. Its normal is `facing`."""
-    row = (np.nan, np.nan, np.cos(points.facing), np.sin(points.facing))
+    """A scan with no return is one invalid point, so that it still names its sensor. Its normal is its view."""
+    row = (np.nan, np.nan, points.reach * np.cos(points.facing), points.reach * np.sin(points.facing))
     return localization_rows(points.with_rows(np.array([row])))
 
 
@@ -87,5 +87,6 @@ def read_cloud(message: Any) -> Cloud:
     sensor = int(number) if named else sensor_number(f"{frame} {sigma}")
     points = Points(rows, (x, y), max(sigma, 0.001), 0.0, sensor)
     if blind := described and not len(rows):
-        points.facing = float(np.arctan2(*np.nan_to_num(_columns(message, ("normal_y", "normal_x"), 1)[0])))
+        view = np.nan_to_num(_columns(message, ("normal_y", "normal_x"), 1)[0]).clip(-1e3, 1e3)
+        points.facing, points.reach = float(np.arctan2(*view)), float(np.hypot(*view))
     return Cloud(stamp_seconds(message.header.stamp), frame, points, blind=blind)

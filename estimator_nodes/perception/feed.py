@@ -60,7 +60,6 @@ class Placed(NamedTuple):
 
 class Feed:
     """`problem` says why the last one was held or dropped, if it was, and `last_loss` why one was last dropped.
-    `unmounted` are the frames that lack a mount.
 
     `given_mount` comes before tf. Measurements go on without odometry if none has come after `odometry_patience`
     seconds. With `awaits_sweep`, one waits for the odometry of its whole sweep, until the next has come.
@@ -70,7 +69,7 @@ class Feed:
         self._needs_odometry = needs_odometry
         self.given_mount: Callable[[Measurement], Transform | None] = lambda _: None
         self.odometry_patience, self.awaits_sweep = 3.0, False
-        self.unmounted: set[str] = set()
+        self._unmounted: set[str] = set()
         self.lacks_odometry = self.echoes_odometry = False  # the latter, while tf's odometry is our own
         self._odometry_stamp, self._odometry_period = math.nan, 0.0
         self.transforms = TransformBuffer(3 * _PATIENCE)
@@ -127,6 +126,12 @@ class Feed:
         return rewound
 
     @property
+    def unmounted(self) -> list[str]:
+        """The frames that lack a mount, and from which measurements still come."""
+        lately = max(self._newest.values(), default=0.0) - _PATIENCE
+        return [frame for frame in self._unmounted if self._newest.get(frame, -math.inf) > lately]
+
+    @property
     def waiting(self) -> int:
         return sum(map(len, self._waiting.values()))
 
@@ -165,6 +170,7 @@ class Feed:
         """None while it should wait a little longer."""
         base, stamp, sweep = self.base_frame, measurement.stamp, measurement.sweep
         mount = self.given_mount(measurement) or self._mount(base, measurement)
+        self._unmounted.discard(measurement.frame)
         odom_from_base = Pose()
         if self._needs_odometry:
             try:
@@ -188,9 +194,8 @@ class Feed:
             mount = tree.lookup(base, frame, measurement.stamp)
         except TransformError:
             if tree.ancestors(base)[-1] != tree.ancestors(frame)[-1]:
-                self.unmounted.add(frame)
+                self._unmounted.add(frame)
             raise
-        self.unmounted.discard(frame)
         return mount
 
     def _sweep_motion(self, base: str, stamp: float, sweep: float) -> Pose:

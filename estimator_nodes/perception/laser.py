@@ -127,7 +127,7 @@ def clean_scan(
         message = f"all readings from {scan.frame} {cause}. Check that the laser is not covered or dazzled."
         middle = scan.angle_min + scan.angle_increment * steps / 2
         ahead = _matrix_of(base_from_laser)[:2, :2] @ (math.cos(middle), math.sin(middle))
-        points.facing = math.atan2(ahead[1], ahead[0])
+        points.facing, points.reach = math.atan2(ahead[1], ahead[0]), max(high, 1.0)
         raise NoReturn(message, points)
     _laser_kernel.fit_normals(points.rows, points.origin, np.empty((count + 1, 5)))
     return points

@@ -57,7 +57,7 @@ def to_points(
     points, base_from_cloud = measurement.points, mount.planar()
     x, y, _ = base_from_cloud @ Pose(*points.origin)
     rows = np.hstack([base_from_cloud.apply(points.xy), Pose(yaw=base_from_cloud.yaw).apply(points.normals)])
-    points = Points(rows, (x, y), points.sigma, points.cone, points.sensor, points.facing + base_from_cloud.yaw)
+    points = dataclasses.replace(points, rows=rows, origin=(x, y), facing=points.facing + base_from_cloud.yaw)
     if measurement.blind:
         raise NoReturn("a laser has no return at all. Check that it is not covered or dazzled.", points)
     return points

@@ -38,7 +38,7 @@ class Points:
     A row of `rows` is (x, y, normal x, normal y). A normal faces the sensor, and is zero where none could be fitted.
     `sigma` is the noise of a point in metres. `cone` is the opening angle of a beam, which only sonar has.
     `sensor` tells sensors apart, wherever they are at the moment: see `sensor_number`. `facing` is the direction
-    of the middle of its view, which is known only for a scan with no return.
+    of the middle of its view and `reach` its range, which are known only for a scan with no return.
     """
 
     rows: Floats
@@ -47,6 +47,7 @@ class Points:
     cone: float = 0.0
     sensor: int = 0
     facing: float = 0.0
+    reach: float = 1.0
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -18,7 +18,8 @@ from estimator_nodes.perception.points import Points
 # may be the one stretch that could be an open door, and then may end on another wall.
 ON_WALL, SHORT, THROUGH, UNMAPPED, THROUGH_TO_WALL, OPENING, OPENING_TO_WALL = range(7)
 _DOOR_WIDTH = 1.1  # m
-_SURELY_SEEN, _LEAST_VIEW = 1.5, np.linspace(-0.8, 0.8, 9)  # m, and bearings, within which any laser sees a wall
+_SURE_SHARE, _SURELY_SEEN = 0.6, 5.0  # of its reach, and m at most, within which a laser sees any wall
+_LEAST_VIEW = np.linspace(-0.8, 0.8, 9)  # bearings
 
 
 def label_readings(
@@ -37,7 +38,8 @@ def label_readings(
 def faces_a_wall(surfaces: Surfaces, pose: Pose, nothing: Points) -> bool:
     """Whether a laser that had no return should have had one."""
     rows, bearings = np.zeros((len(_LEAST_VIEW), 4)), nothing.facing + _LEAST_VIEW
-    rows[:, :2] = nothing.origin + _SURELY_SEEN * np.column_stack([np.cos(bearings), np.sin(bearings)])
+    sure = min(_SURE_SHARE * nothing.reach, _SURELY_SEEN)
+    rows[:, :2] = nothing.origin + sure * np.column_stack([np.cos(bearings), np.sin(bearings)])
     labels = label_readings(surfaces, pose, nothing.with_rows(rows), (0.1, 0.0))
     return bool(np.any((labels != SHORT) & (labels != UNMAPPED)))
 
