@@ -19,11 +19,13 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_topic_name import validate_topic_name
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.nodes.bringup.hints import in_launch_terms
+from estimator_nodes.nodes.common import wire
 from estimator_nodes.nodes.common.messages import diagnostic
 from estimator_nodes.nodes.entry import NODES
 from estimator_nodes.parameter_file import ParameterFile
@@ -105,7 +107,28 @@ class Subscriptions:
         for key in self._made.keys() - wanted.keys():
             self._node.destroy_subscription(self._made.pop(key))
         for key in wanted.keys() - self._made.keys():
-            self._made[key] = self._node.create_subscription(*key[:2], *wanted[key], **no_events("Subscription"))
+            (kind, topic, *_), (callback, qos) = key, wanted[key]
+            if raw := kind in wire.READERS:
+                callback = self._reading(kind, callback)
+            self._made[key] = self._node.create_subscription(
+                kind, topic, callback, qos, raw=raw, **no_events("Subscription")
+            )
+
+    @staticmethod
+    def _reading(kind: Any, callback: Callable[[Any], None]) -> Callable[[bytes], None]:
+        read = wire.READERS[kind]
+
+        def on_data(data: bytes) -> None:
+            try:
+                message = read(data)
+            except wire.UNREADABLE:
+                try:  # ROS may know the encoding
+                    message = deserialize_message(data, kind)
+                except RuntimeError:
+                    return  # as it does itself with a message that it cannot read
+            callback(message)
+
+        return on_data
 
     def mismatch(self) -> str:
         """Names a topic on which we can hear none of the publishers, if there is one."""
