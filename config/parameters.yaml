@@ -29,7 +29,7 @@
     # extra_scan_topics: [""]
     ## sensor_msgs/Range. Transducers may share a topic or have one each. (a list of names)
     # sonar_topics: [""]
-    ## Points from laser_filter or depth_filter. (a list of names)
+    ## sensor_msgs/PointCloud2: plain x, y, z, or from our filter nodes. (a list of names)
     # cloud_topics: [""]
     ## A depth image, to be filtered in this node. Empty: none. (text)
     # depth_topic: ""
@@ -79,6 +79,40 @@
     # laser_veil_angle: 0.05
     ## Undo the robot's motion during a sweep, by time_increment. (true or false)
     # laser_deskew: true
+    ## How long before its stamp a scan's first beam is measured. (-2 to 2 s)
+    # laser_stamps_late: 0.0
+    ## Added to the length of a sweep that time_increment gives. (-2 to 2 s)
+    # laser_extra_sweep: 0.0
+    ## Take the laser's mount from these parameters, and not from tf. (true or false)
+    # laser_mount_given: false
+    ## The frame of the sensor that they are for. Empty: every LaserScan. (text)
+    # laser_mount_frame: ""
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_x: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_y: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_z: 0.0
+    ## Which way it faces. (-6.2832 to 6.2832 rad)
+    # laser_mount_yaw: 0.0
+    ## Whether it is, so that its scans are mirrored. (true or false)
+    # laser_mount_upside_down: false
+    ## Reported over true distance. Negative: it has the wrong sign. (-20 to 20)
+    # odometry_distance_scale: 1.0
+    ## Reported over true turn. Negative: it has the wrong sign. (-20 to 20)
+    # odometry_turn_scale: 1.0
+    ## Turn that it reports while the robot drives straight. (-2 to 2 rad/m)
+    # odometry_pull: 0.0
+    ## Its error after a metre, from which auto learns on. (0.008 to 0.3 m)
+    # odometry_distance_noise: 0.04
+    ## Its error after a radian, from which auto learns on. (0.008 to 0.3 rad)
+    # odometry_turn_noise: 0.06
+    ## Where tf has no odometry, publish the laser's own from odometry to base. (true or false)
+    # odometry_publish: false
+    ## A plain cloud's points count from this far above the base frame. (-5 to 50 m)
+    # cloud_min_height: 0.15
+    ## And up to this far. (-5 to 50 m)
+    # cloud_max_height: 1.8
     ## Height of the floor in the base frame; below 0 for a base_link. (-2 to 2 m)
     # depth_floor_height: 0.0
     ## Anything lower is floor, which the robot drives over. (0 to 1 m)
@@ -176,6 +210,24 @@
     # laser_veil_angle: 0.05
     ## Undo the robot's motion during a sweep, by time_increment. (true or false)
     # laser_deskew: true
+    ## How long before its stamp a scan's first beam is measured. (-2 to 2 s)
+    # laser_stamps_late: 0.0
+    ## Added to the length of a sweep that time_increment gives. (-2 to 2 s)
+    # laser_extra_sweep: 0.0
+    ## Take the laser's mount from these parameters, and not from tf. (true or false)
+    # laser_mount_given: false
+    ## The frame of the sensor that they are for. Empty: every LaserScan. (text)
+    # laser_mount_frame: ""
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_x: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_y: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_z: 0.0
+    ## Which way it faces. (-6.2832 to 6.2832 rad)
+    # laser_mount_yaw: 0.0
+    ## Whether it is, so that its scans are mirrored. (true or false)
+    # laser_mount_upside_down: false
 
 /**/depth_filter:
   ros__parameters:
@@ -342,6 +394,10 @@
     # scan_topic: "scan"
     ## More lasers. (a list of names)
     # extra_scan_topics: [""]
+    ## The other nodes have the laser's mount, so tf needs none. (true or false)
+    # laser_mount_given: false
+    ## The frame of that laser. Empty: every laser. (text)
+    # laser_mount_frame: ""
     ## The depth image. Its CameraInfo is watched in its place. Empty: none. (text)
     # depth_topic: "camera/depth/image_raw"
     ## That CameraInfo. Empty: camera_info beside the image. (text)

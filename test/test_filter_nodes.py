@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 pytest.importorskip("rclpy")
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2, PointField
 
@@ -17,6 +17,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.settings import initial_pose_values
 from estimator_nodes.maps.vector_map import distance_to_segments
+from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.nodes.common import messages
 from estimator_nodes.perception.clouds import WITH_NORMALS, XYZ, read_cloud, read_columns
 from estimator_nodes.perception.points import SensorFault, sensor_number
@@ -65,6 +66,25 @@ def test_two_lasers_become_points_in_the_base_frame_and_a_blind_one_is_reported(
     assert seen == {(sensor_number("laser"), False, True), (sensor_number("upside_down"), True, False)}
 
 
+def test_a_calibration_in_the_localizers_section_places_the_laser_filters_points(ros, tmp_path):
+    laser = Laser(mount=Transform.from_pose(Pose(-0.2, 0.1, 2.0), 0.3))
+    mount = "laser_mount_given: true, laser_mount_x: -0.2, laser_mount_y: 0.1, laser_mount_yaw: 2.0"
+    (tmp_path / "p.yaml").write_text(f"localizer: {{ros__parameters: {{{mount}}}}}")
+    nodes = {node.executable: node.parameters for node in plan.robot({}, tmp_path / "p.yaml")}
+    ros.start("laser_filter", **nodes["laser_filter"])
+    ros.start("monitor", **nodes["monitor"])
+    clouds, scan = ros.listen(PointCloud2, "laser_points"), laser.measure(WORLD, office.START, 1.0, RNG)
+
+    def send():
+        ros.publish("scan", messages.scan_message(scan), qos_profile_sensor_data)
+        ros.send_odometry(1.0, Pose())
+
+    ros.wait(lambda: clouds, send)
+    assert off_the_walls(clouds[-1]) < 0.03
+    ros.wait_for_finding("only one stamp has come from scan", send)
+    ros.wait_for_finding("Start the localizer", send)  # which the monitor looks for only once the mounts are known
+
+
 def test_depth_faults_are_named_and_then_its_walls_localize_the_robot(ros):
     ros.start("depth_filter")
     ros.start(
@@ -78,7 +98,7 @@ def test_depth_faults_are_named_and_then_its_walls_localize_the_robot(ros):
     camera, stamps = Kinect(320), itertools.count(1, 0.125)
     good, info = messages.depth_messages(camera.measure(WORLD, office.START, 1.0, RNG))
     heard = {topic: ros.listen(PointCloud2, topic) for topic in ("planes", "outliers", "walls", "obstacles")}
-    poses = ros.listen(PoseWithCovarianceStamped, "amcl_pose")
+    poses, views = ros.listen(PoseWithCovarianceStamped, "amcl_pose"), ros.listen(PolygonStamped, "camera_view")
 
     def send(**changes):
         image, stamp = copy.deepcopy(good), next(stamps)
@@ -97,8 +117,10 @@ def test_depth_faults_are_named_and_then_its_walls_localize_the_robot(ros):
 
     send_mounts(ros, camera)
     ros.wait_for_finding("working", send)
-    ros.wait(lambda: all(heard.values()) and len(poses) >= 3, send)
+    ros.wait(lambda: all(heard.values()) and min(len(poses), len(views)) >= 3, send)
     assert off_the_walls(heard["walls"][-1]) < 0.03
+    assert read_cloud(heard["walls"][-1]).points.sensor == sensor_number(camera.frame)
+    assert views[-1].polygon == views[0].polygon and views[-1].header.stamp != views[0].header.stamp
     assert heard["planes"][-1].header.frame_id == camera.frame
     assert messages.estimate_from(poses[-1]).pose[::2] == pytest.approx(office.START[::2], abs=0.03)
     ros.wait_for_finding("sunlight", lambda: send(data=bytes(len(good.data))))

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import signal
+from functools import partial
 
 import pytest
 
@@ -115,12 +116,30 @@ def test_a_bag_is_played_on_its_clock_into_the_namespace_without_its_commands(ro
     assert clock[-1].clock.sec > 100 and not any(commands)
 
 
-def test_the_simulated_robot_takes_a_goal(ros):
+def test_the_simulated_robot_takes_a_goal_and_keeps_to_its_namespace(ros):
     pytest.importorskip("mujoco")
     states = ros.listen(String, "navigation_state", messages.LATCHED)
+
+    def known_of(look_up, node):
+        return (node, f"/{ros.namespace}") in ros.node.get_node_names_and_namespaces() and look_up(
+            node, f"/{ros.namespace}"
+        )
+
     with launched(ros, "simulation.launch.py", "cmd_vel_topic:=base/drive"):
         ros.wait_for_finding("idle: no goal")
         assert ros.node.count_publishers("base/drive") and not ros.node.count_publishers("cmd_vel")
+        nodes = ("simulator", "localizer", "laser_filter", "depth_filter", "navigator", "door_coordinator", "monitor")
+        topics = {
+            topic
+            for look_up in (
+                ros.node.get_publisher_names_and_types_by_node,
+                ros.node.get_subscriber_names_and_types_by_node,
+            )
+            for node in nodes
+            for topic, _ in ros.wait(partial(known_of, look_up, node))
+        }
+        shared = {topic for topic in topics if not topic.startswith(f"/{ros.namespace}/")}
+        assert shared == {"/clock", "/diagnostics", "/parameter_events", "/rosout"}
         ros.publish("goal_place", String(data="dock"))
         ros.wait(lambda: states[-1].data == "arrived: at dock")
 

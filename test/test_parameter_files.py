@@ -152,6 +152,14 @@ def test_an_argument_beats_the_file_which_beats_the_default(file, in_file, given
     assert {values["use_sim_time"] for values in nodes.values()} == {expected}
 
 
+def test_every_node_gets_what_it_uses_of_a_calibration(file):
+    values = {"laser_mount_given": True, "laser_mount_yaw": 1.5, "laser_stamps_late": 0.1, "laser_extra_sweep": 0.05}
+    path = file(section("amcl", ", ".join(f"{name}: {value}" for name, value in values.items())))
+    for plans in (plan.robot({}, path), plan.localization({}, path, laser_filter=True)):
+        nodes = {node.executable: node.parameters for node in plans}
+        assert values.items() <= nodes["laser_filter"].items() and values.items() <= nodes["localizer"].items()
+
+
 def test_the_simulator_gets_the_file_and_is_the_robot_that_the_others_expect(file):
     path = file(
         section("amcl", "robot_model_type: omnidirectional, random_seed: -1"),

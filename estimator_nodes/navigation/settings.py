@@ -68,6 +68,8 @@ class NavigatorParameters:
 class MonitorParameters:
     scan_topic: str = parameter("scan", "The laser. Empty: none.")
     extra_scan_topics: tuple[str, ...] = parameter((), "More lasers.")
+    laser_mount_given: bool = parameter(False, "The other nodes have the laser's mount, so tf needs none.")
+    laser_mount_frame: str = parameter("", "The frame of that laser. Empty: every laser.")
     depth_topic: str = parameter(DEPTH_TOPIC, "The depth image. Its CameraInfo is watched in its place. Empty: none.")
     depth_info_topic: str = parameter("", "That CameraInfo. Empty: camera_info beside the image.")
     depth_floor_height: float = parameter(0.0, "Height of the floor in the base frame.", "m", -2, 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import sys
 from typing import Any
 
@@ -18,6 +19,7 @@ from estimator_nodes.perception.depth import MountCheck, find_obstacles, floor_i
 from estimator_nodes.perception.depth_image import DepthImage, info_for
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.planes import filter_planes
+from estimator_nodes.perception.points import sensor_number
 from estimator_nodes.perception.settings import OBSTACLES_TOPIC, VIEW_TOPIC, WALLS_TOPIC, DepthFilterParameters
 
 
@@ -31,6 +33,7 @@ class DepthFilterNode(SensorFilterNode[DepthFilterParameters]):
         )
         self._view = self.create_publisher(PolygonStamped, VIEW_TOPIC, messages.LATCHED)
         self._setup: object = None
+        self._floor = PolygonStamped()
 
     def _on_message(self, topic: str, kind: str, message: Any) -> None:
         if kind == "CameraInfo":
@@ -45,12 +48,13 @@ class DepthFilterNode(SensorFilterNode[DepthFilterParameters]):
         rows[len(obstacles.points) :, 3] = 1
         self._obstacles.publish(messages.cloud_message(base_header, OBSTACLES, rows))
         if (setup := (image.intrinsics, image.pixels.shape, mount, parameters)) != self._setup:
-            self._setup, view = setup, PolygonStamped(header=Header(frame_id=base_header.frame_id))
-            view.polygon.points = [Point32(x=x, y=y) for x, y in floor_in_view(*setup).tolist()]
-            self._view.publish(view)
+            self._setup = setup
+            self._floor.polygon.points = [Point32(x=x, y=y) for x, y in floor_in_view(*setup).tolist()]
+        self._floor.header = base_header
+        self._view.publish(self._floor)  # each time, since RViz draws it where the robot was when it came
         planes = filter_planes(image, parameters.fspf, self._rng)
-        walls = localization_rows(wall_points(planes, mount, parameters))
-        self._walls.publish(messages.cloud_message(base_header, FOR_LOCALIZATION, walls))
+        walls = dataclasses.replace(wall_points(planes, mount, parameters), sensor=sensor_number(image.frame))
+        self._walls.publish(messages.cloud_message(base_header, FOR_LOCALIZATION, localization_rows(walls)))
         header = Header(stamp=base_header.stamp, frame_id=image.frame)
         self._planes.publish(messages.cloud_message(header, WITH_NORMALS, np.hstack([planes.points, planes.normals])))
         self._outliers.publish(messages.cloud_message(header, XYZ, planes.outliers))

@@ -12,7 +12,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState, PointCloud2
 from tf2_msgs.msg import TFMessage
 
-from estimator_nodes.geometry.transform_buffer import TransformError
+from estimator_nodes.geometry.transform_buffer import TransformError, frame_name
 from estimator_nodes.navigation import checks
 from estimator_nodes.navigation.settings import MonitorParameters
 from estimator_nodes.nodes.common import messages
@@ -69,9 +69,11 @@ class MonitorNode(Node):
             stamp = stamp_seconds(link.header.stamp)
             self._checks.heard_link(link.header.frame_id, link.child_frame_id, wall, self._now, stamp)
 
-    def _on_sensor(self, topic: str, _: str, message: Any) -> None:
-        header = message.header
-        self._checks.heard(topic, time.monotonic(), self._now, stamp_seconds(header.stamp), header.frame_id)
+    def _on_sensor(self, topic: str, kind: str, message: Any) -> None:
+        given, frame = self._checks.parameters, frame_name(message.header.frame_id)
+        if given.laser_mount_given and kind == "LaserScan" and frame_name(given.laser_mount_frame) in ("", frame):
+            frame = ""
+        self._checks.heard(topic, time.monotonic(), self._now, stamp_seconds(message.header.stamp), frame)
 
     def _on_battery(self, message: BatteryState) -> None:
         share = message.percentage

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -18,7 +19,8 @@ def is_installed(package):
 
 def needs(*packages):
     """Skips the test, or the whole file, without `ros2 launch` and these."""
-    pytest.importorskip("launch_ros")
+    if not find_spec("launch_ros"):  # importing it would cut every later logger off from caplog
+        pytest.skip("launch_ros is not installed", allow_module_level=True)
     if missing := [name for name in packages if not is_installed(name)] or ["ros2"] * (not shutil.which("ros2")):
         pytest.skip(f"{missing[0]} is not installed", allow_module_level=True)
 

@@ -31,7 +31,7 @@ LOCALIZATION = {
     "sensors": Argument("laser", "What the localizer uses.", ("laser", "depth", "both")),
     "laser_filter": Argument("false", "Let the localizer take its scans from a node of their own.", _FLAG),
     "depth_topic": Argument("", _BY_FILE),
-    "namespace": Argument("", "Holds every topic but /diagnostics and /clock, tf included."),
+    "namespace": Argument("", "Holds our topics, tf included. /diagnostics and /clock stay shared."),
     "use_sim_time": Argument("", f"Follow /clock. {_BY_FILE}", _FLAG),
     "rviz": Argument("false", "Start RViz with our layout.", _FLAG),
 }
