@@ -94,13 +94,14 @@ def test_the_simulation_is_tracked(ros, arguments):
         assert ("depth_filter" in ros.log) == (arguments != ["camera:=false"])
 
 
-def test_a_bag_is_played_on_its_clock_into_the_namespace_without_its_commands(ros, tmp_path):
+@pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
+def test_a_bag_is_played_on_its_clock_into_the_namespace_without_its_commands(ros, tmp_path, storage):
     needs("ros2bag")
     pytest.importorskip("rosbags")
     from support.bags import BagWriter
 
     steps = drive(tour(1))
-    with BagWriter(tmp_path / "bag", "sqlite3") as bag:
+    with BagWriter(tmp_path / "bag", storage) as bag:
         bag.transform("/tf_static", 100.0, "base_footprint", "laser", steps[0][1].base_from_sensor)
         for _, placed in steps:
             scan = dataclasses.replace(placed.measurement, stamp=placed.measurement.stamp + 100)
