@@ -12,7 +12,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import finite_number
 from estimator_nodes.nodes.bringup.arguments import LOCALIZATION, Argument, path, with_defaults
 from estimator_nodes.nodes.bringup.launching import Launch, description, end_on_failure
-from estimator_nodes.nodes.bringup.preflight import check_bag
+from estimator_nodes.nodes.bringup.preflight import check_bag, holding_ctrl_c
 from estimator_nodes.shipped import shipped_file
 
 TOPICS = ["/scan", "/odom", "/tf", "/tf_static", "/camera/depth/image_raw", "/camera/depth/camera_info"]
@@ -40,7 +40,7 @@ def play(launch: Launch) -> list[Any]:
     if given["namespace"]:
         command += ["--remap", *(f"{topic}:=/{given['namespace']}{topic}" for topic in topics)]
     player = ExecuteProcess(cmd=command, name="player", output="screen", on_exit=partial(end_on_failure, "the player"))
-    wait = [sys.executable, "-m", "estimator_nodes.nodes.bringup.await_localizer"]
+    wait = [*holding_ctrl_c(), sys.executable, "-m", "estimator_nodes.nodes.bringup.await_localizer"]
     wait += ["--ros-args", "-r", f"__ns:=/{given['namespace']}"]
 
     def start_player(event: Any, context: Any) -> list[Any]:

@@ -9,12 +9,14 @@ from pathlib import Path
 
 import pytest
 
+from estimator_nodes.nodes.bringup.preflight import holding_ctrl_c
+
 pytest.importorskip("rclpy")
 
 
-def start(node, *words, prelude="", **options):
+def start(node, *words, prelude="", prefix=()):
     code = f"import sys; {prelude}from estimator_nodes.nodes import entry; sys.exit(entry.{node}())"
-    return subprocess.Popen([sys.executable, "-c", code, *words], stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen([*prefix, sys.executable, "-c", code, *words], stderr=subprocess.PIPE, text=True)
 
 
 def test_ctrl_c_during_the_imports_ends_it_quietly():
@@ -22,6 +24,13 @@ def test_ctrl_c_during_the_imports_ends_it_quietly():
         while "numpy" not in Path(f"/proc/{process.pid}/maps").read_text():
             time.sleep(0.005)
         process.send_signal(signal.SIGINT)
+        assert (process.communicate(timeout=30)[1], process.returncode) == ("", 0)
+
+
+def test_ctrl_c_before_our_first_line_waits_for_it():
+    if not holding_ctrl_c():
+        pytest.skip("this system's env cannot block a signal")
+    with start("navigator", prelude="import os; os.kill(os.getpid(), 2); ", prefix=holding_ctrl_c()) as process:
         assert (process.communicate(timeout=30)[1], process.returncode) == ("", 0)
 
 

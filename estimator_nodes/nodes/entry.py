@@ -31,6 +31,8 @@ def run(name: str, arguments: list[str] | None = None) -> int:
     """Run a node, and return its exit status."""
     for number in (signal.SIGINT, signal.SIGTERM):  # nothing needs putting away until the node takes these over
         signal.signal(number, lambda *_: os._exit(0))
+    if sys.platform == "linux":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # see preflight.holding_ctrl_c
     if launcher := os.environ.get(LAUNCHER):  # no navigator must be left driving
         end_with_parent()
         if sys.platform == "linux" and not os.path.exists(f"/proc/{launcher}"):

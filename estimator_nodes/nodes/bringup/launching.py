@@ -99,9 +99,12 @@ class Launch:
             cure = f"Install it (sudo apt install {debian}), or give {without}."
             cure = "Build the package again, and source it." if node.package == plan.PACKAGE else cure
             raise EstimatorError(f"the program {node.executable} of {node.package} was not found. {cure}") from None
+        if node.package == plan.PACKAGE and not self._context.launch_configurations.get("launch-prefix"):
+            options["prefix"] = " ".join(preflight.holding_ctrl_c()) or None
         return Node(
             package=node.package,
             executable=node.executable,
+            exec_name=node.executable,
             name=node.name or node.executable,
             namespace=f"/{node.namespace}" if node.namespace else None,
             parameters=[_literals(node.parameters)],

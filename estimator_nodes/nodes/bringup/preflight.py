@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import importlib.util
+import subprocess
+import sys
 from collections.abc import Callable, Collection
+from functools import cache
 from pathlib import Path
 
 from estimator_nodes.errors import EstimatorError
@@ -40,6 +43,14 @@ def check_plans(plans: list[NodePlan]) -> None:
 def _check_module(name: str, other_cure: str) -> None:
     if importlib.util.find_spec(name) is None:
         raise EstimatorError(f"{name} is missing. {CURES[name]}. {other_cure}")
+
+
+@cache
+def holding_ctrl_c() -> list[str]:
+    """Words before a node's command that keep Ctrl-C waiting while Python starts, which would print a traceback."""
+    words = ["env", "--block-signal=INT"]
+    can = sys.platform == "linux" and not subprocess.run([*words, "true"], capture_output=True).returncode
+    return words if can else []
 
 
 def check_server_map(file: str) -> None:
