@@ -11,6 +11,8 @@ import pytest
 
 from estimator_nodes.nodes.bringup.preflight import holding_ctrl_c
 
+from support import OFFICE
+
 pytest.importorskip("rclpy")
 
 
@@ -51,3 +53,12 @@ def test_a_node_says_which_sections_of_its_file_ros_has_passed_over(tmp_path):
     ) as process:
         said = process.communicate(timeout=60)[1]
     assert "navigator does not reach /r1/navigator" in said and "Did you mean navigator?" in said
+
+
+def test_the_localizer_loads_no_large_library_that_it_does_not_use():
+    code = (
+        "import pathlib, sys, estimator_nodes.nodes.localizer, estimator_nodes.localization.localizer as core; "
+        f"core.Localizer.from_file(pathlib.Path({str(OFFICE)!r})); print(*sys.modules)"
+    )
+    loaded = set(subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split())
+    assert "rclpy" in loaded and not loaded & {"pinocchio", "mujoco", "matplotlib", "scipy.spatial", "scipy.sparse"}

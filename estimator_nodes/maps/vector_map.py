@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.errors import EstimatorError
@@ -23,6 +22,8 @@ class VectorMap:
     """`segments` has a row (x1, y1, x2, y2) for each wall, in metres. Those of no length are dropped."""
 
     def __init__(self, segments: Floats) -> None:
+        from scipy.spatial import cKDTree  # 12 MB that a node on a grid is spared
+
         segments = np.asarray(segments, dtype=float).reshape(-1, 4)
         if len(segments) > MAX_SEGMENTS or not np.all(np.abs(segments) < 1e8):
             raise EstimatorError(f"a vector map takes at most {MAX_SEGMENTS:,} segments, with finite coordinates.")

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.transform import Transform
@@ -66,6 +65,8 @@ class Obstacles(NamedTuple):
 
 def find_obstacles(image: DepthImage, base_from_camera: Transform, parameters: DepthParameters) -> Obstacles:
     """A regular sweep, since random samples can miss a thin leg. One stray pixel is no obstacle; a blind patch is."""
+    from scipy import ndimage  # the nodes without a camera start sooner
+
     mount, shape = base_from_camera.matrix(), image.pixels.shape
     strides = (max(1, shape[0] // _SAMPLED_SIZE[0]), max(1, shape[1] // _SAMPLED_SIZE[1]))
     floor = parameters.floor_height

@@ -12,7 +12,7 @@ import numpy as np
 import sensor_msgs.msg
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
-from geometry_msgs.msg import Point, PoseArray, PoseWithCovarianceStamped, Quaternion, TransformStamped
+from geometry_msgs.msg import Point, PoseArray, PoseWithCovarianceStamped, TransformStamped
 from geometry_msgs.msg import Pose as PoseMessage
 from nav2_msgs.msg import Particle, ParticleCloud
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -66,25 +66,17 @@ def time_message(seconds: float, after: Time | None = None) -> Time:
     return Time(sec=nanoseconds // 10**9, nanosec=nanoseconds % 10**9)
 
 
-def fill_pose(position: Any, rotation: Quaternion, pose: Iterable[float]) -> None:
-    position.x, position.y, yaw = map(float, pose)
-    rotation.z, rotation.w = math.sin(yaw / 2), math.cos(yaw / 2)
-
-
 def pose_message(pose: Iterable[float]) -> PoseMessage:
     message = PoseMessage()
-    fill_pose(message.position, message.orientation, pose)
+    message.position.x, message.position.y, yaw = map(float, pose)
+    message.orientation.z, message.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
     return message
-
-
-def fill_estimate(message: PoseWithCovarianceStamped, pose: Pose, covariance: Floats) -> None:
-    fill_pose(message.pose.pose.position, message.pose.pose.orientation, pose)
-    message.pose.covariance.put(_PLANAR, covariance)
 
 
 def estimate_message(header: Header, pose: Pose, covariance: Floats) -> PoseWithCovarianceStamped:
     message = PoseWithCovarianceStamped(header=header)
-    fill_estimate(message, pose, covariance)
+    message.pose.pose = pose_message(pose)
+    message.pose.covariance.put(_PLANAR, covariance)
     return message
 
 

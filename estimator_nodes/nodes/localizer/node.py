@@ -38,6 +38,7 @@ from estimator_nodes.nodes.common.runtime import (
     spin,
 )
 from estimator_nodes.nodes.localizer.bond import Bond
+from estimator_nodes.nodes.localizer.footprint import Footprint
 from estimator_nodes.nodes.localizer.outputs import LocalizerOutputs
 from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.perception.measurements import MessageReader
@@ -61,6 +62,7 @@ class LocalizerNode(LifecycleNode):
         self._kept: Localization | None = None  # across a clean-up
         self._last_pose: tuple[float, Any] = (0.0, None)
         self._bond = Bond(self)
+        self._footprint = Footprint()
         self._refusal = ""
         self._told: dict[str, float] = {}
         self._reader, self._unreadable = MessageReader(), (-_SILENCE, "")
@@ -155,7 +157,7 @@ class LocalizerNode(LifecycleNode):
         self._outputs.publish_map(from_file, parameters)
 
     def _on_tf(self, message: TFMessage, static: bool) -> None:
-        if self._session is not None:
+        if self._session is not None and not self._outputs.is_correction(message):
             self._session.feed.add_transforms(message, static)
             if self._session.feed.waiting:
                 self._localize(self._session)
@@ -239,6 +241,7 @@ class LocalizerNode(LifecycleNode):
             )
         session.save()
         session.take_map()
+        self._footprint.trim((session.localizer, session.last and session.last.state))
         parameters, last = session.parameters, session.last
         if now - self._localized_at > _SILENCE:
             self._outputs.publish_state(State.SEARCHING)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from nav2_msgs.msg import ParticleCloud
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.node import Node
@@ -22,9 +22,9 @@ from estimator_nodes.localization.localizer import Localization
 from estimator_nodes.localization.models.particles import low_variance_resample
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
-from estimator_nodes.nodes.common import messages
+from estimator_nodes.nodes.common import messages, wire
 from estimator_nodes.nodes.common.runtime import no_events
-from estimator_nodes.nodes.door_coordinator.outputs import DoorOutputs
+from estimator_nodes.nodes.localizer.door_outputs import DoorOutputs
 from estimator_nodes.nodes.localizer.search_display import SearchDisplay
 
 _DISPLAY_PERIOD = 0.2  # s of wall time between particle messages
@@ -44,7 +44,7 @@ class LocalizerOutputs:
         self._doors = DoorOutputs(node)
         self._search = SearchDisplay(node)
         self._map: Any = None
-        self._estimate, self._correction = PoseWithCovarianceStamped(), TFMessage(transforms=[TransformStamped()])
+        self._link = ("", "")
         self.state: State | None = None
         self._shown_at = self._mapped_at = 0.0
 
@@ -54,33 +54,36 @@ class LocalizerOutputs:
             self._state.publish(String(data=state.value))
 
     def publish(self, result: Localization, stamp: Time, source: Filter, parameters: LocalizerParameters) -> None:
-        """The two messages of every scan are filled in anew, since building one costs as much as localizing."""
-        header = self._estimate.header
-        header.stamp, header.frame_id = stamp, frame_name(parameters.global_frame_id)
+        frame = frame_name(parameters.global_frame_id)
         self.publish_state(result.state)
         if parameters.tf_broadcast:
-            link = self._correction.transforms[0]
-            link.header.frame_id, link.child_frame_id = header.frame_id, frame_name(parameters.frames.odom_frame_id)
-            link.header.stamp = messages.time_message(parameters.transform_tolerance, stamp)
-            messages.fill_pose(link.transform.translation, link.transform.rotation, result.map_from_odom)
-            self._tf.publish(self._correction)
-        if result.updated:
-            messages.fill_estimate(self._estimate, result.map_from_base, result.covariance)
-            self._pose.publish(self._estimate)
-            if doors := source.doors():
-                frames = self._doors.publish(header, doors)
-                if frames.transforms:
-                    self._tf.publish(frames)
-            if time.monotonic() - self._shown_at >= _DISPLAY_PERIOD:
-                self._shown_at = time.monotonic()
-                self._show(header, source)
-                self._search.publish(header, source)
-                if doors:
-                    self._doors.show(header, doors)
-            if time.monotonic() - self._mapped_at >= _MAP_PERIOD and self._current_map.get_subscription_count():
-                self._mapped_at = time.monotonic()
+            self._link = (frame, frame_name(parameters.frames.odom_frame_id))
+            self._tf.publish(wire.link_bytes(stamp, parameters.transform_tolerance, *self._link, result.map_from_odom))
+        if not result.updated:
+            return
+        self._pose.publish(wire.estimate_bytes(stamp, frame, result.map_from_base, result.covariance))
+        doors, now = source.doors(), time.monotonic()
+        shows = now - self._shown_at >= _DISPLAY_PERIOD
+        if not (doors or shows):
+            return
+        header = Header(stamp=stamp, frame_id=frame)
+        if doors and (frames := self._doors.publish(header, doors)).transforms:
+            self._tf.publish(frames)
+        if shows:
+            self._shown_at = now
+            self._show(header, source)
+            self._search.publish(header, source)
+            if doors:
+                self._doors.show(header, doors)
+            if now - self._mapped_at >= _MAP_PERIOD and self._current_map.get_subscription_count():
+                self._mapped_at = now
                 if current := source.current_map():
                     self._current_map.publish(messages.grid_message(header, current))
+
+    def is_correction(self, message: TFMessage) -> bool:
+        """Whether it is only map -> odom, which comes back to us with every scan, and places no sensor."""
+        links = message.transforms
+        return len(links) == 1 and (links[0].header.frame_id, links[0].child_frame_id) == self._link
 
     def publish_odometry(self, result: Localization, stamp: Time, odom_frame: str, base_frame: str) -> None:
         link = (frame_name(odom_frame), base_frame, Transform.from_pose(result.odom_from_base))
