@@ -127,7 +127,7 @@ def test_it_says_what_it_waits_for_without_flooding_the_log(ros):
     ros.node.destroy_publisher(wrong)
     robot = Robot(ros, drive([office.START]))
     ros.wait_for_finding(
-        "does not connect base_footprint with rear",
+        "no transform from base_footprint to rear",
         lambda: robot.idle(lambda scan: dataclasses.replace(scan, frame="rear")),
     )
     year = 365 * 86400

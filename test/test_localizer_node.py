@@ -103,12 +103,12 @@ def test_bad_input_is_named_and_the_node_carries_on(ros):
         assert not ros.set_parameter(name, value).successful
     assert ros.set_parameter("transform_tolerance", 2).successful
 
-    def send_blind():
-        robot.idle(lambda scan: dataclasses.replace(scan, ranges=scan.ranges * np.float32(math.nan)))
+    def send_broken():
+        robot.idle(lambda scan: dataclasses.replace(scan, angle_increment=math.nan))
 
-    ros.wait_for_finding("covered or dazzled", send_blind)
+    ros.wait_for_finding("no valid angle_min", send_broken)
     ros.wait_for_finding(
-        "does not connect", lambda: robot.idle(lambda scan: dataclasses.replace(scan, frame="unmounted"))
+        "no transform from", lambda: robot.idle(lambda scan: dataclasses.replace(scan, frame="unmounted"))
     )
     assert max(robot.drive()) < 0.05
     assert all(planar(link).is_finite for link in robot.corrections)
@@ -243,7 +243,7 @@ def test_a_turned_laser_is_an_error_in_the_diagnostics_and_the_log(ros):
     ros.wait(lambda: robot.corrections, robot.idle)
     robot.drive()
     assert ros.wait_for_finding("static_transform_publisher", robot.idle).level == DiagnosticStatus.ERROR
-    assert "mount: laser is turned by" in ros.log
+    ros.wait(lambda: "mount: laser is turned by" in ros.log, robot.idle)
     states = ros.listen(String, "localization_state", messages.LATCHED)
     assert ros.wait(lambda: states, robot.idle)[-1].data != "tracking"
 

@@ -264,10 +264,12 @@ class LocalizerNode(LifecycleNode):
             return Finding(
                 WARN, "waiting for a pose. Give a 2D Pose Estimate, or call reinitialize_global_localization."
             )
-        findings = self._logged(session.findings)
+        findings = session.findings
+        urgent = next((one for one in findings if one.stops or one.code == "no_mount"), None)
+        self._log([one for one in findings if one is not urgent])  # that one is logged as the node's own finding
         values: dict[str, object] = {f"finding {one.code}": one.message for one in findings}
-        if urgent := [one for one in findings if one.stops or one.code == "no_mount"]:
-            return Finding(ERROR, f"{urgent[0].code}: {urgent[0].message}", values)
+        if urgent:
+            return Finding(ERROR, f"{urgent.code}: {urgent.message}", values)
         if now - self._localized_at > _SILENCE or last is None:
             unplaced = f"{session.feed.problem}. Check the frame names, the clocks and use_sim_time."
             cause = (
@@ -288,13 +290,12 @@ class LocalizerNode(LifecycleNode):
             )
         return Finding(*_FINDINGS[last.state], values)
 
-    def _logged(self, findings: list[SetupFinding]) -> list[SetupFinding]:
+    def _log(self, findings: list[SetupFinding]) -> None:
         """Each is logged when it appears, and then seldom, with the value as it is by then."""
         for finding in findings:
             if time.monotonic() - self._told.get(finding.code, -_REMINDER) >= _REMINDER:
                 self._told[finding.code] = time.monotonic()
                 self.get_logger().warning(f"{finding.code}: {finding.message}")
-        return findings
 
 
 def main(arguments: list[str] | None = None) -> int:
