@@ -394,6 +394,10 @@
     # scan_topic: "scan"
     ## More lasers. (a list of names)
     # extra_scan_topics: [""]
+    ## The other nodes have the laser's mount, so tf needs none. (true or false)
+    # laser_mount_given: false
+    ## The frame of that laser. Empty: every laser. (text)
+    # laser_mount_frame: ""
     ## The depth image. Its CameraInfo is watched in its place. Empty: none. (text)
     # depth_topic: "camera/depth/image_raw"
     ## That CameraInfo. Empty: camera_info beside the image. (text)

@@ -38,6 +38,7 @@ from estimator_nodes.nodes.common.runtime import (
     spin,
 )
 from estimator_nodes.nodes.localizer.bond import Bond
+from estimator_nodes.nodes.localizer.footprint import Footprint
 from estimator_nodes.nodes.localizer.outputs import LocalizerOutputs
 from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.perception.measurements import MessageReader
@@ -61,6 +62,7 @@ class LocalizerNode(LifecycleNode):
         self._kept: Localization | None = None  # across a clean-up
         self._last_pose: tuple[float, Any] = (0.0, None)
         self._bond = Bond(self)
+        self._footprint = Footprint()
         self._refusal = ""
         self._told: dict[str, float] = {}
         self._reader, self._unreadable = MessageReader(), (-_SILENCE, "")
@@ -155,7 +157,7 @@ class LocalizerNode(LifecycleNode):
         self._outputs.publish_map(from_file, parameters)
 
     def _on_tf(self, message: TFMessage, static: bool) -> None:
-        if self._session is not None:
+        if self._session is not None and not self._outputs.is_correction(message):
             self._session.feed.add_transforms(message, static)
             if self._session.feed.waiting:
                 self._localize(self._session)
@@ -239,6 +241,7 @@ class LocalizerNode(LifecycleNode):
             )
         session.save()
         session.take_map()
+        self._footprint.trim((session.localizer, session.last and session.last.state))
         parameters, last = session.parameters, session.last
         if now - self._localized_at > _SILENCE:
             self._outputs.publish_state(State.SEARCHING)
@@ -261,10 +264,12 @@ class LocalizerNode(LifecycleNode):
             return Finding(
                 WARN, "waiting for a pose. Give a 2D Pose Estimate, or call reinitialize_global_localization."
             )
-        findings = self._logged(session.findings)
+        findings = session.findings
+        urgent = next((one for one in findings if one.stops or one.code == "no_mount"), None)
+        self._log([one for one in findings if one is not urgent])  # that one is logged as the node's own finding
         values: dict[str, object] = {f"finding {one.code}": one.message for one in findings}
-        if urgent := [one for one in findings if one.stops or one.code == "no_mount"]:
-            return Finding(ERROR, f"{urgent[0].code}: {urgent[0].message}", values)
+        if urgent:
+            return Finding(ERROR, f"{urgent.code}: {urgent.message}", values)
         if now - self._localized_at > _SILENCE or last is None:
             unplaced = f"{session.feed.problem}. Check the frame names, the clocks and use_sim_time."
             cause = (
@@ -285,13 +290,12 @@ class LocalizerNode(LifecycleNode):
             )
         return Finding(*_FINDINGS[last.state], values)
 
-    def _logged(self, findings: list[SetupFinding]) -> list[SetupFinding]:
+    def _log(self, findings: list[SetupFinding]) -> None:
         """Each is logged when it appears, and then seldom, with the value as it is by then."""
         for finding in findings:
             if time.monotonic() - self._told.get(finding.code, -_REMINDER) >= _REMINDER:
                 self._told[finding.code] = time.monotonic()
                 self.get_logger().warning(f"{finding.code}: {finding.message}")
-        return findings
 
 
 def main(arguments: list[str] | None = None) -> int:
