@@ -65,3 +65,24 @@ def test_the_sweep_motion_comes_from_odometry_or_from_just_before(stamp):
     drive_to(feed, 1.0, 2.0)
     feed.add(scan(stamp, time_increment=0.01))
     assert next(feed.ready()).sweep_motion == pytest.approx((0.1, 0, 0))
+
+
+def test_a_laser_that_tf_reaches_only_by_way_of_the_map_is_not_placed():
+    feed = make_feed()
+    drive_to(feed, 1.0, 2.0)
+    for child in ("odom", "cloud"):
+        feed.transforms.add("map", child, 1.5, Transform())
+    feed.add(scan(1.5, "cloud"))
+    assert not list(feed.ready()) and "tf_publish_rate" in feed.problem + feed.transforms.stray_parent("cloud")
+
+
+def test_a_frame_lacks_a_mount_only_until_it_is_given_one_or_falls_silent():
+    feed = make_feed()
+    drive_to(feed, 1.0, 9.0)
+    feed.add(scan(1.5, "given"))
+    feed.add(scan(1.5, "silent"))
+    assert not list(feed.ready()) and feed.unmounted == {"given", "silent"}
+    feed.given_mount = lambda measurement: Transform() if measurement.frame == "given" else None
+    assert len(list(feed.ready())) == 1 and feed.unmounted == {"silent"}
+    feed.add(scan(5.0))
+    assert len(list(feed.ready())) == 1 and (feed.unmounted, feed.waiting, feed.dropped) == (set(), 0, 1)

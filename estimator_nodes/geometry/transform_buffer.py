@@ -149,6 +149,11 @@ class TransformBuffer:
             raise TransformError(f"tf hangs {sensor} from {parent}, and not from {base}. {cure}")
         return self.lookup(base, sensor, stamp)
 
+    def stray_parent(self, sensor: str) -> str:
+        """A sentence and a space, if the sensor hangs straight from the map."""
+        cure = stray_parent_cure(self._links[sensor].parent, sensor) if sensor in self._links else ""
+        return cure and f"{cure}. "
+
     def _find_path(self, target: str, source: str) -> tuple[list[str], list[str]]:
         """The frames from the source, and from the target, up to their common ancestor."""
         up, down = self.ancestors(source), self.ancestors(target)

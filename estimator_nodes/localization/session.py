@@ -68,7 +68,8 @@ class Session:
             feed.transforms.frames(),
             "Publish it, or set the laser_mount parameters, which `calibrate` finds.",
         )
-        findings += [no_mount(frame, feed.base_frame, known, cure) for frame in sorted(feed.unmounted)]
+        for frame in sorted(feed.unmounted):
+            findings.append(no_mount(frame, feed.base_frame, known, feed.transforms.stray_parent(frame) + cure))
         if feed.dropped > max(_FEW * self._placed, _AT_START):
             cause = f"{feed.last_loss}. Check the clocks and tf."
             findings.append(Finding("scans_skipped", f"{feed.dropped} measurements could not be placed: {cause}"))

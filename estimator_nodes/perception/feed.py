@@ -17,6 +17,7 @@ _PATIENCE = 10.0  # s that a measurement waits
 _MOST_WAITING = 400  # of each sensor
 _REWIND = 1.0  # s; a sensor's stamp that falls further back means that the clock has jumped
 _SLOWEST_ODOMETRY = 3.0  # s; a longer gap is a pause
+_GONE = 3.0  # s of silence, after which a frame is no longer said to lack a mount
 _NO_MOTION = Pose()
 
 
@@ -60,6 +61,7 @@ class Placed(NamedTuple):
 
 class Feed:
     """`problem` says why the last one was held or dropped, if it was, and `last_loss` why one was last dropped.
+    `unmounted` are the frames that lack a mount.
 
     `given_mount` comes before tf. Measurements go on without odometry if none has come after `odometry_patience`
     seconds. With `awaits_sweep`, one waits for the odometry of its whole sweep, until the next has come.
@@ -69,7 +71,7 @@ class Feed:
         self._needs_odometry = needs_odometry
         self.given_mount: Callable[[Measurement], Transform | None] = lambda _: None
         self.odometry_patience, self.awaits_sweep = 3.0, False
-        self._unmounted: set[str] = set()
+        self.unmounted: set[str] = set()
         self.lacks_odometry = self.echoes_odometry = False  # the latter, while tf's odometry is our own
         self._odometry_stamp, self._odometry_period = math.nan, 0.0
         self.transforms = TransformBuffer(3 * _PATIENCE)
@@ -118,18 +120,15 @@ class Feed:
             self._waiting.clear()
             self._newest.clear()
         self._newest[frame] = stamp
+        for gone in [one for one in self.unmounted if self._newest.get(one, -math.inf) < stamp - _GONE]:
+            self.unmounted.remove(gone)
+            self.dropped += len(self._waiting.pop(gone, ()))
         queue = self._waiting[frame]
         queue.append((measurement, token))
         while len(queue) > _MOST_WAITING or queue[0][0].stamp < stamp - _PATIENCE:
             queue.popleft()
             self.dropped, self.last_loss = self.dropped + 1, self.problem
         return rewound
-
-    @property
-    def unmounted(self) -> list[str]:
-        """The frames that lack a mount, and from which measurements still come."""
-        lately = max(self._newest.values(), default=0.0) - _PATIENCE
-        return [frame for frame in self._unmounted if self._newest.get(frame, -math.inf) > lately]
 
     @property
     def waiting(self) -> int:
@@ -170,7 +169,7 @@ class Feed:
         """None while it should wait a little longer."""
         base, stamp, sweep = self.base_frame, measurement.stamp, measurement.sweep
         mount = self.given_mount(measurement) or self._mount(base, measurement)
-        self._unmounted.discard(measurement.frame)
+        self.unmounted.discard(measurement.frame)
         odom_from_base = Pose()
         if self._needs_odometry:
             try:
@@ -191,12 +190,11 @@ class Feed:
     def _mount(self, base: str, measurement: Measurement) -> Transform:
         frame, tree = measurement.frame, self.transforms
         try:
-            mount = tree.lookup(base, frame, measurement.stamp)
+            return tree.mount(base, frame, self.frames.odom_frame_id, measurement.stamp)
         except TransformError:
             if tree.ancestors(base)[-1] != tree.ancestors(frame)[-1]:
-                self._unmounted.add(frame)
+                self.unmounted.add(frame)
             raise
-        return mount
 
     def _sweep_motion(self, base: str, stamp: float, sweep: float) -> Pose:
         """If odometry does not cover the sweep yet, the same length of time just before stands in for it."""

@@ -111,7 +111,8 @@ class Recording:
         scans = (
             Scan.from_message(message) for topic in lasers for _, message in islice(self._bag.messages([topic]), 20)
         )
-        return sorted({scan.frame for scan in scans if scan.frame not in linked and not self._given_mount(scan)})
+        frames = {scan.frame for scan in scans if not self._given_mount(scan)}
+        return sorted(frame for frame in frames if frame not in linked or tree.stray_parent(frame))
 
     def _estimate_mounts(self, tree: TransformBuffer) -> None:
         self._mounts = dict.fromkeys(self.unmounted, Transform())
@@ -120,7 +121,7 @@ class Recording:
         for frame in self.unmounted:
             fitted = watches[frame].fitted if frame in watches else unknown(Setup(), False)
             self._mounts[frame], sequel = best_mount(Claim(frame, base, Setup(), 0.0, False), fitted)
-            self.findings.append(no_mount(frame, base, tree.frames(), sequel))
+            self.findings.append(no_mount(frame, base, tree.frames(), tree.stray_parent(frame) + sequel))
 
     def _read(self, topic: str, message: Any) -> Measurement | None:
         try:
