@@ -81,6 +81,6 @@ def test_the_lasers_odometry_does_not_follow_a_wall_that_jumps():
     own = LaserOdometry()
     for k in range(12):
         floor = 4 + 0.4 * (k % 4 == 3)
-        world = World(VectorMap(np.array([*sides, [floor, -4, floor, 4.0]])))
+        world = World(VectorMap(np.array([*sides, [floor, -1.2, floor, 1.2]])))
         own.update(0.2 * k, points_at(Pose(0.05 * k), world, seed=k), 0.0, Pose())
         assert own.pose == pytest.approx((0.05 * k, 0, 0), abs=0.06)

@@ -14,6 +14,7 @@ from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import record
 from estimator_nodes.simulation.odd_robot import OddRobot
+from estimator_nodes.simulation.places.car_park import CarPark
 from estimator_nodes.simulation.sensors import Laser, Wheels
 from estimator_nodes.simulation.trial import figures_of, follow_drive, rms
 
@@ -151,3 +152,9 @@ def test_a_given_pose_that_fits_only_when_turned_is_in_doubt_until_the_robot_has
     assert State.TRACKING not in {result.state for result in results}
     assert "turned by -90°" in subject.findings[0].message
     assert follow_drive(subject, steps[40:])[0][-1].state is State.TRACKING and not subject.findings
+
+
+def test_sparse_scans_and_noisy_wheels_do_not_pass_for_a_late_clock():
+    park = CarPark(0)
+    steps = park.drive(1, 4)[:80]
+    assert not run(steps, park.grid, start=steps[0][0], filter="cgr")[0]

@@ -97,12 +97,14 @@ def _mount(claim: Claim, fitted: Fitted, blur: float) -> Iterator[Finding]:
     gross = abs(turn) > _GROSSLY_TURNED + _SIGMAS * sigma.yaw or (
         settled and shift > _GROSSLY_SHIFTED + _SIGMAS * doubt
     )
-    off = shift > max(_SHIFTED + blur, _SIGMAS * doubt) or abs(turn) > max(_TURNED + blur, _SIGMAS * sigma.yaw)
+    placed = doubt <= _SHIFTED or shift > _GROSSLY_SHIFTED + _SIGMAS * doubt
+    off = placed and shift > max(_SHIFTED + blur, _SIGMAS * doubt)
+    off |= abs(turn) > max(_TURNED + blur, _SIGMAS * sigma.yaw)
     if not (gross or (off and settled)):
         return
-    if doubt > _SHIFTED:
+    if not placed:
         value = value._replace(x=said.x, y=said.y)
-    where = "" if doubt > _SHIFTED else f" and {100 * shift:.1f} cm away"
+    where = f" and {100 * shift:.1f} cm away" * placed
     cure = f"Publish: {publisher_line(claim, value, fitted.flipped)}"
     opposite = math.hypot(value.x + said.x, value.y + said.y) < shift / 2
     if abs(turn) > 3 and opposite and doubt <= _SHIFTED:

@@ -23,7 +23,7 @@ _SETTLED = 6.0  # pairs that this first guess is worth
 _LOOK = 0.06  # s on each side over which a velocity is taken
 _OUTLIER = 8.0  # squared deviations at which a pair counts half
 _BLIND = 1e4  # as a variance
-_BRISK = 0.25  # rad/s by which the turn rate must change, for a pair to show the timing and not the odometry's noise
+_BRISK = 0.25  # m/s or rad/s by which the pace must change, for a pair to show the timing and not the odometry's noise
 
 
 class Setup(NamedTuple):
@@ -111,10 +111,14 @@ def fit(pairs: Sequence[Floats], trail: Trail, claimed: Setup, last: Fitted) -> 
 
 
 def _odometry(trail: Trail, starts: Floats, ends: Floats, middle: float) -> tuple[Floats, Floats]:
-    """Its twists, and how they change with `middle`."""
+    """Its twists, and how they change with `middle`.
+
+    A slight change is the odometry's noise. It would draw the fit to between two samples, where that is averaged.
+    """
     shifts = middle + np.array([[0.0], [-_LOOK], [_LOOK]])
     now, early, late = twists(trail.steps((starts + shifts).ravel(), (ends + shifts).ravel())).reshape(3, -1, 3)
-    return now, (late - early) / (2 * _LOOK)
+    change = (late - early) / (2 * _LOOK)
+    return now, change * (np.abs(change) > _BRISK)
 
 
 def _model(now: Floats, laser: Floats, by_time: Floats) -> tuple[Floats, Floats]:
