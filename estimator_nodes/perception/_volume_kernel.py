@@ -9,7 +9,7 @@ _UPRIGHT = cython.declare(cython.float, 0.12)  # m of height over which the poin
 
 
 def flatten(
-    points: cython.const[cython.float][:, :],
+    points: cython.float[:, :],
     mount: cython.double[:, ::1],
     heights: tuple[cython.double, cython.double],
     limits: tuple[cython.double, cython.double],
