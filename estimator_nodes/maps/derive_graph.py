@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -25,10 +26,12 @@ _DOOR_ROOM = 1.0  # m on each side of a door that its edge should span
 _DOORWAY_DEPTH = 0.3  # m
 
 
-def derive_graph(grid: OccupancyGrid, least_width: float, doors: Sequence[Door] = ()) -> Graph:
-    """The largest connected network of passages that are at least this wide. Doors count as open."""
-    free = _free_space(grid, doors)
-    walls = _wall_points(grid, free)
+def derive_graph(
+    grid: OccupancyGrid, least_width: float, doors: Sequence[Door] = (), every_part: bool = False
+) -> Graph:
+    """The largest connected network of passages that are at least this wide, or all of them. Doors count as open."""
+    free = free_space(grid, doors)
+    walls = border_points(grid, free)
     if len(walls) < 5:
         raise UnusableMap("the map has no free space. Check negate and the two thresholds.")
     tree, diagram = cKDTree(walls), Voronoi(walls - walls[0], qhull_options="Qbb Qc Qz")
@@ -40,14 +43,16 @@ def derive_graph(grid: OccupancyGrid, least_width: float, doors: Sequence[Door] 
     if not len(ridges):
         raise UnusableMap(f"the map has no passage that is {least_width:g} m wide. Check --width.")
     clearance = tree.query(points)[0]
-    neighbours = _largest_part(points, ridges)
-    _prune(neighbours, points, clearance)
+    chains = []
+    for neighbours in islice(_parts(points, ridges), None if every_part else 1):
+        _prune(neighbours, points, clearance)
+        chains += _chains(neighbours)
 
     doorways = np.reshape([_doorway(door) for door in doors], (-1, 4))
     centres = (doorways[:, :2] + doorways[:, 2:]) / 2
     index: dict[int, int] = {}
     edges = []
-    for chain in _chains(neighbours):
+    for chain in chains:
         by_door = (np.linalg.norm(points[chain][:, None] - centres, axis=2) < _DOOR_ROOM).any(axis=1)
         for first, last, width in _straighten(points[chain], clearance[chain], by_door, tree, least_width):
             start, end = (index.setdefault(chain[k], len(index)) for k in (first, last))
@@ -71,7 +76,7 @@ def _cross(a: Floats, b: Floats) -> bool:
     return parts(a, b.reshape(2, 2)) and parts(b.reshape(2, 2), a)
 
 
-def _free_space(grid: OccupancyGrid, doors: Sequence[Door]) -> Array:
+def free_space(grid: OccupancyGrid, doors: Sequence[Door] = ()) -> Array:
     patches, _ = ndimage.label(~grid.free)
     specks = np.bincount(patches.ravel()) * grid.resolution**2 < _SPECK
     specks[patches[grid.occupied]] = False
@@ -85,7 +90,7 @@ def _free_space(grid: OccupancyGrid, doors: Sequence[Door]) -> Array:
     return free
 
 
-def _wall_points(grid: OccupancyGrid, free: Array) -> Floats:
+def border_points(grid: OccupancyGrid, free: Array) -> Floats:
     padded = np.pad(free, 1)
     rows, columns = np.nonzero(ndimage.binary_dilation(padded) & ~padded)
     stride = max(1, int(_SITE_SPACING / grid.resolution))
@@ -93,15 +98,18 @@ def _wall_points(grid: OccupancyGrid, free: Array) -> Floats:
     return grid.to_map(columns[kept] - 1, rows[kept] - 1)
 
 
-def _largest_part(points: Floats, ridges: Array) -> dict[int, set[int]]:
+def _parts(points: Floats, ridges: Array) -> Iterator[dict[int, set[int]]]:
+    """The neighbours of each vertex, for each connected part. The longest comes first."""
     links = sparse.coo_matrix((np.ones(len(ridges)), ridges.T), (len(points), len(points)))
     parts = sparse.csgraph.connected_components(links, directed=False)[1][ridges[:, 0]]
     lengths = np.linalg.norm(points[ridges[:, 0]] - points[ridges[:, 1]], axis=1)
-    neighbours: dict[int, set[int]] = {}
-    for a, b in ridges[parts == np.argmax(np.bincount(parts, lengths))].tolist():
-        neighbours.setdefault(a, set()).add(b)
-        neighbours.setdefault(b, set()).add(a)
-    return neighbours
+    totals = np.bincount(parts, lengths)
+    for part in np.argsort(-totals)[: max(1, np.count_nonzero(totals > _SPUR / 2))]:
+        neighbours: dict[int, set[int]] = {}
+        for a, b in ridges[parts == part].tolist():
+            neighbours.setdefault(a, set()).add(b)
+            neighbours.setdefault(b, set()).add(a)
+        yield neighbours
 
 
 def _prune(neighbours: dict[int, set[int]], points: Floats, clearance: Floats) -> None:
@@ -163,4 +171,4 @@ def _without_stubs(vertices: Floats, edges: list[Edge]) -> Graph:
     """Where four walls are equally near, the diagram has several vertices at one point."""
     merged, index = np.unique(vertices.round(2), axis=0, return_inverse=True)
     moved = [edge._replace(start=int(index.flat[edge.start]), end=int(index.flat[edge.end])) for edge in edges]
-    return Graph(merged, [edge for edge in moved if edge.start != edge.end])
+    return Graph(merged, [edge for edge in moved if edge.start != edge.end], is_derived=True)

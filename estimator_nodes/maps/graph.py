@@ -32,7 +32,7 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """`files` holds the floor's map_file, doors_file and dynamic_map_file, for the nodes that must switch to it."""
+    """`files` holds the floor's map_file, doors_file, dynamic_map_file and keepout_file."""
 
     vertices: Floats
     edges: list[Edge]
@@ -40,6 +40,7 @@ class Graph:
     floor: str = ""
     files: dict[str, Path] = field(default_factory=dict)
     other_floors: tuple[Path, ...] = ()
+    is_derived: bool = False  # its corridors are then the map's free space, whatever their widths
 
     @cached_property
     def ends(self) -> Array:

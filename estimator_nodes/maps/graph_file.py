@@ -17,7 +17,7 @@ from estimator_nodes.maps.foreign_graphs import read_foreign_graph
 from estimator_nodes.maps.graph import DEFAULT_WIDTH, MAX_EDGES, MAX_VERTICES, Edge, Graph
 
 _VERSION = 1
-_FILES = ("map", "doors", "dynamic_map")
+_FILES = ("map", "doors", "dynamic_map", "keepout")
 _MOST_FLOORS = 200
 
 

@@ -3,149 +3,187 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
-from estimator_nodes.maps.vector_map import distance_to_segments
-from estimator_nodes.navigation.avoidance import HORIZON, TURNS, Surroundings
-from estimator_nodes.navigation.glance import Glance
+from estimator_nodes.navigation.fence import ASIDE, Fence
+from estimator_nodes.navigation.glance import Glance, blind_side
 from estimator_nodes.navigation.leeway import PoseError, lack_of_room
-from estimator_nodes.navigation.motion import STOP, Velocity, safe_speed, turn_rate
+from estimator_nodes.navigation.motion import CREEP, STOP, Velocity, safe_speed
+from estimator_nodes.navigation.movers import BODY
 from estimator_nodes.navigation.obstacles import Obstacles
-from estimator_nodes.navigation.route import Route
+from estimator_nodes.navigation.route import Point, Route
 from estimator_nodes.navigation.settings import BaseParameters
+from estimator_nodes.navigation.steering import Steering
+from estimator_nodes.navigation.trail import Trail
+from estimator_nodes.navigation.way import SPACING, Way, find_way
 
-_LEAST_CORRIDOR = 0.06  # m on each side of the line
-_LOOKAHEAD = 0.75  # m
-_NO_WAY = 0.25  # m; a way that ends this soon is not worth driving
-_STAND_OFF = 0.12  # m further from what lies straight ahead: a body overhangs the legs that a laser sees
-_CREEP, _APPROACHING = 0.22, 0.15  # m/s past anything however near, and m that a person may come closer meanwhile
-_SUDDEN, _SECOND_THOUGHTS = 0.8, 1.0  # rad and s
-_BEHIND = 0.8  # rad; it does not turn round for an end that is near enough
+_AHEAD, _SEARCH_PERIOD = 8.0, 0.3  # m of the route that are searched, and s between searches
+_NOISE, _OVERHANG = 0.015, 0.07  # m that a laser's noise takes from the clearance, and that a body adds to a leg
+_BESIDE = 0.15  # m of slack within which a point shares in the relief that the nearest gets
+_SNAGGED, _SNAG_LASTS = 1.5, 30.0  # s
+_WARY = 1.2  # s of its speed that the robot keeps from someone who stands
+_CLOSING, _BEHIND = 0.75, 0.8  # m, and rad: it does not turn round for an end that is near enough
 _ARRIVED, _NEAR_ENOUGH, _ALIGNED = 0.02, 0.06, math.radians(1)
-_RING = np.array([Pose(yaw=turn).apply(np.array([r, 0])) for r in (0.7, 0.82) for turn in np.linspace(-0.95, 0.95, 17)])
-_SIDEWAYS = (math.radians(30), math.radians(55))  # from its heading that a base may move: differential, omnidirectional
+
+
+class Moment(NamedTuple):
+    """What the driver is told at each step. `moving` is the command of `seconds` ago."""
+
+    now: float
+    seconds: float
+    map_from_odom: Pose
+    odom_from_base: Pose
+    error: PoseError
+    moving: Velocity
+    top_speed: float
 
 
 class Driver:
     """Even an omnidirectional base faces where it goes, since that is where its sensors look."""
 
-    def __init__(self, route: Route, final_yaw: float | None, base: BaseParameters) -> None:
-        self.route, self._final_yaw, self._base = route, final_yaw, base
+    def __init__(
+        self, route: Route, final_yaw: float | None, base: BaseParameters, obstacles: Obstacles, trail: Trail
+    ) -> None:
+        self.route, self._final_yaw, self._base, self._obstacles, self._trail = route, final_yaw, base, obstacles, trail
         self.progress = self.off_route = 0.0
-        self.arrived = self._in_place = False
+        self.arrived = self._in_place = self.cannot_turn = False
         self.no_room = ""  # why the pose is too uncertain to drive on, while it is
-        self._stopping = base.max_speed * (base.reaction_time + base.max_speed / base.deceleration) + base.robot_radius
-        self._desired: float | None = None
-        self._doubted, self._glance = 0.0, Glance()
-        self.open_paths: tuple[Floats, Floats] = (np.empty(0), np.empty(0))  # bearings on the map, and lengths
+        self.way: Way | None = None
+        self._stopping = base.max_speed * (base.reaction_time + base.max_speed / base.deceleration) + base.shape.radius
+        self._ahead = max(_AHEAD, self._stopping)
+        self._fence, self._steering = Fence(route, obstacles.terrain, base, self._ahead), Steering(base)
+        self._glance, self._searched_at, self._stalled_for = Glance(), -math.inf, 0.0
+        self._snags: list[tuple[float, float, float]] = []
 
-    def step(
-        self,
-        map_from_odom: Pose,
-        odom_from_base: Pose,
-        error: PoseError,
-        obstacles: Obstacles,
-        moving: Velocity,
-        seconds: float,
-    ) -> Velocity:
-        """`moving` is the command of `seconds` ago."""
-        pose = map_from_odom @ odom_from_base
-        here, end, base = (pose.x, pose.y), self.route.legs[-1].end, self._base
-        self.progress, self.off_route = self.route.project(here, self.progress, 1.0)
-        ahead = min(self.progress + HORIZON, self.route.length)
-        if (between := math.dist(here, self.route.at(ahead))) < 2 * base.robot_radius:  # the route leads back here
-            self.progress = max(self.progress, ahead - between)
-        to_end, closing = math.dist(here, end), self.route.length - self.progress < _LOOKAHEAD
+    @property
+    def is_astray(self) -> bool:
+        """So far from the route that it is better planned anew."""
+        legs = self.route.between(self.progress - 1, self.progress + 1)
+        return self.off_route > (ASIDE if self.route.is_open else max(leg.width for _, leg in legs) / 2)
+
+    @property
+    def trouble_at(self) -> Point:
+        """Where the route is barred, if it is."""
+        barred = self.way.barred_at if self.way else None
+        return barred or self.route.at(self.progress + self._base.shape.radius + 0.5)
+
+    def step(self, moment: Moment) -> Velocity:
+        pose = moment.map_from_odom @ moment.odom_from_base
+        here, end, steering = (pose.x, pose.y), self.route.legs[-1].end, self._steering
+        self.progress, self.off_route = self.route.project(here, self.progress, 1.0 + self.off_route)
+        to_end = math.dist(here, end)
+        if self.route.length - self.progress < 3 and to_end < _CLOSING / 2:  # the route leads back here
+            self.progress = max(self.progress, self.route.length - to_end)
         behind = abs(wrap(math.atan2(end[1] - pose.y, end[0] - pose.x) - pose.yaw)) > _BEHIND
-        self._in_place = closing and to_end < (_NEAR_ENOUGH if self._in_place or behind else _ARRIVED)
+        near = _NEAR_ENOUGH if self._in_place or behind or steering.stalled else _ARRIVED
+        self._in_place = self.route.length - self.progress < _CLOSING and to_end < near
+        if due := abs(moment.now - self._searched_at) > _SEARCH_PERIOD - 0.01:
+            self._searched_at, self._limits = moment.now, self._fence.points(self.progress, moment.error)
+        points = self._surroundings(moment, pose)
         if self._in_place:
-            self.no_room = ""
-            return self._turn_on_the_spot(pose, moving)
-        self.no_room = lack_of_room(self.route, self.progress, self._stopping, base.robot_radius, error)
-        if self.no_room:
-            return STOP
-        x, y = self.route.at(ahead)
-        way = math.atan2(y - pose.y, x - pose.x) - pose.yaw
-        if (aside := self._glance.turn(odom_from_base, way, obstacles, moving, seconds)) is not None:
-            return Velocity(turn=turn_rate(aside, base))
-
-        around = Surroundings(
-            map_from_odom.apply(obstacles.points()) - here,
-            self._corridors(pose, error),
-            base.robot_radius + base.clearance,
+            self.no_room, self.way = "", None
+            return self._face_the_goal(pose, moment.moving)
+        self.no_room = lack_of_room(
+            self.route, self.progress, self._stopping, self._base.shape.half_width, moment.error
         )
-        x, y = end[0] - pose.x, end[1] - pose.y
-        direct = closing and around.open_lengths(np.array([math.atan2(y, x)])).min() >= to_end - _ARRIVED
-        if not direct:
-            x, y = self.route.at(ahead)
-            x, y = around.way_round(here, (x - pose.x, y - pose.y), _LOOKAHEAD)
-            if math.hypot(x, y) < _NO_WAY and not (closing and math.dist((x + pose.x, y + pose.y), end) < 0.1):
-                return STOP
-        desired = math.atan2(y, x)
-        if self._is_dithering(desired, seconds):
-            return STOP
-        if (blind_side := self._blind_side(desired, pose, map_from_odom, obstacles, around, to_end)) is not None:
-            return Velocity(turn=turn_rate(blind_side, base))
-        bearing, lengths = around.best_direction(desired, math.hypot(x, y), _STAND_OFF)
-        self.open_paths = (desired + TURNS, lengths)
-        return self._towards(desired if direct else bearing, pose, around, moving, to_end if direct else math.inf)
+        if self.no_room:
+            return steering.safe(STOP)
+        if due or self.way is None:
+            self.way = self._search(moment.now, points)
+        if self.way.barred_at and self._fence.takes_room and not moment.moving.speed:
+            self.no_room = self._doubt(self.way.barred_at, moment.error)
+        if (turning := self._look(moment, pose, self.way, to_end)) is not None:
+            return turning
+        trail = self._trail.places(moment.odom_from_base, self._obstacles, self._base.shape.radius)
+        velocity = steering.follow(self.way, self._speed_limit(moment), moment.map_from_odom.apply(trail), due)
+        self._note_snag(moment, self.way)
+        return velocity
 
-    def _is_dithering(self, desired: float, seconds: float) -> bool:
-        """Among people the best way flips from side to side. A sudden new one must last before it counts."""
-        sudden = self._desired is not None and abs(wrap(desired - self._desired)) > _SUDDEN
-        self._doubted = self._doubted + seconds if sudden else 0.0
-        if sudden and self._doubted < _SECOND_THOUGHTS:
-            return True
-        self._desired = desired
-        return False
+    def _surroundings(self, moment: Moment, pose: Pose) -> Floats:
+        """Gives the steering all that the robot must keep off, and returns that."""
+        seen, movers = self._obstacles.points(), self._obstacles.movers.rows(moment.now)
+        legs, clearance = seen[:, 2] > 0, self._base.clearance
+        seen[:, :2] = moment.map_from_odom.apply(seen[:, :2])
+        seen[:, 2] = clearance - min(_NOISE, clearance / 4) + _OVERHANG * seen[:, 2]
+        movers[:, :2] = moment.map_from_odom.apply(movers[:, :2])
+        movers[:, 2:4] = Pose(yaw=moment.map_from_odom.yaw).apply(movers[:, 2:4])
+        points, steering = np.concatenate([seen, self._limits]), self._steering
+        steering.begin(pose, moment.moving, moment.seconds, movers)
+        if steering.avoid(points) < 0:  # a robot that is too near something may move, as long as it gets no nearer
+            kinds = np.concatenate([legs, np.full(len(self._limits), 2)])
+            local = steering.pose.inverse().apply(points[:, :2])
+            near = np.flatnonzero(np.hypot(*local.T) < self._base.shape.radius + points[:, 2] + _BESIDE)
+            slacks = self._base.shape.gaps(local[near]) - points[near, 2]
+            for kind in range(3):
+                chosen = (kinds[near] == kind) & (slacks < _BESIDE)
+                points[near[chosen], 2] += slacks[chosen].min(initial=0.0)
+            steering.avoid(points)
+        return points
 
-    def _blind_side(
-        self, desired: float, pose: Pose, map_from_odom: Pose, obstacles: Obstacles, around: Surroundings, to_end: float
-    ) -> float | None:
-        """How far to turn to see a part of the corridor that the camera has missed, before it is too near to see."""
-        ring = Pose(yaw=desired).apply(_RING)
-        ring = ring[obstacles.has_missed(map_from_odom.inverse().apply(ring + pose[:2]))]
-        lines, radii = around.corridors[:, :4], around.corridors[:, 4] + self._base.robot_radius
-        if to_end < _NO_WAY or not len(ring):
-            return None
-        ring = ring[np.any(distance_to_segments(ring[:, None], lines) < radii, axis=1)]
-        turns = wrap(np.arctan2(ring[:, 1], ring[:, 0]) - pose.yaw)
-        return float(turns[np.argmin(np.abs(turns))]) if len(turns) else None
+    def _search(self, now: float, points: Floats) -> Way:
+        route, last = self.route, min(self.progress + self._ahead, self.route.length)
+        stretch = route.points(np.linspace(self.progress, last, 2 + int((last - self.progress) / SPACING)))
+        aside = min(ASIDE, max(leg.width / 2 for _, leg in route.between(self.progress, last)))
+        self._snags = [snag for snag in self._snags if abs(now - snag[2]) < _SNAG_LASTS]
+        snags = np.array(self._snags).reshape(-1, 3)[:, :2]
+        start = self._steering.anchor(self.way) if self.way else self._steering.pose[:2]
+        way = find_way(start, stretch, last == route.length, points, aside, self._base, self.way, snags)
+        if way.gave_up:  # noise opens and closes a gap that only just fits, and the robot would turn to and fro
+            self._snags.append((*way.gave_up, now))
+        return way
 
-    def _towards(self, bearing: float, pose: Pose, around: Surroundings, moving: Velocity, to_end: float) -> Velocity:
-        base, off = self._base, wrap(bearing - pose.yaw)
-        travel = bearing if base.omnidirectional else pose.yaw
-        drift = pose.yaw + math.atan2(moving.y, moving.x) if moving.speed > _CREEP else travel
-        obstacle, side = around.open_lengths(np.array([travel, drift])).min(axis=0).tolist()
-        room = min(obstacle - _STAND_OFF * (obstacle < to_end), side + _ARRIVED, to_end)
-        speed = min(safe_speed(room, base), 1.2 * to_end + 0.01, self._speed_limit())
-        speed = min(speed, max(_CREEP, safe_speed(around.gap_ahead(travel) - _APPROACHING, base)))
-        speed *= max(0.0, 1 - (off / _SIDEWAYS[base.omnidirectional]) ** 2)
-        slip = travel - pose.yaw
-        return Velocity(speed * math.cos(slip), speed * math.sin(slip), turn_rate(0.8 * off, base))
+    def _note_snag(self, moment: Moment, way: Way) -> None:
+        """The search knows the shape only by its width. Where the whole shape gets stuck, it tries another way."""
+        stalled = self._steering.stalled and not self._steering.gives_way and moment.moving.speed < 0.03
+        self._stalled_for = (self._stalled_for + moment.seconds) * stalled
+        if self._stalled_for > _SNAGGED:
+            x, y = way.rows[min(4, len(way.rows) - 1), :2].tolist()
+            self._stalled_for = 0.0
+            self._snags.append((x, y, moment.now))
 
-    def _turn_on_the_spot(self, pose: Pose, moving: Velocity) -> Velocity:
+    def _doubt(self, barred: Point, error: PoseError) -> str:
+        limits = self._limits
+        near = np.hypot(*(limits[:, :2] - barred).T) < limits[:, 2] + self._base.shape.radius
+        if not self.route.is_open or limits[near, 2].max(initial=0.0) <= max(self._base.clearance, 0.1):
+            return ""
+        return (
+            f"the pose may be {error.largest:.2f} m off, and the way leads closer than that to a keep-out zone or the "
+            "map's edge. Drive by hand to a distinctive place, or give the localizer a pose."
+        )
+
+    def _look(self, moment: Moment, pose: Pose, way: Way, to_end: float) -> Velocity | None:
+        """Turning on the spot, to see what may still be beside the robot or what the camera has missed."""
+        radius, obstacles = self._base.shape.radius, self._obstacles
+        x, y = way.barred_at or way.rows[min(10, len(way.rows) - 1), :2].tolist()
+        ahead = math.atan2(y - pose.y, x - pose.x) - pose.yaw
+        aside = self._glance.turn(moment.odom_from_base, ahead, obstacles, moment.moving, moment.seconds)
+        if aside is None and obstacles.camera.looks_ahead and to_end > radius:
+            aside = blind_side(pose, moment.map_from_odom, way, radius, obstacles)
+        turning = None if aside is None else self._steering.turn(aside)
+        if turning is None:
+            self._glance.give_up()
+        return turning
+
+    def _face_the_goal(self, pose: Pose, moving: Velocity) -> Velocity:
         off = 0.0 if self._final_yaw is None else wrap(self._final_yaw - pose.yaw)
-        if abs(off) > _ALIGNED:
-            return Velocity(turn=turn_rate(0.8 * off, self._base))
-        self.arrived = moving == STOP
-        return STOP
+        turning = self._steering.turn(off) if abs(off) > _ALIGNED else STOP
+        self.arrived, self.cannot_turn = abs(off) <= _ALIGNED and moving == STOP, turning is None
+        return turning or STOP
 
-    def _speed_limit(self) -> float:
-        """An edge's limit holds from when the robot's front reaches it until its back has left."""
-        base, radius = self._base, self._base.robot_radius
-        limit = min(base.max_speed, safe_speed(self.route.length - self.progress + self.off_route, base))
+    def _speed_limit(self, moment: Moment) -> float:
+        """An edge's limit holds from when the robot's front reaches it until its back has left.
+
+        Someone who has stopped may set off again, so they are passed slowly.
+        """
+        base, radius, limit = self._base, self._base.shape.radius, moment.top_speed
+        for x, y in self._obstacles.movers.standing():
+            gap = math.hypot(x - moment.odom_from_base.x, y - moment.odom_from_base.y) - radius - BODY
+            limit = min(limit, CREEP + max(gap, 0.0) / _WARY)
         for start, leg in self.route.between(self.progress - radius, self.progress + self._stopping):
             if leg.speed < limit:
                 limit = min(limit, safe_speed(start - self.progress - radius, base, leg.speed))
         return limit
-
-    def _corridors(self, pose: Pose, error: PoseError) -> Floats:
-        rows = [
-            (*leg.start, *leg.end, max(leg.width / 2 - (self._base.robot_radius + error.margin(leg)), _LEAST_CORRIDOR))
-            for _, leg in self.route.between(self.progress - 1.0, self.progress + HORIZON)
-        ]
-        return np.array(rows) - (pose.x, pose.y, pose.x, pose.y, 0)

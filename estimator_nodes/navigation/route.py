@@ -8,6 +8,10 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+
 Point = tuple[float, float]
 OFF_GRAPH = -1
 
@@ -40,10 +44,13 @@ class Leg(NamedTuple):
 
 
 class Route:
-    """Places on it are named by the distance from its start."""
+    """Places on it are named by the distance from its start.
 
-    def __init__(self, legs: Sequence[Leg]) -> None:
-        self.legs = list(legs)
+    An open route has no corridors but the map's free space. It is a short cut, and `via` holds the edges that it cuts.
+    """
+
+    def __init__(self, legs: Sequence[Leg], via: Sequence[Leg] = ()) -> None:
+        self.legs, self.via, self.is_open = list(legs), list(via or legs), bool(via)
         self.starts = [0.0, *accumulate(leg.length for leg in legs)]
         self.length = self.starts.pop()
 
@@ -57,6 +64,13 @@ class Route:
     def at(self, distance: float) -> Point:
         index = self.index_at(distance)
         return self.legs[index].at(distance - self.starts[index])
+
+    def points(self, distances: Floats) -> Floats:
+        corners = np.array([self.legs[0].start, *(leg.end for leg in self.legs)])
+        return np.stack([np.interp(distances, [*self.starts, self.length], axis) for axis in corners.T], axis=1)
+
+    def edge_near(self, point: Point) -> Leg:
+        return min(self.via, key=lambda leg: math.dist(point, leg.at(leg.along(point))))
 
     def project(self, point: Point, near: float, reach: float) -> tuple[float, float]:
         """The nearest place within reach of a known one, and how far off the point is."""

@@ -46,10 +46,15 @@ class Safety:
         self.use_camera, self.stale_after = use_camera, stale_after
         self.emergency_stop = self.odometry_jumped = False
         self.state = State.SEARCHING
+        self.problem = ""  # any other that the caller knows of
         self._pulses: dict[str, dict[object, Pulse]] = {kind: {} for kind in _CURES}
 
     def heard(self, kind: str, now: float, stamp: float, which: object = None) -> None:
         self._pulses[kind].setdefault(which, Pulse()).beat(now, stamp)
+
+    def expect(self, kind: str, which: object) -> None:
+        """A source that exists, though it has said nothing usable."""
+        self._pulses[kind].setdefault(which, Pulse())
 
     def reason_to_stop(self, now: float) -> str:
         if self.emergency_stop:
@@ -65,4 +70,4 @@ class Safety:
             return "the odometry has jumped. Waiting for the localizer to follow."
         if self.state is not State.TRACKING:
             return f"the localizer is {self.state.value}. Drive by hand to a distinctive place, or give it a pose."
-        return ""
+        return self.problem

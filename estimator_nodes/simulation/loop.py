@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from estimator_nodes.localization.localizer import Localization, Localizer
+from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation import safety
 from estimator_nodes.navigation.navigator import Navigator
 from estimator_nodes.perception.depth import DepthParameters, find_obstacles, floor_in_view
 from estimator_nodes.perception.feed import Placed
-from estimator_nodes.perception.points import SensorFault
-from estimator_nodes.simulation.base import RADIUS
+from estimator_nodes.perception.points import NoReturn, SensorFault
 from estimator_nodes.simulation.robot import Robot
 
 _DEPTH = DepthParameters()
+_CIRCLE = np.array([(math.cos(turn), math.sin(turn)) for turn in np.arange(0, math.tau, 0.1)])
 
 
 class Loop:
@@ -39,19 +42,25 @@ class Loop:
 
     def outside_corridor(self) -> float:
         """For the referee: how far the robot sticks out of the corridors of its route; negative while it is inside."""
-        if (driver := self.navigator.driver) is None:
+        if (driver := self.navigator.driver) is None or driver.route.is_open:
             return -math.inf
-        here = self.robot.base.truth[:2]
+        pose, shape = self.robot.base.truth, self.robot.base.shape
         legs = [leg for _, leg in driver.route.between(driver.progress - 2, driver.progress + 3)]
-        return min(math.dist(here, leg.at(leg.along(here))) + RADIUS - leg.width / 2 for leg in legs)
+        most = min(math.dist(pose[:2], leg.at(leg.along(pose[:2]))) + shape.radius - leg.width / 2 for leg in legs)
+        if most <= 0:
+            return most
+        outline = pose.apply(shape.corners if len(shape.corners) else shape.radius * _CIRCLE)  # corridors overlap
+        apart = distance_to_segments(outline[:, None], np.array([(*leg.start, *leg.end) for leg in legs]))
+        return float((apart - [leg.width / 2 for leg in legs]).min(axis=1).max())
 
     def _sense(self) -> None:
         navigator, robot = self.navigator, self.robot
         now, odometry = robot.now, robot.base.odom_from_base
         placed = Placed(robot.scan(), odometry, robot.laser.mount)
         try:
-            navigator.obstacles.add_scan(now, odometry, self.localizer.points(placed))
-            navigator.safety.heard(safety.LASER, now, now)
+            navigator.hear_scan(now, now, odometry, self.localizer.points(placed))
+        except NoReturn as fault:
+            navigator.hear_blind(now, now, odometry, fault.points)
         except SensorFault:
             pass
         if result := self.localizer.observe(placed):

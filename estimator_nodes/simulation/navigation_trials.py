@@ -24,11 +24,12 @@ from estimator_nodes.simulation.loop import Loop
 from estimator_nodes.simulation.robot import TICK, Robot
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser, Wheels
 from estimator_nodes.simulation.trial import make_localizer
-from estimator_nodes.simulation.walkers import Walker
+from estimator_nodes.simulation.walkers import Strider, Walker
 from estimator_nodes.simulation.world import Box, Person, World
 
 MOST_ERROR, MOST_YAW_ERROR = 0.1, math.radians(5)
 _LONGEST = 400.0  # s
+_STANDING, _BRISK = 0.02, 1.5  # m/s
 _CAMERA = Kinect(width=96)
 # Where a table top may stick out into a corridor, and still leave a way past: its edge's place, and its side.
 _TABLE_SPOTS = [(2.6, 6.0, 1), (4.6, 6.0, -1), (11.9, 6.0, -1), (15.3, 6.0, 1), (17.5, 6.0, -1), (11.0, 3.6, -1)]
@@ -37,6 +38,19 @@ _GRID = cache(office.grid)
 
 def random_wheels(rng: np.random.Generator) -> Wheels:
     return Wheels(*rng.uniform((0.96, 0.95, -0.02, 0.005), (1.04, 1.05, 0.02, 0.03)).tolist())
+
+
+def random_robot(
+    world: World,
+    start: Pose,
+    parameters: NavigatorParameters,
+    rng: np.random.Generator,
+    laser: Laser | None = None,
+    tick: float = TICK,
+) -> Robot:
+    base = Base(start, parameters.base.omnidirectional, rng.uniform(0.05, 0.2), random_wheels(rng), rng)
+    base.shape, laser = parameters.base.shape, laser or (Laser() if rng.random() < 0.5 else HOKUYO_URG)
+    return Robot(world, base, laser, _CAMERA if parameters.use_camera else None, rng, tick)
 
 
 def office_loop(
@@ -57,9 +71,7 @@ def office_loop(
     localizer: Localizer = make_localizer(grid, told, {**model, **(localizer_values or {})})
     navigator = Navigator({"": office.graph()}, parameters)
     navigator.set_floor("", grid)
-    base = Base(start, parameters.base.omnidirectional, rng.uniform(0.05, 0.2), random_wheels(rng), rng)
-    laser = laser or (Laser() if rng.random() < 0.5 else HOKUYO_URG)
-    return Loop(Robot(world, base, laser, _CAMERA if parameters.use_camera else None, rng, tick), localizer, navigator)
+    return Loop(random_robot(world, start, parameters, rng, laser, tick), localizer, navigator)
 
 
 def random_walkers(rng: np.random.Generator, count: int, clear_of: Pose) -> list[Walker]:
@@ -84,7 +96,12 @@ def random_place(rng: np.random.Generator) -> Pose:
 def run_errand(
     loop: Loop, goal: Pose, longest: float = _LONGEST, gives_up: Callable[[], bool] = lambda: False
 ) -> dict[str, Any]:
-    """Drive to the goal, with a referee. A collision ends the errand."""
+    """Drive to the goal, with a referee. A collision ends the errand.
+
+    Someone who walks into a robot that stands is counted apart. If it moves, that is a collision.
+    """
+    striders, touches, driven = [one for one in loop.robot.world.people if isinstance(one, Strider)], 0, 0.0
+    look_at, closing = 0.0, loop.navigator.parameters.base.max_speed + _BRISK  # no gap can shrink faster
     navigator, began, least_gap, outside = loop.navigator, loop.robot.now, math.inf, -math.inf
     try:
         navigator.start(Goal(goal, navigator.floor))
@@ -94,14 +111,24 @@ def run_errand(
         if gives_up():
             break
         loop.step()
-        if loop.robot.base.velocity.speed or navigator.door_request:
-            least_gap, outside = min(least_gap, loop.robot.gap()), max(outside, loop.outside_corridor())
+        speed, touches, before = loop.robot.base.velocity.speed, sum(one.touches for one in striders), touches
+        turns = loop.robot.base.velocity.turn and len(loop.robot.base.shape.corners)
+        driven += speed * loop.robot.tick
+        if touches > before and speed > _STANDING:
+            least_gap = 0.0
+        if speed > _STANDING * bool(striders) or turns or navigator.door_request:
+            outside = max(outside, loop.outside_corridor())
+            if loop.robot.now >= look_at:
+                least_gap = min(least_gap, gap := loop.robot.gap())
+                look_at = loop.robot.now + (min(gap, 1.0) - least_gap) / closing
     error, yaw_error = math.dist(loop.robot.base.truth[:2], goal[:2]), abs(wrap(loop.robot.base.truth.yaw - goal.yaw))
     arrived = navigator.phase is Phase.ARRIVED and error <= MOST_ERROR and yaw_error <= MOST_YAW_ERROR
     return {
         "succeeded": arrived and least_gap > 0 and outside <= 0,
         "collision": least_gap <= 0,
         "left_corridor": outside > 0,
+        "walked_into": touches > 0 and least_gap > 0,
+        "driven_m": driven,
         "least_gap_m": least_gap,
         "error_m": error,
         "yaw_error_deg": math.degrees(yaw_error),

@@ -10,16 +10,17 @@ import numpy as np
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.laser import Scan
-from estimator_nodes.simulation.base import RADIUS, Base
+from estimator_nodes.simulation.base import Base
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.walkers import Walker
-from estimator_nodes.simulation.world import World
+from estimator_nodes.simulation.world import Box, World
 
 if TYPE_CHECKING:
     from estimator_nodes.simulation.door_physics import DoorPhysics
 
 TICK = 0.05  # s
+_GRAZE = 0.005  # m from a wall at which a corner counts as touching, since it has no sign
 
 
 class Robot:
@@ -50,7 +51,7 @@ class Robot:
         self.base.advance(self.now, self.tick)
         for person in self.world.people:
             if isinstance(person, Walker):
-                person.advance(self.tick, self.base.truth[:2], RADIUS)
+                person.advance(self.tick, self.base.truth, self.base.shape.radius)
         if self.physics:
             self.physics.advance(self.tick, self.base.truth)
             self.world.door_edges = self.physics.edges()
@@ -63,12 +64,21 @@ class Robot:
         return self.camera.measure(self.world, self.base.truth, self.now, self._rng) if self.camera else None
 
     def gap(self) -> float:
-        """Between the base and the nearest thing, seen or not. Walkers never touch it by themselves."""
-        (x, y, _), solids = self.base.truth, self.world.solids(self.now)
+        """Between the base and the nearest thing, seen or not. People stop short of touching it by themselves."""
+        pose, shape = self.base.truth, self.base.shape
+        (x, y, _), solids = pose, self.world.solids(self.now, (pose.x, pose.y, 1.0))
         flat, boxes, round_ = (solids[solids[:, 0] == kind, 1:5] for kind in range(3))
+        flat = np.vstack([flat, self.world.glass])
+        if len(shape.corners):
+            flat = np.vstack([flat, *(Box(*box).outline() for box in boxes.tolist())])
+            to_corners = distance_to_segments(pose.apply(shape.corners)[:, None], flat).min(initial=np.inf)
+            points = np.vstack([round_[:, :3], np.pad(flat.reshape(-1, 2), ((0, 0), (0, 1)))])
+            points = points[np.hypot(*(points[:, :2] - (x, y)).T) < shape.radius + 1]
+            to_points = shape.gaps(pose.inverse().apply(points[:, :2])) - points[:, 2]
+            return float(min(to_corners - _GRAZE, to_points.min(initial=np.inf)))
         gaps = [
-            distance_to_segments(np.array([x, y]), np.vstack([flat, self.world.glass])).min(),
+            distance_to_segments(np.array([x, y]), flat).min(initial=np.inf),
             (np.hypot(round_[:, 0] - x, round_[:, 1] - y) - round_[:, 2]).min(initial=np.inf),
             *(math.hypot(max(a - x, 0, x - c), max(b - y, 0, y - d)) for a, b, c, d in boxes.tolist()),
         ]
-        return float(min(gaps)) - RADIUS
+        return float(min(gaps)) - shape.radius

@@ -1,15 +1,16 @@
-"""People who notice the robot."""
+"""People who notice the robot, and people who do not stop for it."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
 
+from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.simulation.world import TORSO, Cylinder, Person
 
 _NEAR, _POLITENESS = 1.5, 15.0  # m, and s after which a walker that near squeezes past to the far end of its way
 _SHYNESS = 0.3  # m from the robot at which a walker stops
-_PATIENCE, _RETREAT, _REST = 2.0, 2.0, 10.0  # s
+_PATIENCE, _RETREAT, _REST, _TURNING = 2.0, 2.0, 10.0, 3.0  # s
 
 
 @dataclass
@@ -26,19 +27,54 @@ class Walker:
     def body(self, time: float) -> list[Cylinder]:
         return self.person.body(self.clock)
 
-    def advance(self, seconds: float, robot: tuple[float, float], radius: float) -> None:
+    def advance(self, seconds: float, robot: Pose, radius: float) -> None:
         self._since_turning += seconds
-        self._near_for = (self._near_for + seconds) * (math.dist(self.person.place(self.clock), robot) < _NEAR)
+        self._near_for = (self._near_for + seconds) * (math.dist(self.person.place(self.clock), robot[:2]) < _NEAR)
         if self._near_for > _POLITENESS:
             leg = math.dist(self.person.start, self.person.end) / self.person.speed
-            self.clock = max((0.0, leg), key=lambda clock: math.dist(self.person.place(clock), robot))
+            self.clock = max((0.0, leg), key=lambda clock: math.dist(self.person.place(clock), robot[:2]))
         if _RETREAT < self._since_turning < _RETREAT + _REST:
             return
         later = self.clock + self._direction * seconds
-        before, after = (math.dist(self.person.place(clock), robot) for clock in (self.clock, later))
+        before, after = (math.dist(self.person.place(clock), robot[:2]) for clock in (self.clock, later))
         if after >= before or after > radius + TORSO + _SHYNESS:
             self.clock, self._waited = later, 0.0
             return
         self._waited += seconds
         if self._waited > _PATIENCE:
             self._direction, self._waited, self._since_turning = -self._direction, 0.0, 0.0
+
+
+@dataclass
+class Strider(Walker):
+    """Does not stop for a robot that can see them coming, and rests at each end of their way.
+
+    They do not walk into the robot's back, nor set off while it drives past them. After a touch they turn back.
+    """
+
+    touches: int = field(default=0, init=False)
+    _resting: float = field(default=-math.inf, init=False)
+    _robot_was: tuple[float, float] = field(default=(0.0, 0.0), init=False)
+
+    def advance(self, seconds: float, robot: Pose, radius: float) -> None:
+        passing = robot[:2] != self._robot_was and math.dist(self.person.place(self.clock), robot[:2]) < _NEAR
+        self._robot_was, self._resting = robot[:2], self._resting - seconds
+        if self._resting > -seconds and (self._resting > 0 or passing):
+            self._resting = max(self._resting, seconds / 2)
+            return
+        later, leg = (
+            self.clock + self._direction * seconds,
+            math.dist(self.person.start, self.person.end) / self.person.speed,
+        )
+        before, after = (robot.step_to(Pose(*self.person.place(clock))) for clock in (self.clock, later))
+        if after.distance < before.distance:
+            if after.distance < radius + TORSO:
+                self.touches, self._direction = self.touches + 1, -self._direction
+                return
+            if after.x < 0 and after.distance < radius + TORSO + _SHYNESS:
+                self._waited += seconds
+                self._direction *= -1 if self._waited > _PATIENCE else 1
+                return
+        if later // leg != self.clock // leg:
+            self._resting = _TURNING
+        self.clock, self._waited = later, 0.0

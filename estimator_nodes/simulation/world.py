@@ -13,6 +13,7 @@ from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.simulation import _rays_kernel
 
 TORSO = 0.19  # m, its radius
+_MANY_WALLS, _TILE = 500, 2.0  # and m
 
 
 class Cylinder(NamedTuple):
@@ -90,22 +91,34 @@ class World:
     ceiling: float = 2.6
     door_edges: Floats = field(default_factory=lambda: np.empty((0, 4)))
     glass: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    posts: Floats = field(default_factory=lambda: np.empty((0, 3)))  # x, y and radius
+    _nearby: dict[tuple[int, ...], Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    def solids(self, time: float) -> Floats:
-        """All that sensors can see, as the kernel takes it."""
+    def solids(self, time: float, around: tuple[float, float, float] | None = None) -> Floats:
+        """All that sensors can see, as the kernel takes it. It may leave out walls beyond a circle (x, y, radius)."""
+        walls = self.walls.segments
+        if around and len(walls) > _MANY_WALLS:
+            x, y, radius = (math.floor(value / _TILE) for value in around)
+            if (key := (id(self.walls), x, y, radius)) not in self._nearby:
+                if len(self._nearby) > 16:
+                    self._nearby.clear()
+                self._nearby[key] = walls[self.walls.near((x + 0.5) * _TILE, (y + 0.5) * _TILE, (radius + 2) * _TILE)]
+            walls = self._nearby[key]
         cylinders = [leg for table in self.tables for leg in table.legs()]
         cylinders += [part for person in self.people for part in person.body(time)]
         rows = [(1, *box) for box in self.boxes + [table.top() for table in self.tables]]
         rows += [(2, x, y, radius, 0, bottom, top) for x, y, radius, bottom, top in cylinders]
-        flat = len(self.walls.segments) + len(self.door_edges)
-        solids = np.zeros((flat + len(rows), 7))
-        solids[:flat, 1:5], solids[:flat, 6] = np.concatenate([self.walls.segments, self.door_edges]), self.ceiling
-        solids[flat:] = np.reshape(rows, (-1, 7))
+        flat = len(walls) + len(self.door_edges)
+        solids = np.zeros((flat + len(rows) + len(self.posts), 7))
+        solids[:flat, 1:5], solids[:flat, 6] = np.concatenate([walls, self.door_edges]), self.ceiling
+        solids[flat : flat + len(rows)] = np.reshape(rows, (-1, 7))
+        posts = solids[flat + len(rows) :]
+        posts[:, 0], posts[:, 1:4], posts[:, 6] = 2, self.posts, 1.0
         return solids
 
     def cast(self, eye: tuple[float, float, float], rays: Floats, reach: float, time: float) -> Floats:
         """The multiple of each ray at which it meets a solid, or infinity. Floor and ceiling are not among them."""
-        solids, out = self.solids(time), np.full(len(rays), np.inf)
+        solids, out = self.solids(time, (eye[0], eye[1], reach)), np.full(len(rays), np.inf)
         _rays_kernel.cast(eye, rays, solids, reach, np.empty((128, len(solids) + 1), np.intc), out)
         return out
 

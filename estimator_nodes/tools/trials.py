@@ -32,6 +32,6 @@ def run_trials(trial: Callable[[int], dict[str, Any]], count: int) -> dict[str, 
         if isinstance(first, bool):
             summary["collisions" if key == "collision" else key] = sum(values)
         elif isinstance(first, float) and (finite := [value for value in values if np.isfinite(value)]):
-            spread = np.percentile(finite, [0, 50, 100]).round(3).tolist()
-            summary[key] = dict(zip(("least", "median", "most"), spread, strict=True))
+            spread = np.round([*np.percentile(finite, [0, 50, 100]), np.mean(finite)], 3).tolist()
+            summary[key] = dict(zip(("least", "median", "most", "mean"), spread, strict=True))
     return summary

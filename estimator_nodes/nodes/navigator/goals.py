@@ -8,6 +8,8 @@ from typing import Any
 
 from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import PoseStamped
+from lifecycle_msgs.msg import State
+from lifecycle_msgs.srv import GetState
 from nav2_msgs.action import NavigateToPose
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -17,11 +19,12 @@ from std_msgs.msg import Header, String
 from std_srvs.srv import Trigger
 
 from estimator_nodes.geometry.transform import Transform
-from estimator_nodes.geometry.transform_buffer import frame_name
+from estimator_nodes.geometry.transform_buffer import TransformError, frame_name
 from estimator_nodes.navigation.floors import Goal, find_place
 from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.planner import Unreachable
 from estimator_nodes.nodes.common import messages
+from estimator_nodes.perception.feed import Feed
 
 _FEEDBACK_PERIOD = 0.2  # s
 _FAILED = 9000  # the error code with which Nav2's navigator means "unknown"; the text says more
@@ -30,14 +33,15 @@ _FAILED = 9000  # the error code with which Nav2's navigator means "unknown"; th
 class Goals:
     """A new goal pre-empts the last, by whichever way it comes. A refused one leaves the last running."""
 
-    def __init__(self, node: Node, navigator: Navigator) -> None:
-        self._node, self._navigator = node, navigator
+    def __init__(self, node: Node, navigator: Navigator, feed: Feed) -> None:
+        self._node, self._navigator, self._feed = node, navigator, feed
         self._action: tuple[Any, Future] | None = None
         self._now = self._began = self._fed_at = 0.0
         self._refusals = node.create_publisher(String, "goal_refused", 10)
         node.create_subscription(PoseStamped, "goal_pose", lambda pose: self._start(partial(self._at, pose)), 10)
         node.create_subscription(String, "goal_place", lambda name: self._start(partial(self._named, name.data)), 10)
         node.create_service(Trigger, "cancel_navigation", self._cancel)
+        node.create_service(GetState, "bt_navigator/get_state", self._tell_state)
         self._server = ActionServer(
             node,
             NavigateToPose,
@@ -67,12 +71,15 @@ class Goals:
             self._action[0].publish_feedback(feedback)
 
     def _at(self, message: PoseStamped) -> Goal:
-        frame = frame_name(self._navigator.parameters.global_frame_id)
-        if frame_name(message.header.frame_id) != frame:
-            raise Unreachable(f"its frame is {message.header.frame_id[:60]!r}. Give it in {frame}.")
+        """A goal in another frame is placed on the map once, by the newest transform."""
+        frame, given = frame_name(self._navigator.parameters.global_frame_id), frame_name(message.header.frame_id)
+        try:
+            map_from_given = Transform() if given == frame else self._feed.transforms.lookup(frame, given)
+        except TransformError:
+            raise Unreachable(f"tf does not know its frame, {given[:60]!r}. Give it in {frame}.") from None
         if (transform := Transform.from_fields(message.pose.position, message.pose.orientation).normalized()) is None:
             raise Unreachable("it must be finite, with a unit quaternion.")
-        return Goal(transform.planar(), self._navigator.floor)
+        return Goal((map_from_given @ transform).planar(), self._navigator.floor)
 
     def _named(self, name: str) -> Goal:
         return find_place(self._navigator.floors, self._navigator.floor, name)
@@ -91,6 +98,13 @@ class Goals:
     def _cancel(self, _: Any, response: Any) -> Any:
         response.success = self._navigator.goal is not None
         self._navigator.end(Phase.IDLE, "cancelled")
+        return response
+
+    def _tell_state(self, _: Any, response: Any) -> Any:
+        """Nav2's Python client, BasicNavigator, waits for this before it sends a goal."""
+        active = State(id=State.PRIMARY_STATE_ACTIVE, label="active")
+        inactive = State(id=State.PRIMARY_STATE_INACTIVE, label="inactive")
+        response.current_state = active if self._navigator.floors else inactive
         return response
 
     async def _execute(self, handle: Any) -> Any:

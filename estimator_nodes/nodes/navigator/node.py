@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import time
-from pathlib import Path
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped
-from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
@@ -19,10 +17,6 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.filter import State
-from estimator_nodes.maps.derive_graph import derive_graph
-from estimator_nodes.maps.graph import Graph
-from estimator_nodes.maps.graph_file import load_building
-from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.navigation import safety
 from estimator_nodes.navigation.motion import STOP
 from estimator_nodes.navigation.navigator import Navigator, Phase
@@ -30,8 +24,10 @@ from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.nodes.common import handover, messages
 from estimator_nodes.nodes.common.pose_listener import PoseListener
 from estimator_nodes.nodes.common.runtime import ERROR, OK, WARN, Diagnostics, Finding, NodeParameters, spin
+from estimator_nodes.nodes.navigator.base_link import BaseLink
 from estimator_nodes.nodes.navigator.floor_switch import FloorSwitch
 from estimator_nodes.nodes.navigator.goals import Goals
+from estimator_nodes.nodes.navigator.maps import Maps
 from estimator_nodes.nodes.navigator.outputs import NavigatorOutputs
 from estimator_nodes.perception.clouds import OBSTACLES, read_columns
 from estimator_nodes.perception.feed import stamp_seconds
@@ -45,12 +41,12 @@ class NavigatorNode(Node):
     def __init__(self) -> None:
         super().__init__("navigator")
         parameters = NodeParameters(self, NavigatorParameters(), self._apply).value
-        self._grid: OccupancyGrid | None = None
-        self._map_problem = ""
         self._covariance: Floats | None = None
+        self._view: Floats = np.empty((0, 2))
         self._navigator = navigator = Navigator({}, parameters)
-        self._listener = PoseListener(self, self._heard, self._on_scan, navigator.obstacles.forget)
-        self._outputs, self._goals = NavigatorOutputs(self, navigator), Goals(self, navigator)
+        self._listener = PoseListener(self, self._heard, self._on_scan, navigator.hear_jump, self._on_blind)
+        self._outputs, self._goals = NavigatorOutputs(self, navigator), Goals(self, navigator, self._listener.feed)
+        self._base, self._maps = BaseLink(self, parameters), Maps(self, navigator, self._halt)
         self._floors = FloorSwitch(self, navigator)
         self._apply(parameters)
         subscribe = self.create_subscription
@@ -58,7 +54,6 @@ class NavigatorNode(Node):
         subscribe(PolygonStamped, VIEW_TOPIC, self._on_view, messages.LATCHED)
         subscribe(String, "localization_state", self._on_state, messages.LATCHED)
         for qos in messages.ANY_MAP:
-            subscribe(GridMessage, "map", self._on_map, qos)
             self._pose_topic = subscribe(PoseWithCovarianceStamped, "amcl_pose", self._on_pose, qos).topic_name
         subscribe(Empty, "help_given", lambda _: navigator.confirm(), 10)
         subscribe(DiagnosticStatus, handover.REPORT_TOPIC, self._on_door, 10)
@@ -69,48 +64,30 @@ class NavigatorNode(Node):
 
     def before_shutdown(self) -> None:
         self._navigator.end(Phase.FAILED, "the navigator has shut down.")
-        self._navigator.command = STOP
-        self._outputs.publish(self._listener.now)
+        self._halt()
         self._outputs.close()
         time.sleep(0.1)  # for DDS to deliver the stop
+
+    def _halt(self) -> None:
+        self._navigator.command = STOP
+        self._base.send(STOP, self._listener.now)
+        self._outputs.publish(self._listener.now)
 
     def _apply(self, parameters: NavigatorParameters) -> None:
         if self._navigator.goal:
             raise EstimatorError("the robot is on its way. Cancel the goal first.")
-        self._navigator.configure(self._load(parameters), parameters, self._grid)
+        self._maps.configure(parameters)
         self._listener.feed.frames, self._listener.map_frame = parameters.frames, parameters.global_frame_id
-        self._outputs.connect()
-
-    def _load(self, parameters: NavigatorParameters) -> dict[str, Graph]:
-        base = parameters.base
-        if parameters.graph_file:
-            return load_building(Path(parameters.graph_file), base.max_speed)
-        return {"": derive_graph(self._grid, 2 * (base.robot_radius + base.clearance))} if self._grid else {}
-
-    def _on_map(self, message: GridMessage) -> None:
-        navigator = self._navigator
-        try:
-            grid, self._map_problem = OccupancyGrid.from_message(message), ""
-            if self._grid is not None and grid.equals(self._grid):
-                return
-            self._grid = grid
-            if navigator.parameters.graph_file:
-                navigator.set_floor(navigator.floor, self._grid)
-                return
-            if navigator.goal:
-                navigator.end(Phase.FAILED, "the map was replaced. Send the goal again.")
-            navigator.command = STOP
-            self._outputs.publish(self._listener.now)  # deriving a graph takes a while
-            navigator.configure(self._load(navigator.parameters), navigator.parameters, self._grid)
-        except EstimatorError as error:
-            self._map_problem = f"the map was refused: {error}"
+        self._base.configure(parameters)
 
     def _heard(self, kind: str, stamp: float) -> None:
         self._navigator.safety.heard(kind, self._listener.now, stamp)
 
     def _on_scan(self, stamp: float, odom_from_base: Pose, points: Points) -> None:
-        self._navigator.obstacles.add_scan(stamp, odom_from_base, points)
-        self._navigator.safety.heard(safety.LASER, self._listener.now, stamp, points.sensor)
+        self._navigator.hear_scan(self._listener.now, stamp, odom_from_base, points)
+
+    def _on_blind(self, stamp: float, odom_from_base: Pose, points: Points) -> None:
+        self._navigator.hear_blind(self._listener.now, stamp, odom_from_base, points)
 
     def _on_obstacles(self, message: PointCloud2) -> None:
         stamp = stamp_seconds(message.header.stamp)
@@ -123,9 +100,11 @@ class NavigatorNode(Node):
             self._heard(safety.CAMERA, stamp)
 
     def _on_view(self, message: PolygonStamped) -> None:
-        self._navigator.obstacles.set_view(
-            np.reshape([(point.x, point.y) for point in message.polygon.points], (-1, 2))
-        )
+        """It is repeated, and only a new one makes the camera look again."""
+        view = np.reshape([(point.x, point.y) for point in message.polygon.points], (-1, 2))
+        if view.shape != self._view.shape or not np.allclose(view, self._view, atol=0.05):
+            self._view = view
+            self._navigator.obstacles.set_view(view)
 
     def _on_state(self, message: String) -> None:
         self._navigator.safety.state = next((state for state in State if state.value == message.data), State.LOST)
@@ -148,14 +127,16 @@ class NavigatorNode(Node):
         # None comes at rest, so the last one holds for as long as its publisher is there.
         navigator.covariance = self._covariance if self.count_publishers(self._pose_topic) else None
         navigator.safety.odometry_jumped = not listener.is_settled
-        navigator.step(listener.now)
+        self._base.check()
+        navigator.safety.problem = self._maps.problems["keep-out mask"] or self._base.problem
+        self._base.send(navigator.step(listener.now), listener.now)
         self._outputs.publish(listener.now)
         self._goals.report(listener.now)
         self._floors.follow()
 
     def _diagnose(self) -> Finding:
         navigator = self._navigator
-        if problem := self._map_problem or self._outputs.mail_problem:
+        if problem := " ".join(filter(None, (*self._maps.problems.values(), self._outputs.mail_problem))):
             return Finding(ERROR, problem)
         if not navigator.floors:
             return Finding(
@@ -163,6 +144,8 @@ class NavigatorNode(Node):
             )
         if not navigator.goal and (reason := navigator.reason_to_stop(self._listener.now)):
             return Finding(WARN, f"could not drive now: {reason}")
+        if self._base.doubt:
+            return Finding(WARN, self._base.doubt)
         troubled = navigator.phase in (Phase.STOPPED, Phase.BLOCKED, Phase.WAITING, Phase.FAILED)
         return Finding(WARN if troubled else OK, f"{navigator.phase.value}: {navigator.text}")
 

@@ -1,14 +1,13 @@
-"""What the navigator node publishes."""
+"""What the navigator node publishes, but for its commands."""
 
 from __future__ import annotations
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header, String
@@ -16,11 +15,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.navigation.alert_mail import send_alert
-from estimator_nodes.navigation.motion import STOP
 from estimator_nodes.navigation.navigator import Navigator
 from estimator_nodes.nodes.common import handover, messages
 
-_STOPS_FOR = 1.0  # s of zero commands, after which the base is left to whoever else may drive it
 _DISPLAY_PERIOD = 0.2  # s
 _MOST_SHOWN = 20_000  # edges
 
@@ -28,7 +25,6 @@ _MOST_SHOWN = 20_000  # edges
 class NavigatorOutputs:
     def __init__(self, node: Node, navigator: Navigator) -> None:
         self._node, self._navigator, publisher = node, navigator, node.create_publisher
-        self._velocity: Any = None
         self._state = publisher(String, "navigation_state", messages.LATCHED)
         self._notices = {
             "request": publisher(String, "help_request", 10),
@@ -42,23 +38,13 @@ class NavigatorOutputs:
         self._open_paths = publisher(Marker, "open_paths", 1)
         self._mailer, self.mail_problem = ThreadPoolExecutor(1, "mail"), ""
         self._shown: dict[str, object] = {}
-        self._moved_at = self._shown_at = -math.inf
-
-    def connect(self) -> None:
-        kind = TwistStamped if self._navigator.parameters.enable_stamped_cmd_vel else Twist
-        if self._is_new("type", kind):
-            if self._velocity is not None:
-                self._node.destroy_publisher(self._velocity)
-            self._velocity = self._node.create_publisher(kind, "cmd_vel", 10)
+        self._shown_at = -math.inf
 
     def close(self) -> None:
         self._mailer.shutdown(wait=False)
 
     def publish(self, now: float) -> None:
         navigator = self._navigator
-        self._moved_at = now if navigator.command != STOP else min(self._moved_at, now)
-        if now - self._moved_at < _STOPS_FOR:
-            self._command(now)
         if navigator.door_request:
             self._door.publish(handover.request_message(navigator.door_request))
         if self._is_new("state", state := f"{navigator.phase.value}: {navigator.text}"):
@@ -72,15 +58,6 @@ class NavigatorOutputs:
         if abs(now - self._shown_at) >= _DISPLAY_PERIOD and navigator.floors:
             self._shown_at = now
             self._show(Header(stamp=messages.time_message(now), frame_id=navigator.parameters.global_frame_id))
-
-    def _command(self, now: float) -> None:
-        parameters, twist = self._navigator.parameters, Twist()
-        twist.linear.x, twist.linear.y, twist.angular.z = map(float, self._navigator.command)
-        if parameters.enable_stamped_cmd_vel:
-            header = Header(stamp=messages.time_message(now), frame_id=parameters.frames.base_frame_id)
-            self._velocity.publish(TwistStamped(header=header, twist=twist))
-        else:
-            self._velocity.publish(twist)
 
     def _mail(self, text: str) -> None:
         try:
@@ -111,9 +88,10 @@ class NavigatorOutputs:
             poses = [(*point, leg.heading) for leg in legs for point in (leg.start, leg.end)]
             stamped = [PoseStamped(header=header, pose=messages.pose_message(pose)) for pose in poses]
             self._plan.publish(Path(header=header, poses=stamped))
-        if driver and self._open_paths.get_subscription_count():
-            (bearings, lengths), (x, y, _) = driver.open_paths, navigator.pose
-            rays = np.stack([0 * lengths, 0 * lengths, lengths * np.cos(bearings), lengths * np.sin(bearings)], axis=1)
-            marker = messages.line_marker(header, "open paths", rays + (x, y, x, y), 0.01, (0.9, 0.3, 0.15, 1.0))
+        if driver and driver.way and self._open_paths.get_subscription_count():
+            way, movers = driver.way.rows[:, :2], navigator.obstacles.movers.rows(navigator.now)
+            walks = [navigator.map_from_odom.apply(movers[:, :2] + ahead * movers[:, 2:4]) for ahead in (0, 1)]
+            lines = np.vstack([np.hstack([way[:-1], way[1:]]), np.hstack(walks)])
+            marker = messages.line_marker(header, "open paths", lines, 0.03, (0.9, 0.3, 0.15, 1.0))
             marker.lifetime.sec = 1
             self._open_paths.publish(marker)

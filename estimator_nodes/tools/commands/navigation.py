@@ -43,7 +43,15 @@ def _map_graph(args: argparse.Namespace) -> int:
     return 0
 
 
+def add_trial_options(trials: argparse.ArgumentParser) -> None:
+    trials.add_argument("--map", type=Path, help="for navigation trials; default: the office, with its written graph")
+
+
 def trial(args: argparse.Namespace) -> Callable[[int], Any]:
+    from estimator_nodes.simulation.map_trials import map_trial, site_of
     from estimator_nodes.simulation.navigation_trials import navigation_trial
 
+    if args.map:
+        site_of(args.map)  # a bad map is refused here, once
+        return partial(map_trial, args.map, args.seed)
     return partial(navigation_trial, args.seed)

@@ -15,6 +15,7 @@ def add(commands: Commands) -> None:
     trials.add_argument("kind", choices=("navigation", "door"))
     trials.add_argument("--count", type=int, default=20, metavar="N")
     trials.add_argument("--seed", type=int, default=0, metavar="S")
+    navigation.add_trial_options(trials)
     doors.add_trial_options(trials)
     trials.set_defaults(act=_trials)
 
@@ -24,6 +25,8 @@ def _trials(args: argparse.Namespace) -> int:
 
     if args.count < 1 or args.seed < 0:
         raise EstimatorError("--count must be 1 or more, and --seed 0 or more.")
+    if args.map and args.kind != "navigation":
+        raise EstimatorError("--map is for navigation trials only.")
     trial = doors.trial(args) if args.kind == "door" else navigation.trial(args)
     print(json.dumps(run_trials(trial, args.count)))
     return 0

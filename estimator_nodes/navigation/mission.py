@@ -1,0 +1,172 @@
+"""The way to one goal, floor by floor and door by door. A mission yields a velocity at each step."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps.graph import UNNAMED_DOOR
+from estimator_nodes.navigation.cockpit import Cockpit, Phase, Steps
+from estimator_nodes.navigation.door_passage import pass_door
+from estimator_nodes.navigation.driver import Driver, Moment
+from estimator_nodes.navigation.floors import Goal, rides
+from estimator_nodes.navigation.motion import STOP
+from estimator_nodes.navigation.obedience import Obedience
+from estimator_nodes.navigation.planner import Unreachable
+from estimator_nodes.navigation.route import OFF_GRAPH, Leg, Route
+
+_PROGRESS = 0.1  # m
+_SLACK_SECONDS, _SLACK_FACTOR = 60.0, 6.0  # a drive may move for this long, plus this many times what it should take
+
+
+class Mission:
+    def __init__(self, cockpit: Cockpit) -> None:
+        self._cockpit, self._obedience = cockpit, Obedience()
+
+    def travel(self, goal: Goal) -> Steps[None]:
+        cockpit = self._cockpit
+        for elevator, floor in rides(cockpit.floors, cockpit.floor, goal.floor):
+            yield from self._ride(elevator, floor)
+        yield from self._go(goal.pose)
+        if (error := cockpit.pose_error.largest) > (most := cockpit.parameters.most_arrival_error):
+            raise Unreachable(
+                f"the pose is at {goal}, but may be {error:.2f} m off, and most_arrival_error is {most:g} m. "
+                "Choose a goal nearer to something that the map shows, or allow more."
+            )
+
+    def _ride(self, elevator: str, floor: str) -> Steps[None]:
+        cockpit = self._cockpit
+        hall, cabin = cockpit.planner.graph.elevators[elevator]
+        if math.dist(cockpit.pose[:2], cabin[:2]) > 0.3:
+            yield from self._go(hall)
+            cockpit.request(request := f"Please call elevator {elevator}, hold its door, and confirm.")
+            yield from cockpit.wait(request, lambda: cockpit.confirmed)
+            cockpit.made_progress()
+            yield from self._go(cabin @ Pose(yaw=math.pi))
+        # With the cabin shut the localizer may lose itself, so from here on only odometry counts.
+        there_from_odom = cockpit.floors[floor].elevators[elevator][1] @ cabin.inverse() @ cockpit.map_from_odom
+        cockpit.request(request := f"Please take me to floor {floor}, hold the door there, and confirm.")
+        yield from cockpit.wait(request, lambda: cockpit.confirmed, then_check=False)
+        cockpit.wanted_floor = (floor, there := there_from_odom @ cockpit.odom_from_base)
+        cockpit.obstacles.forget(cockpit.odom_from_base)
+        cockpit.trail.forget()
+        cockpit.made_progress()
+        yield from cockpit.wait(f"switching to floor {floor}", partial(self._has_switched, there))
+
+    def _has_switched(self, there: Pose) -> bool:
+        return self._cockpit.wanted_floor is None and there.step_to(self._cockpit.pose).distance < 0.5
+
+    def _go(self, goal: Pose) -> Steps[None]:
+        """Stretch by stretch, each up to the next door or the goal."""
+        cockpit, opened = self._cockpit, set[str]()
+        self._target, self._closed = goal, list[int]()
+        route = self._plan()
+        while True:
+            legs = route.legs
+            first = next((k for k, leg in enumerate(legs) if self._needs_arm(leg) and leg.door not in opened), None)
+            if first is None:
+                if (other := (yield from self._drive(route, goal.yaw, []))) is None:
+                    return
+            else:
+                door = legs[first]
+                to_door = Route(legs[:first] or [door._replace(end=door.start, edge=OFF_GRAPH)])
+                holds_it = bool(cockpit.door.ticket) and not cockpit.door.stowed and to_door.length < 0.3
+                other = None if holds_it else (yield from self._drive(to_door, door.heading, legs[first:]))
+                if other is None and (other := (yield from pass_door(cockpit, door, self._detour))) is None:
+                    opened.add(door.door)
+                    other = self._plan()
+            route = other
+
+    def _needs_arm(self, leg: Leg) -> bool:
+        return self._cockpit.parameters.use_door_coordinator and leg.door not in ("", UNNAMED_DOOR)
+
+    def _plan(self) -> Route:
+        planner = self._cockpit.planner
+        return planner.route(planner.policy(self._target[:2], self._closed), self._cockpit.pose[:2])
+
+    def _detour(self, leg: Leg) -> Route | None:
+        """A route without this leg's edge, and if it can be without those that were in the way before."""
+        cockpit, planner = self._cockpit, self._cockpit.planner
+        if not cockpit.parameters.blocked.reroute or leg.edge == OFF_GRAPH:
+            return None
+        for closed in ([*self._closed, leg.edge], [leg.edge]):
+            try:
+                policy = planner.policy(self._target[:2], closed)
+                route = planner.route(policy, cockpit.pose[:2], (leg.edge, planner.end_of(leg)))
+            except Unreachable:
+                continue
+            self._closed = closed
+            cockpit.recoveries += 1
+            return route
+        return None
+
+    def _drive(self, route: Route, final_yaw: float, later: list[Leg]) -> Steps[Route | None]:
+        """Returns None on arrival, or a route to take instead."""
+        cockpit, planner = self._cockpit, self._cockpit.planner
+        base, limits = cockpit.parameters.base, cockpit.parameters.blocked
+        cockpit.driver = driver = Driver(route, final_yaw, base, cockpit.obstacles, cockpit.trail)
+        cockpit.later_legs = later
+        allowed = _SLACK_SECONDS + _SLACK_FACTOR * sum(
+            leg.length / min(leg.speed, base.max_speed) for leg in route.legs
+        )
+        furthest = waited = 0.0
+        excuse_at, reroute_at = limits.excuse_after, limits.reroute_after
+        while not driver.arrived:
+            if cockpit.planner is not planner:  # the map or the keep-out zones have changed
+                self._closed = []
+                return self._plan()
+            yield from self._check_the_base()
+            velocity = driver.step(self._moment())
+            if driver.is_astray:
+                yield velocity
+                return self._plan()
+            if driver.no_room:
+                cockpit.say(Phase.STOPPED, driver.no_room)
+                yield velocity
+                continue
+            moves = cockpit.command.speed > 0.05 or abs(cockpit.command.turn) > 0.3
+            waited += cockpit.seconds * (0.25 if moves else 1.0)
+            allowed -= cockpit.seconds * moves
+            if driver.progress > furthest + _PROGRESS:
+                furthest, waited = driver.progress, 0.0
+                excuse_at, reroute_at = limits.excuse_after, limits.reroute_after
+                cockpit.made_progress()
+            if allowed < 0:
+                raise Unreachable("the drive took far too long. Check that the base follows its commands.")
+            cockpit.say(Phase.DRIVING, f"to {cockpit.goal}")
+            if self._obedience.problem:
+                cockpit.say(Phase.STOPPED, self._obedience.problem)
+            elif waited > min(limits.excuse_after, reroute_at):
+                ahead = route.edge_near(driver.trouble_at)
+                why = "the door is shut" if ahead.door else "something is in the way"
+                cockpit.say(Phase.BLOCKED, "there is no room to turn at the goal" if driver.cannot_turn else why)
+                if waited > excuse_at:
+                    excuse_at += 30
+                    cockpit.request("Please open the door." if ahead.door else "Excuse me, please.")
+                if waited > reroute_at:
+                    reroute_at += max(limits.reroute_after, 5.0)
+                    if other := self._detour(ahead):
+                        return other
+            yield velocity
+        return None
+
+    def _moment(self) -> Moment:
+        cockpit, top = self._cockpit, self._cockpit.parameters.base.max_speed
+        top = min(top, cockpit.parameters.blind_speed) if cockpit.obstacles.is_blind else top
+        frames = (cockpit.map_from_odom, cockpit.odom_from_base)
+        return Moment(cockpit.now, cockpit.seconds, *frames, cockpit.pose_error, cockpit.command, top)
+
+    def _check_the_base(self) -> Steps[None]:
+        """A base that comes back to life must not find a command at full speed, so each attempt starts from rest."""
+        cockpit, obedience = self._cockpit, self._obedience
+        while True:
+            lag = cockpit.parameters.base.reaction_time
+            obedience.watch(cockpit.command, cockpit.seconds, cockpit.odom_from_base, lag)
+            if not obedience.rests:
+                return
+            cockpit.command = STOP
+            if obedience.is_reversed:
+                raise Unreachable("the base moves against its commands. Check the signs of its motors and odometry.")
+            cockpit.say(Phase.STOPPED, obedience.problem)
+            yield STOP

@@ -1,0 +1,121 @@
+"""What one laser sees, and remembers of what is now hidden or out of its view. All in the odometry's frame."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.navigation import _scan_kernel
+from estimator_nodes.perception.points import Points
+
+REACH = 9.0  # m; what lies further off is of no concern, and is forgotten
+_SECTORS = 360
+_VOXEL, _VOXELS = 0.04, 512  # m, and how many of them are more than twice the reach
+_SURFACE = 0.05  # m behind a return up to which a remembered point is the same surface
+_LINGER, _LEG_LINGERS, _BESIDE = 40.0, 18.0, 0.5  # s, s, and m from the outline within which a thing stays for good
+_BODY = 0.75  # m, the most across someone who moves
+_EARLIER, _ARRIVED = (0.25, 0.7), 0.1  # s back to the views that show motion, and m that they must have seen beyond
+
+
+class View(NamedTuple):
+    """How far a laser saw in each sector; 0 where it does not look. `sure` is the least of each and its neighbours."""
+
+    stamp: float
+    eye: Pose
+    ranges: Floats
+    sure: Floats
+
+    def beyond(self, points: Floats, ranges: Floats | None = None) -> Floats:
+        """How much further than each point it saw."""
+        out, (x, y, yaw) = np.empty(len(points)), self.eye
+        eye = (x, y, math.cos(yaw), math.sin(yaw))
+        _scan_kernel.seen_beyond(points, eye, self.ranges if ranges is None else ranges, out)
+        return out
+
+
+class Sight:
+    """A row of `latest` and `remembered` is (x, y, whether it may be a leg, when it was seen)."""
+
+    def __init__(self) -> None:
+        self.reach = 0.0  # the longest range so far
+        self._hit, self._looks = np.zeros((2, _SECTORS), bool)
+        self.latest: Floats = np.empty((0, 4))
+        self.remembered: Floats = np.empty((0, 4))
+        self.views: deque[View] = deque()
+
+    def move(self, correction: Pose) -> None:
+        """The latest scan stays, since it is the one that the correction stems from."""
+        self.remembered[:, :2] = correction.apply(self.remembered[:, :2])
+        for k in range(len(self.views) - 1):
+            self.views[k] = self.views[k]._replace(eye=correction @ self.views[k].eye)
+
+    def look(self, stamp: float, odom_from_base: Pose, points: Points) -> View:
+        """A sector with no return is free as far as the laser has ever seen, if it lies within its field of view."""
+        ranges = np.full(_SECTORS, np.inf)
+        self.reach = max(self.reach, _scan_kernel.nearest_by_bearing(points.xy, points.origin, ranges))
+        if np.any((hit := ranges < np.inf) & ~self._hit):
+            self._hit |= hit
+            self._looks = _all_but_the_widest_gap(self._hit)
+        ring = np.concatenate([ranges[-1:], ranges, ranges[:1]])
+        sure = np.minimum(np.minimum(ring[:-2], ring[2:]), np.minimum(ranges, self.reach)) * self._looks
+        return View(stamp, odom_from_base @ Pose(*points.origin), np.where(hit, ranges, sure), sure)
+
+    def add(
+        self,
+        view: View,
+        odom_from_base: Pose,
+        points: Points,
+        radius: float,
+        is_mapped: Callable[[Floats], Array],
+        is_moving: Callable[[Floats, Array], Array],
+    ) -> None:
+        """`is_moving` gets the pieces that could be people, and which of them stand where there was nothing."""
+        rows, pieces = np.empty((2 * len(points), 3)), np.empty((len(points), 4))
+        count, piece_count = _scan_kernel.condense(points.xy, points.origin, REACH, rows, pieces)
+        places, owners, pieces = (
+            odom_from_base.apply(rows[:count, :2]),
+            rows[:count, 2].astype(int),
+            pieces[:piece_count],
+        )
+        pieces[:, :2] = odom_from_base.apply(pieces[:, :2])
+        sizes = np.bincount(owners, minlength=piece_count)
+        small = (pieces[:, 2] < _BODY) & (np.bincount(owners, is_mapped(places), piece_count) < 0.6 * sizes)
+        while self.views and not 0 < view.stamp - self.views[0].stamp < _EARLIER[1]:
+            self.views.popleft()
+        arrived, chosen = np.zeros(count, bool), small[owners]
+        earlier = [old for old in self.views if view.stamp - old.stamp > _EARLIER[0]]
+        for old in earlier[:1] + earlier[1:][-1:]:
+            arrived[chosen] |= old.beyond(places[chosen], old.sure) > _ARRIVED
+        moved = np.bincount(owners, arrived, piece_count) >= np.maximum(0.5 * sizes, 2)
+        moving = np.zeros(piece_count, bool)
+        moving[small] = is_moving(pieces[small], moved[small])
+        latest = np.empty((count, 4))
+        latest[:, :2], latest[:, 3] = places, view.stamp
+        latest[:, 2] = (small * pieces[:, 3])[owners]
+        self._renew(view, latest[~moving[owners]], odom_from_base, radius)
+
+    def _renew(self, view: View, latest: Floats, here: Pose, radius: float) -> None:
+        rows = np.concatenate([latest, self.latest, self.remembered])
+        apart, age = np.hypot(rows[:, 0] - here.x, rows[:, 1] - here.y), np.abs(view.stamp - rows[:, 3])
+        keep = np.where(rows[:, 2], age < _LEG_LINGERS, (age < _LINGER) | (apart < radius + _BESIDE))
+        keep &= (view.beyond(rows) < -_SURFACE) & (apart < REACH)
+        keep[: len(latest)] = True
+        _scan_kernel.first_in_cell(rows, _VOXEL, np.zeros((_VOXELS, _VOXELS), np.uint8), keep.view(np.uint8))
+        self.latest, self.remembered = latest, rows[len(latest) :][keep[len(latest) :]]
+        self.views.append(view)
+
+
+def _all_but_the_widest_gap(hit: Array) -> Array:
+    sectors = np.flatnonzero(hit)
+    gaps = np.diff(sectors, append=sectors[0] + len(hit))
+    looks = np.ones(len(hit), bool)
+    if gaps.max() > 3:
+        first = sectors[np.argmax(gaps)]
+        looks[np.arange(first, first + gaps.max() + 1) % len(hit)] = False
+    return looks

@@ -1,0 +1,189 @@
+"""From a way to a velocity: rehearse tactics, take the cheapest, and go no faster than the robot can stop.
+
+A tactic may begin with a manoeuvre: for some seconds it turns to a heading, and drives along that. Then it pursues a
+point on the way, or beside it, at a share of the way's speed, until its time to halt.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from itertools import product
+
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.geometry.pose import Pose, wrap
+from estimator_nodes.navigation import _steer_kernel
+from estimator_nodes.navigation.motion import CREEP, STOP, Velocity, limited, seconds_off, turn_rate
+from estimator_nodes.navigation.route import Point
+from estimator_nodes.navigation.settings import BaseParameters
+from estimator_nodes.navigation.way import SECONDS, Way
+
+_LASTS, _HEADING, _SPEED, _SHARE, _LOOKAHEAD, _ASIDE, _HALT = range(7)  # a share below 0 backs along the way
+_NEVER = 1e3  # s
+_ALONE, _AMONG_MOVERS = 2.5, 4.0  # s that are rehearsed
+_LAG = 0.4  # share of reaction_time by which the wheels are taken to trail the commands
+_LOYALTY, _FUSS, _SWERVE = 0.2, 0.6, 1.0  # s that the last tactic saves, and a manoeuvre and a change of sides cost
+_STALLED = 0.4  # s of the way; if following it gains less, manoeuvres are tried
+_BOTHERED = 0.1  # s of nuisance on the plain way, from which others are tried
+_CONCERN, _TOUCHING = 1.2, 0.12  # m of gap to someone who moves
+_SIDEWAYS = math.radians(55)  # from its heading that an omnidirectional base may move: its sensors look ahead
+_FURTHEST_ASIDE = 1.2  # m
+_FOLLOW = np.array(
+    [(0, 0, 0, share, ahead, 0, _NEVER) for share, ahead in product((1, 0.6, 0.3), (1, 0.6, 1.6))]
+    + [(0, 0, 0, 1, 1, 0, 0)],
+    dtype=float,
+)
+_GIVE_WAY = np.array(
+    [
+        (0, 0, 0, share, 1.5, side * aside, halt)
+        for side, aside in product((1, -1), (0.25, 0.5, 0.8, _FURTHEST_ASIDE))
+        for share, halt in ((1, _NEVER), (0.65, _NEVER), (0.6, 1.5), (0.8, 2.4))
+    ]
+    + [(0, 0, 0, 1, 1, 0, halt) for halt in (0.6, 1.2, 2.0)],
+    dtype=float,
+)
+
+
+class Steering:
+    """Call `begin` and `avoid` at each step, and then one of the others. Everything is on the map."""
+
+    def __init__(self, base: BaseParameters) -> None:
+        self._base, self._tactic = base, _FOLLOW[0]
+        self._sent: deque[tuple[Velocity, float]] = deque(maxlen=40)
+        self._measured: Way | None = None
+        self.gives_way = self.stalled = False
+
+    def begin(self, pose: Pose, moving: Velocity, seconds: float, movers: Floats) -> None:
+        """`moving` is the command of `seconds` ago. `movers` are rows (x, y, vx, vy, radius)."""
+        base = self._base
+        self._sent.appendleft((moving, seconds))
+        self._moving, self._seconds, lag = moving, seconds, _LAG * base.reaction_time
+        x = y = yaw = 0.0
+        for sent, lasted in self._sent:  # those that the wheels have yet to obey
+            lasted = min(lasted, lag)
+            x, y, yaw, lag = x + sent.x * lasted, y + sent.y * lasted, yaw + sent.turn * lasted, lag - lasted
+            if lag <= 0:
+                break
+        self.pose = pose @ Pose(x - y * yaw / 2, y + x * yaw / 2, yaw)
+        self._movers = movers
+
+    def avoid(self, points: Floats) -> float:
+        """Rows (x, y, pad). Returns the slack that the robot has among them."""
+        shape = self._base.shape
+        reach = min(self._base.max_speed * _AMONG_MOVERS, 8.0) + shape.radius + 1
+        self.field = _steer_kernel.Field(points, *self.pose[:2], reach, shape.corners, shape.radius)
+        return float(self.field.slack(*self.pose))
+
+    def follow(self, way: Way, top_speed: float, trail: Floats, hurried: bool = False) -> Velocity:
+        """`trail` are the places over which the robot may reverse. A `hurried` step tries no new way of giving way."""
+        base, movers = self._base, self._concerning()
+        limits = {
+            "speed": top_speed,
+            "turn": base.max_turn_rate,
+            "acceleration": base.acceleration,
+            "deceleration": base.deceleration,
+            "turn_acceleration": base.turn_acceleration,
+            "creep": CREEP,
+            "seconds_off": seconds_off(base),
+            "sideways": _SIDEWAYS * base.omnidirectional,
+            "side": 1.0 if base.keep_to == "right" else -1.0,
+        }
+        last = self._tactic.copy()
+        last[[_LASTS, _HALT]] -= self._seconds
+        last[_HALT] = _NEVER if last[_HALT] > _AMONG_MOVERS else last[_HALT]
+        last[_ASIDE] *= bool(len(movers))
+        if len(movers) and way is not self._measured:
+            self.field.measure_room(way.rows[:45], _FURTHEST_ASIDE)
+            self._measured = way
+        rehearsal = _steer_kernel.Rehearsal(self.field, way.rows, movers, trail, limits)
+
+        def play(tactics: Floats, seconds: float, beat: float = math.inf) -> Floats:
+            out = np.empty((len(tactics), 6))
+            rehearsal.play(self._state(self._moving), tactics, seconds, beat, out)
+            out[:, 0] += _FUSS * ((tactics[:, _LASTS] > 0) | (tactics[:, _SHARE] < 0))
+            out[:, 0] += _SWERVE * (tactics[:, _ASIDE] * last[_ASIDE] < 0)
+            return out
+
+        seconds = _AMONG_MOVERS if len(movers) or self.stalled or last[_LASTS] > 0 else _ALONE
+        tactics = np.vstack([last, _FOLLOW])
+        out = play(tactics, seconds)
+        self.stalled = bool(out[1:, 1].max() < min(_STALLED, way.rows[0, SECONDS] / 4))
+        self.gives_way = bool(out[1, 5] > _BOTHERED)
+        out[0, 0] -= _LOYALTY * (self.gives_way or last[_LASTS] > 0)
+        if (self.gives_way or self.stalled) and seconds > _ALONE and not hurried:
+            more = np.vstack([_GIVE_WAY[: self.gives_way * len(_GIVE_WAY)], self._manoeuvres(self.gives_way)])
+            tactics, out = np.vstack([tactics, more]), np.vstack([out, play(more, seconds, out[:, 0].min())])
+        best = int(np.argmin(out[:, 0]))
+        self._tactic = tactics[best]
+        return self.safe(Velocity(*out[best, 2:5].tolist()))
+
+    def anchor(self, way: Way) -> Point:
+        """Where the next way is to start. While the robot keeps beside this one, its lane must not move with it."""
+        x, y, _ = self.pose
+        if not self._tactic[_ASIDE] or self.stalled:
+            return x, y
+        near = way.rows[:20]
+        way_x, way_y = near[np.argmin(np.hypot(near[:, 0] - x, near[:, 1] - y)), :2].tolist()
+        return way_x, way_y
+
+    def turn(self, angle: float) -> Velocity | None:
+        """On the spot, whichever way round the shape has room. None if it has none."""
+        self._tactic, (x, y, yaw) = _FOLLOW[0], self.pose
+        for turn in (angle := wrap(angle), angle - math.copysign(math.tau, angle)):
+            yaws = np.linspace(yaw, yaw + turn, 2 + int(abs(turn) / 0.08)) if len(self._base.shape.corners) else ()
+            if all(self.field.slack(x, y, one) > -1e-6 for one in yaws):
+                return self.safe(Velocity(turn=turn_rate(0.8 * turn, self._base)))
+        return None
+
+    def safe(self, wanted: Velocity) -> Velocity:
+        """The nearest to it that the base can do, and from which it can stop. Failing that, it brakes on its arc."""
+        base, moving = self._base, self._moving
+        blind_for = (1 - _LAG) * base.reaction_time
+        for share in (1.0, 0.85, 0.6, 0.3, 0.0):
+            slower = Velocity(share * wanted.x, share * wanted.y, wanted.turn)
+            command = limited(moving, slower, self._seconds, base)
+            clear = self.field.can_stop(self._state(command), blind_for, base.deceleration, base.turn_acceleration)
+            if clear and not self._would_touch(command):
+                return command
+        share = max(0.0, 1 - base.deceleration * self._seconds / moving.speed) if moving.speed else 0.0
+        return Velocity(*(share * part for part in moving)) if share else STOP
+
+    def _state(self, velocity: Velocity) -> dict[str, float]:
+        return dict(zip(("x", "y", "yaw", "vx", "vy", "turn"), (*self.pose, *velocity), strict=True))
+
+    def _concerning(self) -> Floats:
+        """Those who will come near anywhere that the robot can get to."""
+        movers = self._movers
+        if not len(movers):
+            return movers
+        times = np.linspace(0, _AMONG_MOVERS, 9)[:, None]
+        apart = np.hypot(*(movers[:, axis] + times * movers[:, axis + 2] - self.pose[axis] for axis in (0, 1)))
+        return movers[(apart - times * self._base.max_speed).min(axis=0) < self._base.shape.radius + _CONCERN]
+
+    def _would_touch(self, command: Velocity) -> bool:
+        """Whether it moves towards someone who comes close before it could stop, or would be touched on the move."""
+        if not (len(self._movers) and command.speed):
+            return False
+        base, (vx, vy, _) = self._base, Pose(yaw=self.pose.yaw) @ Pose(command.x, command.y)
+        until = base.reaction_time + command.speed / base.deceleration
+        for x, y, their_x, their_y, radius in self._movers.tolist():
+            x, y, dx, dy = x - self.pose.x, y - self.pose.y, their_x - 0.7 * vx, their_y - 0.7 * vy
+            time = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-9), 0.0), until)
+            gap = math.hypot(x + time * dx, y + time * dy) - radius - base.shape.radius
+            if gap < _TOUCHING * (x * vx + y * vy > 0):
+                return True
+        return False
+
+    def _manoeuvres(self, flee: bool) -> Floats:
+        """To get out of someone's way and wait there, or out of a place where the shape cannot turn onto the way."""
+        yaw, top, back = self.pose.yaw, self._base.max_speed, -self._base.max_reverse_speed
+        if flee:
+            ahead = product(np.radians([-135, -90, -60, -30, 30, 60, 90, 135]), (1.4, 2.2, 3.2), (top,))
+        else:
+            ahead = product(np.radians([-90, -45, -20, 0, 20, 45, 90]), (0.6, 1.4), (min(CREEP, top),))
+        behind = product((-0.4, 0.0, 0.4), (0.7, 1.5, 3.0), (back,) if back else ())
+        halt = 0 if flee else _NEVER
+        rows = [(lasts, yaw + turn, speed, 1, 0.6, 0, halt) for turn, lasts, speed in (*ahead, *behind)]
+        return np.array(rows + [(0, 0, back, -1, 1, 0, _NEVER)] * bool(back), dtype=float)

@@ -1,0 +1,117 @@
+"""What the map and the keep-out mask say about where the robot may be."""
+
+from __future__ import annotations
+
+import dataclasses
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps.derive_graph import border_points, free_space
+from estimator_nodes.maps.grid import OCCUPIED, OccupancyGrid
+from estimator_nodes.navigation.route import Point
+
+_ON_MAP = 0.12  # m from an occupied cell within which a return is the map's
+_FORBIDDEN = 99  # a mask's lower values are only preferences in Nav2
+
+
+def _at(grid: OccupancyGrid, cells: Array, points: Floats, pose: Pose | None = None) -> Array:
+    """False beyond the grid."""
+    frame = grid.origin.step_to(pose or Pose())
+    columns, rows = np.floor(frame.apply(points) / grid.resolution).astype(np.intp).T
+    inside = (columns >= 0) & (columns < grid.width) & (rows >= 0) & (rows < grid.height)
+    return cells[rows * inside, columns * inside] & inside
+
+
+class Border:
+    """Points along the edge of where the robot may be."""
+
+    def __init__(self, points: Floats) -> None:
+        self.points, self._tree = points, cKDTree(points)
+
+    def near(self, place: Point, reach: float) -> Array:
+        return np.array(self._tree.query_ball_point(place, reach, return_sorted=False), np.intp)
+
+    def distances(self, points: Floats, most: float = np.inf) -> Floats:
+        return np.minimum(self._tree.query(points, distance_upper_bound=most)[0], most)
+
+
+class Terrain:
+    """Either may be missing. The mask can have another size, origin and resolution than the map."""
+
+    def __init__(self, grid: OccupancyGrid | None = None, keepout: OccupancyGrid | None = None) -> None:
+        self.grid, self.keepout = grid, keepout
+        self.zones = Border(np.empty((0, 2)))
+        if grid is not None:
+            size = 2 * round(_ON_MAP / grid.resolution) + 1
+            self._by_wall = ndimage.maximum_filter(grid.occupied, size)
+            self._walls = Border(grid.to_map(*np.nonzero(grid.occupied & ndimage.maximum_filter(grid.free, 3))[::-1]))
+        if keepout is not None:
+            self._forbidden = keepout.cells >= _FORBIDDEN
+            rim = self._forbidden & ~ndimage.binary_erosion(self._forbidden)
+            # The corners of the cells, and more between them on a coarse mask: a zone holds the whole of each cell.
+            steps = np.linspace(-0.5, 0.5, 2 + int(keepout.resolution / 0.08))
+            rows, columns = (
+                (index[:, None] + offsets.ravel()).ravel()
+                for index, offsets in zip(np.nonzero(rim), np.meshgrid(steps, steps), strict=True)
+            )
+            self.zones = Border(np.unique(keepout.to_map(columns, rows).round(3), axis=0))
+
+    def is_wall(self, map_from_frame: Pose, points: Floats) -> Array:
+        """Whether the map shows something at each of these points."""
+        if self.grid is None:
+            return np.zeros(len(points), bool)
+        return _at(self.grid, self._by_wall, points, map_from_frame)
+
+    def is_forbidden(self, points: Floats) -> Array:
+        return np.zeros(len(points), bool) if self.keepout is None else _at(self.keepout, self._forbidden, points)
+
+    def walls_near(self, place: Point, reach: float) -> Floats:
+        return np.empty((0, 2)) if self.grid is None else self._walls.points[self._walls.near(place, reach)]
+
+    def to_walls(self, points: Floats, most: float) -> Floats:
+        if self.grid is None:
+            return np.full(len(points), most)
+        return np.where(_at(self.grid, self._occupied, points), 0.0, self._walls.distances(points, most))
+
+    def is_free(self, points: Floats) -> Array:
+        assert self.grid is not None
+        return _at(self.grid, self._free, points) & ~self.is_forbidden(points)
+
+    def masked(self) -> OccupancyGrid:
+        """The map with the zones drawn in, to derive a graph from."""
+        assert self.grid is not None
+        if self.keepout is None:
+            return self.grid
+        cells, (rows, columns) = self.grid.cells.copy(), np.nonzero(~self.grid.occupied & self._free)
+        inside = self.is_forbidden(self.grid.to_map(columns, rows))
+        cells[rows[inside], columns[inside]] = OCCUPIED
+        columns, rows = np.floor(self.grid.to_cells(self.zones.points)).astype(np.intp).T
+        inside = (columns >= 0) & (columns < self.grid.width) & (rows >= 0) & (rows < self.grid.height)
+        cells[rows[inside], columns[inside]] = OCCUPIED
+        return dataclasses.replace(self.grid, cells=cells)
+
+    @cached_property
+    def border(self) -> Border:
+        """Of the map's free space."""
+        assert self.grid is not None
+        return Border(border_points(self.grid, self._free))
+
+    @cached_property
+    def is_open_border(self) -> Array:
+        """Where the free space ends with no wall, so that no sensor can tell where that is."""
+        return ~self.is_wall(Pose(), self.border.points)
+
+    @cached_property
+    def _free(self) -> Array:
+        assert self.grid is not None
+        return free_space(self.grid)
+
+    @cached_property
+    def _occupied(self) -> Array:
+        assert self.grid is not None
+        return self.grid.occupied
