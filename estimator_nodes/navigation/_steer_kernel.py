@@ -113,17 +113,17 @@ class Field:
                     least = min(least, self._outside(dx, dy) - pad)
         return least
 
-    def can_stop(self, at: State, seconds: cython.double, braking: cython.double, turn_braking: cython.double) -> bool:
-        """Whether the robot stays clear if it goes on as it does for some seconds, and then brakes."""
+    def to_stop(self, at: State, seconds: cython.double, braking: cython.double, turn_braking: cython.double) -> float:
+        """The least slack if the robot goes on as it does for some seconds, and then brakes."""
+        least: cython.double = _CARE
         speed: cython.double = sqrt(at.vx * at.vx + at.vy * at.vy)
         slowing: cython.double = max(speed / braking, fabs(at.turn) / turn_braking)
         seconds += slowing / 2
         steps: cython.int = 1 + cython.cast(cython.int, seconds * (speed + fabs(at.turn) * self.radius) / 0.04)
         for _ in range(steps):
             _move(cython.address(at), seconds / steps)
-            if self.slack(at.x, at.y, at.yaw) < -1e-6:
-                return False
-        return True
+            least = min(least, self.slack(at.x, at.y, at.yaw))
+        return least
 
     def measure_room(self, way: cython.double[:, ::1], most: cython.double) -> None:
         """How far the robot can be to the left and to the right of each point of a way, changing gently."""

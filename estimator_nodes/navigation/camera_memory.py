@@ -9,7 +9,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.looked import Looked
 
-_REACH = 3.2  # m; what lies further off is forgotten
+REACH = 3.2  # m; what lies further off is forgotten
 _VOXEL = 0.05  # m
 _SAME_THING, _MOVED = 0.35, 0.1  # m between a camera's point and a laser's, and by which that grows when it leaves
 _SECTOR, _HIDDEN = 0.03, 0.08  # rad, and m before the nearest point in its sector from which a point may be hidden
@@ -63,14 +63,14 @@ class CameraMemory:
         base_from_odom = odom_from_base.inverse()
         old, walkers = base_from_odom.apply(self.points), base_from_odom.apply(walkers)
         self.blinded = blind and not self._is_crowded(np.concatenate([old, base_from_odom.apply(laser), 0.7 * walkers]))
-        points = points[_lengths(points) < _REACH]
-        kept = _lengths(old) < _REACH
+        points = points[_lengths(points) < REACH]
+        kept = _lengths(old) < REACH
         if not blind:
             bodies = (walkers[:, None] + _BODY).reshape(-1, 2)
             kept &= ~self._in_view(old) | _hidden(old, np.concatenate([points, bodies]))
         merged = np.concatenate([odom_from_base.apply(points), self.points[kept]])
         to_laser = np.full(len(merged), np.inf)
-        if len(laser := laser[_lengths(laser - odom_from_base[:2]) < _REACH + _SAME_THING]):
+        if len(laser := laser[_lengths(laser - odom_from_base[:2]) < REACH + _SAME_THING]):
             tree = cKDTree(laser, balanced_tree=False, compact_nodes=False)
             to_laser = tree.query(merged, distance_upper_bound=_SAME_THING + _MOVED)[0]
         on_laser = to_laser[: len(points)] < _SAME_THING

@@ -66,6 +66,11 @@ class Driver:
         return self.off_route > (ASIDE if self.route.is_open else max(leg.width for _, leg in legs) / 2)
 
     @property
+    def alarm(self) -> bool:
+        """Something has come so close that the command must drop to zero at once."""
+        return self._steering.alarm
+
+    @property
     def trouble_at(self) -> Point:
         """Where the route is barred, if it is."""
         barred = self.way.barred_at if self.way else None
@@ -177,9 +182,10 @@ class Driver:
     def _speed_limit(self, moment: Moment) -> float:
         """An edge's limit holds from when the robot's front reaches it until its back has left.
 
-        Someone who has stopped may set off again, so they are passed slowly.
+        It can stop within what its sensors reach. Someone who has stopped may set off again, so they are passed slowly.
         """
-        base, radius, limit = self._base, self._base.shape.radius, moment.top_speed
+        base, radius = self._base, self._base.shape.radius
+        limit = min(moment.top_speed, max(safe_speed(self._obstacles.reach - radius - base.clearance, base), CREEP))
         for x, y in self._obstacles.movers.standing():
             gap = math.hypot(x - moment.odom_from_base.x, y - moment.odom_from_base.y) - radius - BODY
             limit = min(limit, CREEP + max(gap, 0.0) / _WARY)

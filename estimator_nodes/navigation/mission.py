@@ -118,7 +118,9 @@ class Mission:
                 return self._plan()
             yield from self._check_the_base()
             velocity = driver.step(self._moment())
-            if driver.is_astray:
+            if driver.alarm:
+                cockpit.command = STOP
+            elif driver.is_astray:
                 yield velocity
                 return self._plan()
             if driver.no_room:

@@ -8,9 +8,9 @@ import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.navigation.camera_memory import CameraMemory
+from estimator_nodes.navigation import camera_memory
 from estimator_nodes.navigation.movers import BODY, Movers
-from estimator_nodes.navigation.sight import Sight
+from estimator_nodes.navigation.sight import REACH, Sight
 from estimator_nodes.navigation.terrain import Terrain
 from estimator_nodes.perception.points import Points
 
@@ -25,7 +25,7 @@ class Obstacles:
 
     def __init__(self) -> None:
         self.terrain, self.radius = Terrain(), 0.25
-        self.camera, self.movers = CameraMemory(), Movers()
+        self.camera, self.movers = camera_memory.CameraMemory(), Movers()
         self._sights: dict[object, Sight] = {}
         self._blind: set[object] = set()
         self._map_from_odom, self._newest = Pose(), 0.0
@@ -34,6 +34,12 @@ class Obstacles:
     def is_blind(self) -> bool:
         """Whether the robot trusts a laser that has no return at all."""
         return bool(self._blind)
+
+    @property
+    def reach(self) -> float:
+        """How far off a thing is known to be noticed, whether the lasers or only the camera can see it."""
+        lasers = max((sight.reach for sight in self._sights.values()), default=0.0)
+        return min(lasers, camera_memory.REACH if self.camera.looks_ahead else REACH)
 
     def forget(self, here: Pose | None = None) -> None:
         """All but what the lasers see, and what they remember close to `here`. The camera must look again."""

@@ -27,7 +27,9 @@ _LAG = 0.4  # share of reaction_time by which the wheels are taken to trail the 
 _LOYALTY, _FUSS, _SWERVE = 0.2, 0.6, 1.0  # s that the last tactic saves, and a manoeuvre and a change of sides cost
 _STALLED = 0.4  # s of the way; if following it gains less, manoeuvres are tried
 _BOTHERED = 0.1  # s of nuisance on the plain way, from which others are tried
-_CONCERN, _TOUCHING = 1.2, 0.12  # m of gap to someone who moves
+_CONCERN, _TOWARDS, _AWAY = 1.2, 0.12, 0.04  # m of gap to someone who moves
+_DOUBT = 0.25  # s by which they may come sooner than predicted
+_WORTH_IT = 0.25  # share of the nuisance that a change of tactics must save, and a manoeuvre too
 _SIDEWAYS = math.radians(55)  # from its heading that an omnidirectional base may move: its sensors look ahead
 _FURTHEST_ASIDE = 1.2  # m
 _FOLLOW = np.array(
@@ -54,6 +56,7 @@ class Steering:
         self._sent: deque[tuple[Velocity, float]] = deque(maxlen=40)
         self._measured: Way | None = None
         self.gives_way = self.stalled = False
+        self._halted_for = 0.0
 
     def begin(self, pose: Pose, moving: Velocity, seconds: float, movers: Floats) -> None:
         """`moving` is the command of `seconds` ago. `movers` are rows (x, y, vx, vy, radius)."""
@@ -67,7 +70,7 @@ class Steering:
             if lag <= 0:
                 break
         self.pose = pose @ Pose(x - y * yaw / 2, y + x * yaw / 2, yaw)
-        self._movers = movers
+        self._movers, self._halted_for = movers, self._halted_for - seconds
 
     def avoid(self, points: Floats) -> float:
         """Rows (x, y, pad). Returns the slack that the robot has among them."""
@@ -102,7 +105,7 @@ class Steering:
         def play(tactics: Floats, seconds: float, beat: float = math.inf) -> Floats:
             out = np.empty((len(tactics), 6))
             rehearsal.play(self._state(self._moving), tactics, seconds, beat, out)
-            out[:, 0] += _FUSS * ((tactics[:, _LASTS] > 0) | (tactics[:, _SHARE] < 0))
+            out[:, 0] += (_FUSS + _WORTH_IT * out[:, 5]) * ((tactics[:, _LASTS] > 0) | (tactics[:, _SHARE] < 0))
             out[:, 0] += _SWERVE * (tactics[:, _ASIDE] * last[_ASIDE] < 0)
             return out
 
@@ -111,7 +114,7 @@ class Steering:
         out = play(tactics, seconds)
         self.stalled = bool(out[1:, 1].max() < min(_STALLED, way.rows[0, SECONDS] / 4))
         self.gives_way = bool(out[1, 5] > _BOTHERED)
-        out[0, 0] -= _LOYALTY * (self.gives_way or last[_LASTS] > 0)
+        out[0, 0] -= (_LOYALTY + _WORTH_IT * out[0, 5]) * (self.gives_way or last[_LASTS] > 0)
         if (self.gives_way or self.stalled) and seconds > _ALONE and not hurried:
             more = np.vstack([_GIVE_WAY[: self.gives_way * len(_GIVE_WAY)], self._manoeuvres(self.gives_way)])
             tactics, out = np.vstack([tactics, more]), np.vstack([out, play(more, seconds, out[:, 0].min())])
@@ -138,17 +141,35 @@ class Steering:
         return None
 
     def safe(self, wanted: Velocity) -> Velocity:
-        """The nearest to it that the base can do, and from which it can stop. Failing that, it brakes on its arc."""
+        """The nearest to it that the base can do, and from which it can stop. Failing that, it brakes on its arc.
+
+        If even that ends in a touch, it raises the `alarm`, and all that is left is to stop as hard as the base can.
+        """
         base, moving = self._base, self._moving
-        blind_for = (1 - _LAG) * base.reaction_time
+        if self.alarm:
+            return STOP
         for share in (1.0, 0.85, 0.6, 0.3, 0.0):
             slower = Velocity(share * wanted.x, share * wanted.y, wanted.turn)
             command = limited(moving, slower, self._seconds, base)
-            clear = self.field.can_stop(self._state(command), blind_for, base.deceleration, base.turn_acceleration)
-            if clear and not self._would_touch(command):
+            if self._slack_to_stop(command) > -1e-6 and not self._comes_close(command, _TOWARDS, _AWAY):
                 return command
-        share = max(0.0, 1 - base.deceleration * self._seconds / moving.speed) if moving.speed else 0.0
+        if not moving.speed:
+            return STOP
+        if self._slack_to_stop(moving) < -0.7 * base.clearance or self._comes_close(moving, 0.0, 0.0):
+            self._halted_for = base.reaction_time + moving.speed / base.deceleration
+            return STOP
+        share = max(0.0, 1 - base.deceleration * self._seconds / moving.speed)
         return Velocity(*(share * part for part in moving)) if share else STOP
+
+    @property
+    def alarm(self) -> bool:
+        """While it lasts, the command is to be zero at once."""
+        return self._halted_for > 0
+
+    def _slack_to_stop(self, command: Velocity) -> float:
+        base = self._base
+        blind_for = (1 - _LAG) * base.reaction_time
+        return float(self.field.to_stop(self._state(command), blind_for, base.deceleration, base.turn_acceleration))
 
     def _state(self, velocity: Velocity) -> dict[str, float]:
         return dict(zip(("x", "y", "yaw", "vx", "vy", "turn"), (*self.pose, *velocity), strict=True))
@@ -162,28 +183,32 @@ class Steering:
         apart = np.hypot(*(movers[:, axis] + times * movers[:, axis + 2] - self.pose[axis] for axis in (0, 1)))
         return movers[(apart - times * self._base.max_speed).min(axis=0) < self._base.shape.radius + _CONCERN]
 
-    def _would_touch(self, command: Velocity) -> bool:
-        """Whether it moves towards someone who comes close before it could stop, or would be touched on the move."""
-        if not (len(self._movers) and command.speed):
+    def _comes_close(self, command: Velocity, towards: float, away: float) -> bool:
+        """Whether someone comes within one of two gaps before the robot could stand, as it moves towards them or not."""
+        base = self._base
+        if not (len(self._movers) and (command.speed or (command.turn and len(base.shape.corners)))):
             return False
-        base, (vx, vy, _) = self._base, Pose(yaw=self.pose.yaw) @ Pose(command.x, command.y)
-        until = base.reaction_time + command.speed / base.deceleration
+        (vx, vy, _), braking = Pose(yaw=self.pose.yaw) @ Pose(command.x, command.y), command.speed / base.deceleration
+        until = base.reaction_time + braking
+        share = 1 - braking / 2 / (until or 1.0)  # of its speed, on average
         for x, y, their_x, their_y, radius in self._movers.tolist():
-            x, y, dx, dy = x - self.pose.x, y - self.pose.y, their_x - 0.7 * vx, their_y - 0.7 * vy
-            time = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-9), 0.0), until)
+            x, y, dx, dy = x - self.pose.x, y - self.pose.y, their_x - share * vx, their_y - share * vy
+            time = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-9), 0.0), until + _DOUBT * bool(away))
             gap = math.hypot(x + time * dx, y + time * dy) - radius - base.shape.radius
-            if gap < _TOUCHING * (x * vx + y * vy > 0):
+            if gap < (towards if x * vx + y * vy > 0 else away):
                 return True
         return False
 
     def _manoeuvres(self, flee: bool) -> Floats:
-        """To get out of someone's way and wait there, or out of a place where the shape cannot turn onto the way."""
+        """To get out of someone's way and wait there, or out of a place where the shape cannot turn onto the way.
+
+        It flees neither backwards, which is too slow, nor by turning round, which would lose sight of them.
+        """
         yaw, top, back = self.pose.yaw, self._base.max_speed, -self._base.max_reverse_speed
         if flee:
-            ahead = product(np.radians([-135, -90, -60, -30, 30, 60, 90, 135]), (1.4, 2.2, 3.2), (top,))
-        else:
-            ahead = product(np.radians([-90, -45, -20, 0, 20, 45, 90]), (0.6, 1.4), (min(CREEP, top),))
+            ahead = product(np.radians([-75, -50, -25, 25, 50, 75]), (1.4, 2.2, 3.2))
+            return np.array([(lasts, yaw + turn, top, 1, 0.6, 0, 0) for turn, lasts in ahead], dtype=float)
+        forth = product(np.radians([-90, -45, -20, 0, 20, 45, 90]), (0.6, 1.4), (min(CREEP, top),))
         behind = product((-0.4, 0.0, 0.4), (0.7, 1.5, 3.0), (back,) if back else ())
-        halt = 0 if flee else _NEVER
-        rows = [(lasts, yaw + turn, speed, 1, 0.6, 0, halt) for turn, lasts, speed in (*ahead, *behind)]
+        rows = [(lasts, yaw + turn, speed, 1, 0.6, 0, _NEVER) for turn, lasts, speed in (*forth, *behind)]
         return np.array(rows + [(0, 0, back, -1, 1, 0, _NEVER)] * bool(back), dtype=float)

@@ -13,6 +13,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.derive_graph import border_points, free_space
 from estimator_nodes.maps.grid import OCCUPIED, OccupancyGrid
+from estimator_nodes.maps.legible import legible
 from estimator_nodes.navigation.route import Point
 
 _ON_MAP = 0.12  # m from an occupied cell within which a return is the map's
@@ -44,6 +45,7 @@ class Terrain:
     """Either may be missing. The mask can have another size, origin and resolution than the map."""
 
     def __init__(self, grid: OccupancyGrid | None = None, keepout: OccupancyGrid | None = None) -> None:
+        grid = None if grid is None else legible(grid)
         self.grid, self.keepout = grid, keepout
         self.zones = Border(np.empty((0, 2)))
         if grid is not None:

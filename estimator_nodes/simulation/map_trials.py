@@ -13,6 +13,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.grid import UnusableMap
+from estimator_nodes.maps.legible import legible
 from estimator_nodes.maps.loading import as_grid, load_map
 from estimator_nodes.navigation.navigator import Navigator, derived_floor
 from estimator_nodes.navigation.settings import NavigatorParameters
@@ -40,6 +41,7 @@ class Site:
         if self.grid.cells.size > _MOST_CELLS:
             raise EstimatorError(f"{path}: trials take a map of at most {_MOST_CELLS:,} cells. Use a coarser one.")
         try:
+            self.grid = legible(self.grid)
             self.terrain = Terrain(self.grid)
             self.floors = derived_floor(self.terrain, NavigatorParameters())
             make_localizer(self.grid, None, {})

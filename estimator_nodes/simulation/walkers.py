@@ -11,6 +11,7 @@ from estimator_nodes.simulation.world import TORSO, Cylinder, Person
 _NEAR, _POLITENESS = 1.5, 15.0  # m, and s after which a walker that near squeezes past to the far end of its way
 _SHYNESS = 0.3  # m from the robot at which a walker stops
 _PATIENCE, _RETREAT, _REST, _TURNING = 2.0, 2.0, 10.0, 3.0  # s
+_SETTING_OFF = 1.0  # s from rest to full speed
 
 
 @dataclass
@@ -29,10 +30,7 @@ class Walker:
 
     def advance(self, seconds: float, robot: Pose, radius: float) -> None:
         self._since_turning += seconds
-        self._near_for = (self._near_for + seconds) * (math.dist(self.person.place(self.clock), robot[:2]) < _NEAR)
-        if self._near_for > _POLITENESS:
-            leg = math.dist(self.person.start, self.person.end) / self.person.speed
-            self.clock = max((0.0, leg), key=lambda clock: math.dist(self.person.place(clock), robot[:2]))
+        self._squeeze_past(seconds, robot)
         if _RETREAT < self._since_turning < _RETREAT + _REST:
             return
         later = self.clock + self._direction * seconds
@@ -44,6 +42,16 @@ class Walker:
         if self._waited > _PATIENCE:
             self._direction, self._waited, self._since_turning = -self._direction, 0.0, 0.0
 
+    @property
+    def _one_way(self) -> float:
+        """Seconds from end to end."""
+        return math.dist(self.person.start, self.person.end) / self.person.speed
+
+    def _squeeze_past(self, seconds: float, robot: Pose) -> None:
+        self._near_for = (self._near_for + seconds) * (math.dist(self.person.place(self.clock), robot[:2]) < _NEAR)
+        if self._near_for > _POLITENESS:
+            self.clock = max((0.0, self._one_way), key=lambda clock: math.dist(self.person.place(clock), robot[:2]))
+
 
 @dataclass
 class Strider(Walker):
@@ -53,19 +61,18 @@ class Strider(Walker):
     """
 
     touches: int = field(default=0, init=False)
-    _resting: float = field(default=-math.inf, init=False)
+    _pace: float = field(default=1.0, init=False)  # share of their speed
+    _resting: float = field(default=0.0, init=False)
     _robot_was: tuple[float, float] = field(default=(0.0, 0.0), init=False)
 
     def advance(self, seconds: float, robot: Pose, radius: float) -> None:
-        passing = robot[:2] != self._robot_was and math.dist(self.person.place(self.clock), robot[:2]) < _NEAR
+        self._squeeze_past(seconds, robot)
+        passing = self._near_for and robot[:2] != self._robot_was
         self._robot_was, self._resting = robot[:2], self._resting - seconds
-        if self._resting > -seconds and (self._resting > 0 or passing):
-            self._resting = max(self._resting, seconds / 2)
+        if self._resting > 0 or (passing and not self._pace):
             return
-        later, leg = (
-            self.clock + self._direction * seconds,
-            math.dist(self.person.start, self.person.end) / self.person.speed,
-        )
+        self._pace = min(self._pace + seconds / _SETTING_OFF, 1.0)
+        later = self.clock + self._direction * self._pace * seconds
         before, after = (robot.step_to(Pose(*self.person.place(clock))) for clock in (self.clock, later))
         if after.distance < before.distance:
             if after.distance < radius + TORSO:
@@ -75,6 +82,6 @@ class Strider(Walker):
                 self._waited += seconds
                 self._direction *= -1 if self._waited > _PATIENCE else 1
                 return
-        if later // leg != self.clock // leg:
-            self._resting = _TURNING
+        if later // self._one_way != self.clock // self._one_way:
+            self._resting, self._pace = _TURNING, 0.0
         self.clock, self._waited = later, 0.0

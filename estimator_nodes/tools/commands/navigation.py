@@ -28,13 +28,15 @@ def _map_graph(args: argparse.Namespace) -> int:
     from estimator_nodes.maps.doors_file import load_doors
     from estimator_nodes.maps.graph_file import save_graph
     from estimator_nodes.maps.grid import UnusableMap
+    from estimator_nodes.maps.legible import legible
     from estimator_nodes.maps.loading import as_grid, load_map
 
     if args.out.suffix.lower() not in (".yaml", ".yml") or args.out.resolve() == args.map.resolve():
         raise EstimatorError(f"{args.out}: a graph's name ends in .yaml, and is not the map's.")
     refuse_existing(args.out, args.force)
     try:
-        graph = derive_graph(as_grid(load_map(args.map)), args.width, load_doors(args.doors) if args.doors else [])
+        grid = legible(as_grid(load_map(args.map)))
+        graph = derive_graph(grid, args.width, load_doors(args.doors) if args.doors else [])
     except UnusableMap as error:
         raise EstimatorError(f"{args.map}: {error}") from None
     save_graph(graph, args.out, args.force)
