@@ -12,8 +12,11 @@ from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.navigation.route import Leg, Route
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.navigation_trials import office_loop, run_errand
+from estimator_nodes.simulation.scenes import scene_loop, walled
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.world import Box, World
+
+from support.scenes import mask, run_for
 
 CORRIDOR = Leg((0, 0), (10, 0), 2.0, 1.0, edge=0)
 
@@ -38,11 +41,6 @@ def report(loop, given):
     observe = type(loop.localizer).observe
     loop.localizer.observe = lambda placed: observe(loop.localizer, placed)._replace(covariance=given, updated=True)
     return loop
-
-
-def run_for(loop, seconds):
-    for _ in range(round(seconds / loop.robot.tick)):
-        loop.step()
 
 
 @pytest.mark.parametrize("heading", [0.0, 0.7, math.pi / 2, -2.0])
@@ -113,3 +111,12 @@ def test_it_does_not_swerve_into_the_room_that_the_error_takes(across, passes):
         furthest = max(furthest, abs(loop.robot.base.truth.y - 6))
     assert (loop.robot.base.truth.x > 13) == passes
     assert furthest < 0.75 - 2.5 * across + 0.05
+
+
+@pytest.mark.parametrize(("sigma", "passes"), [(0.02, True), (0.25, False)])
+def test_the_way_between_keep_out_zones_is_only_as_wide_as_the_pose_is_sure(sigma, passes):
+    zones = mask(Box(4, 0, 5, 1.3), Box(4, 2.7, 5, 4))
+    loop = scene_loop(walled(Box(0, 0, 8, 4), Box(0, 3, 1, 4)), Pose(2, 2, 0), np.random.default_rng(0), keepout=zones)
+    x = run_for(report(loop, covariance(sigma, sigma)), 10, Pose(6, 2, 0))[:, 0]
+    assert (x.max() > 3.8) == passes
+    assert loop.navigator.phase is Phase.ARRIVED if passes else "closer than that to a keep-out" in loop.navigator.text

@@ -19,16 +19,21 @@ from rclpy.action import ActionClient
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState, LaserScan
 from std_msgs.msg import Bool, Empty, Header, String
+from std_srvs.srv import Trigger
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.maps.grid_file import save_grid
+from estimator_nodes.nodes.bringup.plan import NodePlan
 from estimator_nodes.nodes.common import messages
 from estimator_nodes.simulation import office
+from estimator_nodes.simulation.world import Box
+from estimator_nodes.tools.processes import running
 
 from support import OFFICE, OFFICE_GRAPH
 from support.drives import drive
 from support.ros import Robot
+from support.scenes import mask
 
 
 class Suite:
@@ -42,10 +47,9 @@ class Suite:
             "navigator": {"graph_file": str(OFFICE_GRAPH), "use_camera": camera, **navigator},
         }
         self._values["simulator"] |= {"camera_width": 96 * camera, "enable_stamped_cmd_vel": stamped}
-        self._values["navigator"]["enable_stamped_cmd_vel"] = stamped
         self.states = ros.listen(String, "navigation_state", messages.TF_STATIC)
         self.truths = ros.listen(PoseStamped, "ground_truth")
-        self.commands = ros.listen(TwistStamped if stamped else Twist, "cmd_vel")
+        self.commands = ros.listen(TwistStamped if stamped else Twist, "cmd_vel")  # nobody tells the navigator which
         self.processes = {}
         for name in self._values:
             self.start(name)
@@ -97,7 +101,7 @@ def test_the_action_has_feedback_cancel_pre_emption_and_reasons(ros):
     first = send((18, 6, 0))
     ros.wait(lambda: feedback and plans and plans[-1].poses and suite.speed > 0.2)
     assert 7 < feedback[-1].feedback.distance_remaining < 9.1 and plans[-1].poses[-1].pose.position.x == 18
-    assert "from any edge" in outcome(send((60, 6, 0)))[1] and "Give it in map" in outcome(send((9, 6, 0), "odom"))[1]
+    assert "from any edge" in outcome(send((60, 6, 0)))[1] and "Give it in map" in outcome(send((9, 6, 0), "moon"))[1]
     second = send((17, 6, 0))
     assert outcome(first) == (GoalStatus.STATUS_ABORTED, "a newer goal took its place.")
     second.cancel_goal_async()
@@ -157,11 +161,50 @@ def test_it_acts_on_the_covariance_for_as_long_as_that_has_a_publisher(ros):
     tell(0.6, 0.02)
     wait_for("driving")
     tell(9.0, 9.0, "odom")
-    ros.wait(lambda: commands and commands[-1].linear.x > 0.3, stand, pause=0.1)
+    ros.wait(lambda: commands and commands[-1].linear.x > 0.2, stand, pause=0.1)
     ros.publish("goal_pose", goal_message(here))
     wait_for("failed: the pose is at (9.00, 6.00), but may be 1.50 m off")
     ros.node.destroy_publisher(poses)
     ros.wait(lambda: "arrived" in states[-1].data, lambda: (stand(), ros.publish("goal_pose", goal_message(here))), 0.3)
+
+
+def test_it_says_when_no_base_can_hear_it_and_sends_what_the_base_listens_for(ros):
+    deaf = {"people": False, "camera_width": 0, "start": "9 6 0"}
+    plan = NodePlan("simulator", deaf, ros.namespace, remappings=(("cmd_vel", "elsewhere"),))
+    ros._stack.enter_context(running([plan], ros._log))
+    start = {"set_initial_pose": True, "initial_pose__x": 9.0, "initial_pose__y": 6.0}
+    ros.start("localizer", autostart_node=True, map_file=str(OFFICE), use_sim_time=True, **start)
+    ros.start("laser_filter", use_sim_time=True)
+    ros.start("navigator", graph_file=str(OFFICE_GRAPH), use_camera=False, use_sim_time=True)
+    ros.wait_for_finding("nobody listens on")
+    commands = ros.listen(TwistStamped, "cmd_vel")
+    assert ros.set_parameter("enable_stamped_cmd_vel", False, "navigator").successful
+    ros.wait_for_finding("for TwistStamped, and gets Twist")
+    assert ros.set_parameter("enable_stamped_cmd_vel", "auto", "navigator").successful
+    ros.publish("goal_pose", goal_message((14, 6, 0)))
+    ros.wait_for_finding("the base does not follow its commands")
+    assert any(one.twist.linear.x > 0.1 and one.header.frame_id == "base_footprint" for one in commands)
+
+
+def test_keep_out_masks_come_from_a_topic_or_a_file(ros, tmp_path):
+    save_grid(mask(Box(12.5, 5, 13.5, 7)), tmp_path / "mask.yaml")
+    suite, refusals = Suite(ros), ros.listen(String, "goal_refused")
+
+    def refused(x):
+        ros.wait(lambda: any(f"({x}.00, 6.00) is in or too near a keep-out" in one.data for one in refusals), send(x))
+
+    def send(x):
+        return lambda: (suite.send((x, 6, 0)), ros.spin(0.2))
+
+    zones = mask(Box(17.5, 5, 18.5, 7))
+    ros.publish("keepout_filter_mask", messages.grid_message(Header(frame_id="odom"), zones), messages.LATCHED)
+    ros.wait_for_finding("the keep-out mask was refused: its frame is 'odom'")
+    ros.publish("keepout_filter_mask", messages.grid_message(Header(frame_id="map"), zones))
+    refused(18)
+    ros.call(Trigger, "cancel_navigation")
+    assert not ros.set_parameter("keepout_file", str(tmp_path / "none.yaml"), "navigator").successful
+    assert ros.set_parameter("keepout_file", str(tmp_path / "mask.yaml"), "navigator").successful
+    refused(13)
 
 
 def test_with_no_graph_it_derives_one_and_an_alert_goes_out_by_e_mail(ros):

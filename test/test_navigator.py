@@ -6,18 +6,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
-from estimator_nodes.navigation.floors import Goal
+from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.navigation.motion import STOP
 from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.simulation import office
+from estimator_nodes.simulation.map_trials import Site
 from estimator_nodes.simulation.navigation_trials import office_loop, run_errand
+from estimator_nodes.simulation.scenes import walled
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.world import Box, World
 
+from support import OFFICE
 from support.command import run
+from support.scenes import run_for
 
 BARRIER = Box(11.7, 5.0, 12.0, 7.0)
 
@@ -27,20 +32,17 @@ def loop_at(start, boxes=(), **values):
     return office_loop(World(office.walls(), list(boxes)), start, np.random.default_rng(1), values, laser=Laser())
 
 
-def run_for(loop, seconds, goal=None):
-    """The true pose and the command at each tick."""
-    if goal:
-        loop.navigator.start(Goal(goal, ""))
-    seen = []
-    for _ in range(round(seconds / loop.robot.tick)):
-        loop.step()
-        seen.append((*loop.robot.base.truth, *loop.navigator.command))
-    return np.array(seen)
-
-
 def test_the_trials_command():
     summary = run("trials", "navigation", "--count", 2, "--seed", 7)
     assert (summary["trials"], summary["succeeded"], summary["collisions"]) == (2, 2, 0)
+
+
+def test_trials_run_on_any_map_and_refuse_one_with_no_room(tmp_path):
+    summary = run("trials", "navigation", "--map", OFFICE, "--count", 1)
+    assert (summary["succeeded"], summary["collisions"]) == (1, 0) and 0.95 < summary["times_shortest"]["median"] < 1.5
+    save_grid(walled(Box(0, 0, 1.2, 1.2)).walls.rasterize(margin=0.2), tmp_path / "cupboard.yaml")
+    with pytest.raises(EstimatorError, match="too little free floor"):
+        Site(tmp_path / "cupboard.yaml")
 
 
 @pytest.mark.parametrize("model", ["differential", "omnidirectional"])
@@ -70,7 +72,7 @@ def test_it_looks_again_where_someone_left_the_lasers_view():
     ghost = loop.navigator.odom_from_base.apply(last_seen.xy)[0]
     for seconds, remembered in ((0.2, True), (12, False)):
         run_for(loop, seconds)
-        assert (np.hypot(*(loop.navigator.obstacles.points() - ghost).T).min() < 0.01) == remembered
+        assert (np.hypot(*(loop.navigator.obstacles.points()[:, :2] - ghost).T).min() < 0.01) == remembered
 
 
 def test_when_blocked_it_asks_and_then_takes_another_route():
@@ -88,10 +90,24 @@ def test_with_no_other_route_allowed_it_raises_one_alert_and_in_the_end_gives_up
     assert "at (1" in alert and "something is in the way" in alert and loop.robot.gap() > 0.1
 
 
-def test_a_base_that_does_not_obey_meets_the_deadline():
-    loop = loop_at(Pose(10, 6, 0), blocked__reroute=False)
+def test_a_base_that_does_not_obey_is_named_and_each_new_attempt_starts_from_rest():
+    loop = loop_at(Pose(10, 6, 0))
     loop.robot.base.command = lambda now, velocity: None
-    assert "far too long" in run_errand(loop, Pose(11, 6, 0))["ending"]
+    forward = run_for(loop, 12, Pose(13, 6, 0))[:, 3]
+    assert loop.navigator.phase is Phase.STOPPED and "does not follow its commands" in loop.navigator.text
+    assert np.mean(forward == 0) > 0.4 and not loop.navigator.notices
+    del loop.robot.base.command
+    run_for(loop, 14)
+    assert loop.navigator.phase is Phase.ARRIVED
+
+
+def test_a_base_that_never_obeys_meets_the_deadline_and_one_that_runs_backwards_fails_at_once():
+    loop = loop_at(Pose(10, 6, 0), blocked__give_up_after=15)
+    obey, loop.robot.base.command = loop.robot.base.command, lambda now, velocity: None
+    assert run_errand(loop, Pose(13, 6, 0))["ending"].startswith("failed: no progress for 15 s")
+    loop.robot.base.command = lambda now, velocity: obey(now, velocity._replace(x=-velocity.x))
+    result = run_errand(loop, Pose(13, 6, 0))
+    assert "moves against its commands" in result["ending"] and result["driven_m"] < 1.5
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
-"""The policy, open path lengths and speed limits, each against an independent answer."""
+"""The policy, routes through free space and speed limits, each against an independent answer."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -9,18 +10,22 @@ from hypothesis import strategies as st
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.graph import Edge, Graph
+from estimator_nodes.maps.grid import FREE, UNKNOWN
 from estimator_nodes.maps.vector_map import distance_to_segments
-from estimator_nodes.navigation.avoidance import HORIZON, TURNS, Surroundings
 from estimator_nodes.navigation.floors import find_place, rides
 from estimator_nodes.navigation.motion import Velocity, limited, safe_speed
-from estimator_nodes.navigation.obstacles import Obstacles
+from estimator_nodes.navigation.navigator import Navigator, derived_floor
 from estimator_nodes.navigation.planner import Planner, Unreachable
-from estimator_nodes.navigation.settings import BaseParameters
-from estimator_nodes.perception.points import Points
+from estimator_nodes.navigation.settings import BaseParameters, NavigatorParameters
+from estimator_nodes.navigation.terrain import Terrain
 from estimator_nodes.simulation import office
+from estimator_nodes.simulation.map_world import Floor
+from estimator_nodes.simulation.scenes import walled
+from estimator_nodes.simulation.world import Box
+
+from support.scenes import mask, two_rooms
 
 BASE = BaseParameters()
-ANYWHERE = np.array([[0, 0, 0, 0, 100.0]])
 
 
 @given(st.integers(0, 10_000))
@@ -61,7 +66,7 @@ def test_start_and_goal_are_projected_and_a_one_way_edge_is_not_driven_backwards
 )
 def test_an_unreachable_goal_is_refused_with_the_reason(goal, said):
     with pytest.raises(Unreachable, match=said):
-        Planner(office.graph(), BASE, 3.0, office.grid()).policy(goal)
+        Planner(office.graph(), BASE, 3.0, Terrain(office.grid())).policy(goal)
 
 
 def test_places_and_rides_are_found_across_floors():
@@ -78,33 +83,6 @@ def test_places_and_rides_are_found_across_floors():
         find_place(floors, "1", "hal")
 
 
-@given(st.integers(0, 10_000))
-def test_open_lengths_equal_a_slow_walk(seed):
-    rng = np.random.default_rng(seed)
-    points = rng.uniform(-3, 3, (25, 2))
-    points, corridors = points[np.hypot(*points.T) > 0.35], np.array([[-1, 0.2, 1, 0, 0.5], [1, 0, 1, 4, 0.3]])
-    around, bearings = Surroundings(points, corridors, 0.35), rng.uniform(-4, 4, 8)
-    for bearing, (obstacle, side) in zip(bearings, around.open_lengths(bearings), strict=True):
-        walk = np.arange(0, HORIZON, 0.002)
-        places = walk[:, None, None] * (math.cos(bearing), math.sin(bearing))
-        hits = np.linalg.norm(places - points, axis=2).min(axis=1) < 0.35
-        leaves = (distance_to_segments(places, corridors[:, :4]) > corridors[:, 4] + 0.003).all(axis=1)
-        assert obstacle == pytest.approx(walk[hits].min(initial=HORIZON), abs=0.003)
-        assert walk[leaves].min(initial=HORIZON) - 0.06 <= side
-
-
-def test_the_best_direction_is_that_of_equation_9_and_what_is_behind_does_not_count():
-    around = Surroundings(np.array([[1.0, 0.1], [-0.4, 0.0]]), ANYWHERE, 0.3)
-    bearing, lengths = around.best_direction(0.0, 2.0)
-    assert bearing == pytest.approx(math.atan2(0.1, 1) - math.asin(0.3 / math.hypot(1, 0.1)), abs=0.06)
-    assert lengths[TURNS == 0] == pytest.approx(1 - math.sqrt(0.08))
-
-
-def test_the_way_round_takes_the_only_gap():
-    wall = np.stack([np.full(40, 0.8), np.linspace(-1, 0.1, 40)], axis=1)
-    assert Surroundings(wall, np.array([[-1, 0, 5, 0, 0.65]]), 0.35).way_round((0, 0), (2.5, 0), 0.75)[1] > 0.4
-
-
 @given(st.floats(0, 5), st.floats(0, 0.5))
 def test_the_robot_can_brake_from_the_safe_speed(distance, final):
     velocity = Velocity(safe_speed(distance, BASE, final))
@@ -116,31 +94,51 @@ def test_the_robot_can_brake_from_the_safe_speed(distance, final):
     assert driven <= distance + 1e-4
 
 
-def test_the_camera_remembers_a_table_but_neither_a_person_who_left_nor_what_it_sees_gone():
-    obstacles, nothing = Obstacles(), np.empty((0, 2))
-    obstacles.set_view(np.array([(1, 0.5), (1, -0.5), (3, -1.5), (3, 1.5)]))
-    obstacles.add_scan(0.0, Pose(), Points(np.array([[1.5, -0.5, 0, 0]])))
-    obstacles.add_camera(Pose(), np.array([(1.5, 0.5), (1.45, -0.5), (2.9, 0)]), False)
-    obstacles.add_scan(1.0, Pose(1.0), Points(np.array([[9.0, 0, 0, 0]])))
-    obstacles.add_camera(Pose(1.0), nothing, False)
-    assert obstacles.points() == pytest.approx(np.array([(1.5, 0.5)]))
-    assert obstacles.has_missed(np.array([(2.0, 0.0), (1.0, 1.5)])).tolist() == [False, True]
+def open_planner(grid, keepout=None, **base):
+    parameters, terrain = NavigatorParameters(base=BaseParameters(**base)), Terrain(grid, keepout)
+    navigator = Navigator({}, parameters)
+    navigator.configure(derived_floor(terrain, parameters), parameters, terrain)
+    return navigator.planner
 
 
-def test_a_leg_beside_the_cameras_view_gets_room_for_its_body_and_a_wall_does_not():
-    obstacles = Obstacles()
-    obstacles.set_view(np.array([(1, 0.5), (1, -0.5), (3, -1.5), (3, 1.5)]))
-    leg, wall = [(x, -0.6, 0, 0) for x in (-0.03, 0, 0.03)], [(x, 0.6, 0, 0) for x in np.linspace(1, -1, 41)]
-    obstacles.add_scan(0.0, Pose(), Points(np.array(leg + wall)))
-    sides = obstacles.points()[:, 1]
-    assert (sides[sides < 0].max(), sides[sides > 0].min()) == pytest.approx((-0.53, 0.6), abs=1e-3)
+def route_between(planner, start, goal):
+    return planner.route(planner.policy(goal), start)
 
 
-def test_a_remembered_table_stays_put_on_the_map_as_odometry_drifts_but_ignores_a_jump():
-    obstacles = Obstacles()
-    obstacles.add_camera(Pose(), np.array([(1.5, 0.5)]), False)
-    for share in np.linspace(0, 1, 10):
-        obstacles.follow(drifted := Pose(0.2 * share, -0.1 * share, 0.1 * share), Pose(share))
-    assert drifted.apply(before := obstacles.points()) == pytest.approx(np.array([(1.5, 0.5)]))
-    obstacles.follow(Pose(7, 3, 1), Pose(1))
-    assert np.array_equal(obstacles.points(), before)
+def test_derived_routes_fit_and_are_nearly_as_short_as_a_search_of_the_grid_finds():
+    planner, floor, rng, ratios = open_planner(office.grid()), Floor(office.grid()), np.random.default_rng(0), []
+    for first, last in rng.choice(floor.largest_part(floor.room >= 0.39), (20, 2)):
+        route = route_between(planner, *map(tuple, floor.places[[first, last]].tolist()))
+        places = route.points(np.arange(0, route.length, 0.05))
+        assert distance_to_segments(places[:, None], office.walls().segments).min() > 0.3
+        ratios.append(route.length / floor.shortest(floor.room >= 0.35, first, last)[0])
+    assert np.median(ratios) < 1.08 and max(ratios) < 1.3
+
+
+def test_an_empty_hall_is_crossed_straight_to_any_free_place_and_to_no_other():
+    planner = open_planner(walled(Box(0, 0, 30, 20), Box(24, 8, 27, 11)).walls.rasterize(margin=0.2))
+    assert route_between(planner, (2, 9), (15, 1)).length == pytest.approx(math.hypot(13, 8), abs=0.05)
+    for goal, said in (((15, 0.2), "too near a wall"), ((40, 5), "free space"), ((25.5, 9.5), "no passage")):
+        with pytest.raises(Unreachable, match=said):
+            route_between(planner, (2, 9), goal)
+
+
+def test_the_footprint_decides_which_doorway_fits():
+    grid, slim = two_rooms(0.66).walls.rasterize(margin=0.2), "[[0.4, 0.17], [0.4, -0.17], [-0.2, -0.17], [-0.2, 0.17]]"
+    assert route_between(open_planner(grid, footprint=slim, robot_radius=0.45), (2, 2), (6, 2)).length < 4.5
+    with pytest.raises(Unreachable, match=r"no passage of 0\.70 m"):
+        route_between(open_planner(grid), (2, 2), (6, 2))
+
+
+def test_a_map_with_walls_and_no_free_cell_has_routes():
+    grid = office.grid()
+    bare = dataclasses.replace(grid, cells=np.where(grid.cells == FREE, np.int8(UNKNOWN), grid.cells))
+    assert route_between(open_planner(bare), (9, 6), (13, 6)).length == pytest.approx(4, abs=0.1)
+
+
+def test_a_keep_out_zone_refuses_goals_and_shuts_a_written_edge_that_it_spans():
+    square = Graph(np.array([(1, 1), (9, 1), (9, 7), (1, 7.0)]), [Edge(k, (k + 1) % 4, 2.0) for k in range(4)])
+    beside, across = (Planner(square, BASE, 3.0, Terrain(None, mask(Box(4, 0, 5, top)))) for top in (1.0, 2.0))
+    assert [route_between(one, (1, 1), (9, 1)).length for one in (beside, across)] == pytest.approx([8, 20])
+    with pytest.raises(Unreachable, match="keep-out zone"):
+        across.policy((5.2, 1))

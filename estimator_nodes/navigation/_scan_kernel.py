@@ -8,7 +8,9 @@ from cython.cimports.libc.math import M_PI, atan2, floor, sqrt
 @cython.cfunc
 @cython.inline
 @cython.exceptval(check=False)
-def _range(points: cython.double[:, :], origin: tuple[cython.double, cython.double], i: cython.Py_ssize_t) -> cython.double:
+def _range(
+    points: cython.double[:, :], origin: tuple[cython.double, cython.double], i: cython.Py_ssize_t
+) -> cython.double:
     return sqrt((points[i, 0] - origin[0]) ** 2 + (points[i, 1] - origin[1]) ** 2)
 
 

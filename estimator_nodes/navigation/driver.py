@@ -175,7 +175,8 @@ class Driver:
 
     def _face_the_goal(self, pose: Pose, moving: Velocity) -> Velocity:
         off = 0.0 if self._final_yaw is None else wrap(self._final_yaw - pose.yaw)
-        turning = self._steering.turn(off) if abs(off) > _ALIGNED else STOP
+        coming = wrap(self._steering.pose.yaw - pose.yaw)  # of the commands that the wheels have yet to obey
+        turning = self._steering.turn(off - coming) if abs(off) > _ALIGNED else STOP
         self.arrived, self.cannot_turn = abs(off) <= _ALIGNED and moving == STOP, turning is None
         return turning or STOP
 

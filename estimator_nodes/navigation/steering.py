@@ -32,6 +32,7 @@ _DOUBT = 0.25  # s by which they may come sooner than predicted
 _WORTH_IT = 0.25  # share of the nuisance that a change of tactics must save, and a manoeuvre too
 _SIDEWAYS = math.radians(55)  # from its heading that an omnidirectional base may move: its sensors look ahead
 _FURTHEST_ASIDE = 1.2  # m
+_FLIGHTS = np.radians([-75, -50, -25, 0, 25, 50, 75]).tolist()
 _FOLLOW = np.array(
     [(0, 0, 0, share, ahead, 0, _NEVER) for share, ahead in product((1, 0.6, 0.3), (1, 0.6, 1.6))]
     + [(0, 0, 0, 1, 1, 0, 0)],
@@ -137,7 +138,7 @@ class Steering:
         for turn in (angle := wrap(angle), angle - math.copysign(math.tau, angle)):
             yaws = np.linspace(yaw, yaw + turn, 2 + int(abs(turn) / 0.08)) if len(self._base.shape.corners) else ()
             if all(self.field.slack(x, y, one) > -1e-6 for one in yaws):
-                return self.safe(Velocity(turn=turn_rate(0.8 * turn, self._base)))
+                return self.safe(Velocity(turn=turn_rate(turn, self._base)))
         return None
 
     def safe(self, wanted: Velocity) -> Velocity:
@@ -206,8 +207,11 @@ class Steering:
         """
         yaw, top, back = self.pose.yaw, self._base.max_speed, -self._base.max_reverse_speed
         if flee:
-            ahead = product(np.radians([-75, -50, -25, 25, 50, 75]), (1.4, 2.2, 3.2))
-            return np.array([(lasts, yaw + turn, top, 1, 0.6, 0, 0) for turn, lasts in ahead], dtype=float)
+            x, y = min(self.pose.inverse().apply(self._movers[:, :2]).tolist(), key=lambda place: math.hypot(*place))
+            most = math.pi / 2 + self._moving.speed  # rad from them; on the move it gets past before they are hidden
+            turns = [turn for turn in _FLIGHTS if abs(wrap(turn - math.atan2(y, x))) < most]
+            rows = [(lasts, yaw + turn, top, 1, 0.6, 0, 0) for turn, lasts in product(turns, (1.4, 2.2, 3.2))]
+            return np.array(rows, dtype=float).reshape(-1, 7)
         forth = product(np.radians([-90, -45, -20, 0, 20, 45, 90]), (0.6, 1.4), (min(CREEP, top),))
         behind = product((-0.4, 0.0, 0.4), (0.7, 1.5, 3.0), (back,) if back else ())
         rows = [(lasts, yaw + turn, speed, 1, 0.6, 0, _NEVER) for turn, lasts, speed in (*forth, *behind)]

@@ -82,14 +82,14 @@ def find_way(
 
 
 def _timed(places: Floats, slacks: Floats, stops: bool, base: BaseParameters) -> Floats:
-    """The speed is the highest that bends, nearness and the brakes allow."""
+    """The speed is the highest that bends, nearness and the brakes allow. The steering rounds a bend off a little."""
     rows, steps = np.zeros((len(places), 8)), np.diff(places, axis=0)
     lengths, turned = np.hypot(*steps.T), np.unwrap(np.arctan2(steps[:, 1], steps[:, 0]))
     rows[:, :2], rows[:, SLACK], rows[:-1, HEADING], rows[-1, HEADING] = places, slacks, turned, turned[-1]
     index, braking = np.arange(len(places)), PLANNED_BRAKING * base.deceleration
     bend = rows[np.minimum(index + 3, len(places) - 1), HEADING] - rows[np.maximum(index - 3, 0), HEADING]
     radii = 6 * SPACING / (np.abs(bend) + 1e-6)
-    speeds = np.maximum(np.minimum(0.9 * base.max_turn_rate * radii, np.sqrt(base.deceleration * radii)), CREEP)
+    speeds = np.maximum(np.minimum(1.2 * base.max_turn_rate * radii, np.sqrt(base.deceleration * radii)), CREEP)
     speeds = np.minimum(np.minimum(speeds, CREEP + np.maximum(slacks, 0) / seconds_off(base)), base.max_speed)
     speeds[-1] = min(speeds[-1], 0.1) if stops else speeds[-1]
     braked = 2 * braking * np.concatenate([[0], lengths.cumsum()])

@@ -1,4 +1,4 @@
-"""Small set scenes for the navigator, each with a derived graph: a doorway, someone who walks on, a field of posts."""
+"""Small set scenes for the navigator, with a derived graph."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ from estimator_nodes.simulation.world import TORSO, Cylinder, Person
 _NEAR, _POLITENESS = 1.5, 15.0  # m, and s after which a walker that near squeezes past to the far end of its way
 _SHYNESS = 0.3  # m from the robot at which a walker stops
 _PATIENCE, _RETREAT, _REST, _TURNING = 2.0, 2.0, 10.0, 3.0  # s
-_SETTING_OFF = 1.0  # s from rest to full speed
+_SETTING_OFF, _NOTICED = 1.0, 1.0  # s from rest to full speed, and ahead of the robot until it has seen them coming
 
 
 @dataclass
@@ -62,6 +62,7 @@ class Strider(Walker):
 
     touches: int = field(default=0, init=False)
     _pace: float = field(default=1.0, init=False)  # share of their speed
+    _seen_for: float = field(default=0.0, init=False)
     _resting: float = field(default=0.0, init=False)
     _robot_was: tuple[float, float] = field(default=(0.0, 0.0), init=False)
 
@@ -69,6 +70,7 @@ class Strider(Walker):
         self._squeeze_past(seconds, robot)
         passing = self._near_for and robot[:2] != self._robot_was
         self._robot_was, self._resting = robot[:2], self._resting - seconds
+        self._seen_for = (self._seen_for + seconds) * (robot.step_to(Pose(*self.person.place(self.clock))).x > 0)
         if self._resting > 0 or (passing and not self._pace):
             return
         self._pace = min(self._pace + seconds / _SETTING_OFF, 1.0)
@@ -78,7 +80,7 @@ class Strider(Walker):
             if after.distance < radius + TORSO:
                 self.touches, self._direction = self.touches + 1, -self._direction
                 return
-            if after.x < 0 and after.distance < radius + TORSO + _SHYNESS:
+            if self._seen_for < _NOTICED and after.distance < radius + TORSO + _SHYNESS:
                 self._waited += seconds
                 self._direction *= -1 if self._waited > _PATIENCE else 1
                 return

@@ -1,0 +1,108 @@
+"""The robot's shape and the search for a way, each against brute force."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+from scipy.spatial import Delaunay, cKDTree
+
+from estimator_nodes.errors import EstimatorError
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.navigation.motion import STOP, Velocity
+from estimator_nodes.navigation.settings import BaseParameters
+from estimator_nodes.navigation.shape import shape_of
+from estimator_nodes.navigation.steering import Steering
+from estimator_nodes.navigation.way import SPEED, find_way
+
+BASE, NOBODY = BaseParameters(), np.empty((0, 5))
+LONG = "[[0.5, 0.2], [0.5, -0.2], [-0.2, -0.2], [-0.2, 0.2]]"
+STRETCH = np.linspace((0, 0), (5, 0), 51)
+
+
+def steering_among(points, pad=0.0, base=BASE, pose=Pose(), moving=STOP, movers=NOBODY):
+    steering = Steering(base)
+    steering.begin(pose, moving, 0.05, np.array(movers, float))
+    return steering, steering.avoid(np.column_stack([points, np.full(len(points), pad)]))
+
+
+def line(start, end):
+    return np.linspace(start, end, 2 + int(math.dist(start, end) / 0.02))
+
+
+@given(st.integers(0, 10_000))
+def test_the_gap_to_any_outline_is_that_to_its_nearest_point(seed):
+    rng = np.random.default_rng(seed)
+    turns = (np.arange(7) + rng.uniform(0, 0.9, 7)) * math.tau / 7
+    corners = rng.uniform(0.15, 0.6, (7, 1)) * np.column_stack([np.cos(turns), np.sin(turns)])
+    base, points, sides = BaseParameters(footprint=str(corners.tolist())), rng.uniform(-1, 1, (6, 2)), range(-1, 6)
+    outline = np.concatenate([np.linspace(corners[k], corners[k + 1], 1000) for k in sides])
+    inside = np.any([Delaunay([(0, 0), corners[k], corners[k + 1]]).find_simplex(points) >= 0 for k in sides], axis=0)
+    gaps, pose = cKDTree(outline).query(points)[0] * (1 - 2 * inside), Pose(*rng.uniform(-3, 3, 3).tolist())
+    assert base.shape.gaps(points) == pytest.approx(gaps, abs=1e-3)
+    assert steering_among(pose.apply(points), 0.05, base, pose)[1] == pytest.approx(
+        min(gaps.min() - 0.05, 0.4), abs=1e-3
+    )
+
+
+def test_a_footprint_is_read_as_nav2_writes_it_and_beats_the_radius():
+    assert shape_of("[ [.4,+0.3], [0.4,-0.3], [-1e-1,-0.3], [-0.1,0.3] ]", 2.0)[1:] == pytest.approx((0.3, 0.5))
+    assert shape_of("[]", 0.2)[1:] == shape_of("", 0.2)[1:] == (0.2, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("footprint", "said"),
+    [
+        ("[[0.3, 0.2], [0.3, -0.2]]", "no polygon"),
+        ("[[0.3, 0.2], [0.3], [-0.3, 0]]", "no polygon"),
+        ("[" * 3000 + "1", "no polygon"),
+        ("[[300, 200], [300, -200], [-300, 0]]", "Give metres"),
+        ("[[nan, 0.2], [0.3, -0.2], [-0.3, 0]]", "Give metres"),
+        ("[[1, 1], [2, 1], [2, 2]]", "round the base's origin"),
+        ("[[0.3, 0.2], [-0.3, -0.2], [0.3, -0.2], [-0.3, 0.2]]", "in order"),
+    ],
+    ids=range(7),
+)
+def test_a_bad_footprint_is_refused(footprint, said):
+    with pytest.raises(EstimatorError, match=said):
+        BaseParameters(footprint=footprint)
+
+
+@given(st.integers(0, 10_000))
+def test_a_way_is_found_where_a_flood_gets_through_and_keeps_its_distance(seed):
+    posts = np.random.default_rng(seed).uniform((0.8, -1.5), (4.2, 1.5), (16, 2))
+    points = np.concatenate([posts, line((-1, -1.5), (6, -1.5)), line((-1, 1.5), (6, 1.5))])
+    tree, lattice = cKDTree(points), np.mgrid[0:5.01:0.02, -1.5:1.51:0.02]
+    slacks = tree.query(np.moveaxis(lattice, 0, -1), distance_upper_bound=0.5)[0] - 0.35
+
+    def floods(least):
+        parts = ndimage.label(slacks > least, np.ones((3, 3)))[0]
+        return parts[0, 75] == parts[-1, 75]
+
+    way = find_way((0, 0), STRETCH, True, np.column_stack([points, np.full(len(points), 0.1)]), 2.0, BASE)
+    assert floods(0.03) <= (way.barred_at is None) <= floods(-0.015)
+    assert tree.query(way.rows[:, :2])[0].min() > 0.34
+    speeds, steps = way.rows[:, SPEED], np.hypot(*np.diff(way.rows[:, :2], axis=0).T)
+    assert speeds[-1] <= 0.1 and np.all(-np.diff(speeds**2) <= 2 * BASE.deceleration * steps + 1e-9)
+
+
+def test_it_turns_on_the_spot_only_the_way_round_that_has_room():
+    base, post = BaseParameters(footprint=LONG), np.array([(0.1, 0.45)])
+    assert steering_among(post, base=base)[0].turn(0.3).turn > 0
+    assert steering_among(post, base=base)[0].turn(2.5).turn < 0
+    assert steering_among(np.vstack([post, post * (1, -1)]), base=base)[0].turn(2.5) is None
+
+
+def test_it_brakes_in_time_and_raises_the_alarm_when_that_is_too_late():
+    fast = Velocity(0.75)
+    for distance, speed, alarm in ((2.0, 0.75, False), (0.86, 0.7, False), (0.6, 0.0, True)):
+        steering, _ = steering_among(line((distance, -1), (distance, 1)), 0.15, moving=fast)
+        assert (steering.safe(fast).x, steering.alarm) == (pytest.approx(speed), alarm)
+
+
+def test_it_does_not_move_towards_someone_who_is_about_to_be_touched():
+    for person, moves in (((0.9, 0, -1, 0), False), ((0.6, 0.7, 0, -1), False), ((0.9, 0, 1, 0), True)):
+        steering, _ = steering_among(np.empty((0, 2)), movers=[(*person, 0.25)])
+        assert bool(steering.safe(Velocity(0.5)).speed) == moves
