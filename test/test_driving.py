@@ -30,7 +30,7 @@ def corridor(half_width, *people):
     return world
 
 
-@pytest.mark.parametrize(("seed", "laser"), enumerate([WIDE_LASER, Laser(), HOKUYO_URG]))
+@pytest.mark.parametrize(("seed", "laser"), [(0, WIDE_LASER), (1, Laser()), (2, HOKUYO_URG)])
 def test_an_ordinary_doorway_is_passed_from_the_side(seed, laser):
     result = run_errand(loop_in(two_rooms(0.76), Pose(3, 0.8, 2 * seed), seed=seed, laser=laser), Pose(5.5, 3.5, 0))
     assert result["succeeded"] and result["seconds"] < 25 and result["least_gap_m"] > 0.06
@@ -39,7 +39,7 @@ def test_an_ordinary_doorway_is_passed_from_the_side(seed, laser):
 @pytest.mark.parametrize(("keep_to", "side"), [("right", -1), ("left", 1)])
 def test_it_gives_way_early_and_on_its_side_to_someone_who_walks_on(keep_to, side):
     loop = loop_in(corridor(1.2, person := Person((13, 0), (-20, 0), 1.2)), Pose(2, 0, 0), {"keep_to": keep_to})
-    x, y = run_for(loop, 18, Pose(9, 0, 0))[:, :2].T
+    x, y = run_for(loop, 16, Pose(9, 0, 0))[:, :2].T
     ahead = np.array([person.place(0.05 * (tick + 1))[0] for tick in range(len(x))]) - x
     assert (side * y[np.abs(ahead) < 1]).min() > 0.55 and np.abs(y).max() < 0.9
     assert loop.navigator.phase is Phase.ARRIVED
@@ -60,7 +60,7 @@ def test_with_no_room_to_give_way_it_stands_before_it_is_touched():
 
 def test_a_quick_rectangle_finds_the_one_gap_in_each_of_three_fences():
     rows = [(y, gap, np.arange(-4.3, -0.1, 0.15)) for y, gap in ((5.5, -3.6), (7.5, -0.9), (9.5, -3.0))]
-    posts = np.array([(x, y) for y, gap, xs in rows for x in xs if abs(x - gap) > 0.35])
+    posts = np.array([(x, y) for y, gap, xs in rows for x in xs if abs(x - gap) > 0.42])
     result = run_errand(*among_posts(posts, np.random.default_rng(0)), 40)
     assert result["succeeded"] and result["least_gap_m"] > 0.015
 

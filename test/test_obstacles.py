@@ -68,7 +68,7 @@ def test_the_camera_remembers_a_table_but_neither_a_person_who_left_nor_what_it_
     obstacles.set_view(np.array([(1, 0.5), (1, -0.5), (3, -1.5), (3, 1.5)]))
     obstacles.add_scan(0.0, Pose(), Points(np.array([[1.5, -0.5, 0, 0]])))
     obstacles.add_camera(Pose(), np.array([(1.5, 0.5), (1.45, -0.5), (2.9, 0)]), False)
-    obstacles.add_scan(1.0, Pose(1.0), Points(np.array([[9.0, 0, 0, 0]])))
+    obstacles.add_scan(1.0, Pose(1.0), Points(np.array([[5.0, -5.0, 0, 0]])))
     obstacles.add_camera(Pose(1.0), nothing, False)
     assert obstacles.camera.points == pytest.approx(np.array([(1.5, 0.5)]))
     assert obstacles.camera.has_missed(np.array([(2.0, 0.0), (1.0, 1.5)])).tolist() == [False, True]

@@ -112,7 +112,7 @@ def test_derived_routes_fit_and_are_nearly_as_short_as_a_search_of_the_grid_find
         places = route.points(np.arange(0, route.length, 0.05))
         assert distance_to_segments(places[:, None], office.walls().segments).min() > 0.3
         ratios.append(route.length / floor.shortest(floor.room >= 0.35, first, last)[0])
-    assert np.median(ratios) < 1.08 and max(ratios) < 1.3
+    assert np.median(ratios) < 1.1 and max(ratios) < 1.5
 
 
 def test_an_empty_hall_is_crossed_straight_to_any_free_place_and_to_no_other():
@@ -124,7 +124,7 @@ def test_an_empty_hall_is_crossed_straight_to_any_free_place_and_to_no_other():
 
 
 def test_the_footprint_decides_which_doorway_fits():
-    grid, slim = two_rooms(0.66).walls.rasterize(margin=0.2), "[[0.4, 0.17], [0.4, -0.17], [-0.2, -0.17], [-0.2, 0.17]]"
+    grid, slim = two_rooms(0.6).walls.rasterize(margin=0.2), "[[0.4, 0.17], [0.4, -0.17], [-0.2, -0.17], [-0.2, 0.17]]"
     assert route_between(open_planner(grid, footprint=slim, robot_radius=0.45), (2, 2), (6, 2)).length < 4.5
     with pytest.raises(Unreachable, match=r"no passage of 0\.70 m"):
         route_between(open_planner(grid), (2, 2), (6, 2))

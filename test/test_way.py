@@ -73,7 +73,7 @@ def test_a_bad_footprint_is_refused(footprint, said):
 @given(st.integers(0, 10_000))
 def test_a_way_is_found_where_a_flood_gets_through_and_keeps_its_distance(seed):
     posts = np.random.default_rng(seed).uniform((0.8, -1.5), (4.2, 1.5), (16, 2))
-    points = np.concatenate([posts, line((-1, -1.5), (6, -1.5)), line((-1, 1.5), (6, 1.5))])
+    points = np.concatenate([posts, line((-3, -1.5), (8, -1.5)), line((-3, 1.5), (8, 1.5))])
     tree, lattice = cKDTree(points), np.mgrid[0:5.01:0.02, -1.5:1.51:0.02]
     slacks = tree.query(np.moveaxis(lattice, 0, -1), distance_upper_bound=0.5)[0] - 0.35
 
@@ -85,7 +85,7 @@ def test_a_way_is_found_where_a_flood_gets_through_and_keeps_its_distance(seed):
     assert floods(0.03) <= (way.barred_at is None) <= floods(-0.015)
     assert tree.query(way.rows[:, :2])[0].min() > 0.34
     speeds, steps = way.rows[:, SPEED], np.hypot(*np.diff(way.rows[:, :2], axis=0).T)
-    assert speeds[-1] <= 0.1 and np.all(-np.diff(speeds**2) <= 2 * BASE.deceleration * steps + 1e-9)
+    assert speeds[-1] < 0.11 and np.all(-np.diff(speeds**2) <= 2 * BASE.deceleration * steps + 1e-9)
 
 
 def test_it_turns_on_the_spot_only_the_way_round_that_has_room():

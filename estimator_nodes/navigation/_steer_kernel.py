@@ -254,18 +254,19 @@ class Rehearsal:
         i: cython.Py_ssize_t
         price: cython.double = 0
         speed: cython.double = sqrt(at.vx * at.vx + at.vy * at.vy)
+        soon: cython.double = min(time, 2.0)  # beyond that, nothing is gained by putting a meeting off
         for i in range(self.movers.shape[0]):
             vx, vy = self.movers[i, 2], self.movers[i, 3]
             dx, dy = self.movers[i, 0] + vx * time - at.x, self.movers[i, 1] + vy * time - at.y
             gap: cython.double = sqrt(dx * dx + dy * dy) - self.movers[i, 4] - self.field.radius
             if gap < 1:
-                margin: cython.double = 0.4 + 0.07 * time
+                margin: cython.double = 0.4 + 0.05 * soon
                 price += 50 * min(max(1 - gap / margin, 0.0), 1.3) ** 3 * (0.7 + 0.5 * speed)
                 if gap < 0.05:
                     price += 10 + 60 * min(speed / 0.2, 1.0)
                 if vx * cos(at.yaw) + vy * sin(at.yaw) < -0.4 and (vx * dy - vy * dx) * self.limits.side > 0:
-                    price += 2  # someone who comes the other way is passed on the wrong side
-        return price / (1 + 0.4 * time)
+                    price += 4  # someone who comes the other way is passed on the wrong side
+        return price / (1 + 0.5 * soon)
 
     def play(
         self, start: State, tactics: cython.double[:, ::1], seconds: float, beat: float, out: cython.double[:, ::1]
@@ -319,12 +320,26 @@ class Rehearsal:
                     price = 1e9
                     break
                 price += 0.02 * _STEP * (self._on_way(self.along, 4) + self.off)  # sooner is better
-            at.vx = at.vy = 0
-            for step in range(1, 9):  # to flee along someone's way only puts the meeting off
-                price += 0.15 * self._nuisance(cython.address(at), seconds + 0.3 * step)
             left: cython.double = self._left(cython.address(at))
+            nuisance = self._afterwards(at, seconds)
+            price, out[k, 5] = price + nuisance, out[k, 5] + nuisance
             out[k, 0], out[k, 1] = price + left, before - left
             beat = min(beat, price + left) if beat < 1e9 else beat
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _afterwards(self, at: State, seconds: cython.double) -> cython.double:
+        """The nuisance if the robot keeps its lane and its speed for as long again."""
+        price: cython.double = 0
+        step: cython.int
+        pace: cython.double = at.vx * cos(at.yaw - self._on_way(self.along, 2))
+        x, y = at.x - self._on_way(self.along, 0), at.y - self._on_way(self.along, 1)
+        for step in range(1, 17 if self.movers.shape[0] else 0):
+            time: cython.double = step * seconds / 16
+            along: cython.double = max(self.along + pace * time / 0.1, 0.0)
+            at.x, at.y = x + self._on_way(along, 0), y + self._on_way(along, 1)
+            price += 0.7 * seconds / 16 * self._nuisance(cython.address(at), seconds + time)
+        return price
 
     @cython.cfunc
     @cython.exceptval(check=False)

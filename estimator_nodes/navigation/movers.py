@@ -20,6 +20,7 @@ _DEPTH = 0.04  # m from what a laser sees of a leg to its middle
 _WALKING, _FASTEST = 0.25, 3.0  # m/s
 _UNSEEN, _STILL = 2.0, 15.0  # s after which a track ends that is not seen, or is seen and does not move
 _SURE, _WALKED = 3, 0.5  # sightings, and m after which it stays a person while it stands
+_STRIDE_LASTS, _SWAY = 1.0, 0.45  # s, and m/s of change that is surely no sway
 _MOST = 40
 
 
@@ -32,6 +33,7 @@ class _Track:
     seen_at: float
     moved_at: float
     velocity: complex = 0j
+    course: complex = 0j  # the velocity without the sway of each step, which would tell over seconds of prediction
     covariance: tuple[float, float, float] = (_NOISE**2, 0.0, _PACE**2)
     sightings: int = 1
     walked: float = 0.0  # m
@@ -45,6 +47,10 @@ class _Track:
         unseen, still = (_UNSEEN if self.walks else 0.3), (_STILL if self.walked > _WALKED else 1.0)
         return abs(stamp - self.seen_at) < unseen and self.seen_at - self.moved_at < still
 
+    def is_twin(self, other: _Track) -> bool:
+        """Of one person's other leg."""
+        return abs(self.place - other.place) < 1.5 * BODY and abs(self.velocity - other.velocity) < _PACE
+
     def predict(self, stamp: float) -> None:
         dt, (pp, pv, vv), q = max(stamp - self.stamp, 0.0), self.covariance, _AGILITY**2
         self.place, self.stamp = self.place + dt * self.velocity, max(stamp, self.stamp)
@@ -55,6 +61,8 @@ class _Track:
         total = pp + _NOISE**2
         self.place, self.velocity = self.place + pp / total * error, self.velocity + pv / total * error
         self.covariance = (pp - pp * pp / total, pv - pp * pv / total, vv - pv * pv / total)
+        change = self.velocity - self.course
+        self.course += change * min((self.stamp - self.seen_at) / _STRIDE_LASTS + (abs(change) / _SWAY) ** 4, 1.0)
         self.walked += self.walks * abs(self.velocity) * (self.stamp - self.seen_at)
         self.seen_at, self.sightings = self.stamp, self.sightings + 1
 
@@ -66,7 +74,8 @@ class Movers:
     def move(self, correction: Pose) -> None:
         turn = complex(math.cos(correction.yaw), math.sin(correction.yaw))
         for track in self._tracks:
-            track.place, track.velocity = track.place * turn + complex(*correction[:2]), track.velocity * turn
+            track.place = track.place * turn + complex(*correction[:2])
+            track.velocity, track.course = track.velocity * turn, track.course * turn
 
     def rows(self, now: float) -> Floats:
         """(x, y, vx, vy, radius) of each who walks, as predicted for now."""
@@ -74,7 +83,7 @@ class Movers:
         for track in self._tracks:
             if track.walks and abs(now - track.seen_at) < _UNSEEN:
                 place = track.place + (now - track.stamp) * track.velocity
-                rows.append((place.real, place.imag, track.velocity.real, track.velocity.imag, BODY))
+                rows.append((place.real, place.imag, track.course.real, track.course.imag, BODY))
         return np.array(rows).reshape(-1, 5)
 
     def standing(self) -> list[tuple[float, float]]:
@@ -83,7 +92,8 @@ class Movers:
 
     def update(self, stamp: float, eye: Pose, pieces: Floats, moved: Array) -> Array:
         """`pieces` are rows (x, y, length). Returns which of them lie within the body of someone who walks."""
-        self._tracks = [track for track in self._tracks if track.lasts(stamp)]
+        tracks = [track for track in self._tracks if track.lasts(stamp)]
+        self._tracks = [track for k, track in enumerate(tracks) if not any(map(track.is_twin, tracks[:k]))]
         taken = np.zeros(len(pieces), bool)
         if not (self._tracks or moved.any()):
             return taken

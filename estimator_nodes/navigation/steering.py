@@ -18,7 +18,7 @@ from estimator_nodes.navigation import _steer_kernel
 from estimator_nodes.navigation.motion import CREEP, STOP, Velocity, limited, seconds_off, turn_rate
 from estimator_nodes.navigation.route import Point
 from estimator_nodes.navigation.settings import BaseParameters
-from estimator_nodes.navigation.way import SECONDS, Way
+from estimator_nodes.navigation.way import HEADING, SECONDS, Way
 
 _LASTS, _HEADING, _SPEED, _SHARE, _LOOKAHEAD, _ASIDE, _HALT = range(7)  # a share below 0 backs along the way
 _NEVER = 1e3  # s
@@ -57,7 +57,7 @@ class Steering:
         self._sent: deque[tuple[Velocity, float]] = deque(maxlen=40)
         self._measured: Way | None = None
         self.gives_way = self.stalled = False
-        self._halted_for = 0.0
+        self._halted_for = self._side = 0.0
 
     def begin(self, pose: Pose, moving: Velocity, seconds: float, movers: Floats) -> None:
         """`moving` is the command of `seconds` ago. `movers` are rows (x, y, vx, vy, radius)."""
@@ -107,7 +107,7 @@ class Steering:
             out = np.empty((len(tactics), 6))
             rehearsal.play(self._state(self._moving), tactics, seconds, beat, out)
             out[:, 0] += (_FUSS + _WORTH_IT * out[:, 5]) * ((tactics[:, _LASTS] > 0) | (tactics[:, _SHARE] < 0))
-            out[:, 0] += _SWERVE * (tactics[:, _ASIDE] * last[_ASIDE] < 0)
+            out[:, 0] += (_SWERVE + _WORTH_IT * out[:, 5]) * (self._sides(tactics, way) * self._side < 0)
             return out
 
         seconds = _AMONG_MOVERS if len(movers) or self.stalled or last[_LASTS] > 0 else _ALONE
@@ -121,6 +121,7 @@ class Steering:
             tactics, out = np.vstack([tactics, more]), np.vstack([out, play(more, seconds, out[:, 0].min())])
         best = int(np.argmin(out[:, 0]))
         self._tactic = tactics[best]
+        self._side = (self._sides(tactics, way)[best] or self._side) * self.gives_way
         return self.safe(Velocity(*out[best, 2:5].tolist()))
 
     def anchor(self, way: Way) -> Point:
@@ -172,6 +173,11 @@ class Steering:
         blind_for = (1 - _LAG) * base.reaction_time
         return float(self.field.to_stop(self._state(command), blind_for, base.deceleration, base.turn_acceleration))
 
+    def _sides(self, tactics: Floats, way: Way) -> Floats:
+        """Positive for those that leave the way to the left."""
+        turned = np.sin(tactics[:, _HEADING] - way.rows[min(5, len(way.rows) - 1), HEADING])
+        return np.where(tactics[:, _LASTS] > 0, turned, tactics[:, _ASIDE])
+
     def _state(self, velocity: Velocity) -> dict[str, float]:
         return dict(zip(("x", "y", "yaw", "vx", "vy", "turn"), (*self.pose, *velocity), strict=True))
 
@@ -180,12 +186,12 @@ class Steering:
         movers = self._movers
         if not len(movers):
             return movers
-        times = np.linspace(0, _AMONG_MOVERS, 9)[:, None]
+        times = np.linspace(0, 1.25 * _AMONG_MOVERS, 11)[:, None]
         apart = np.hypot(*(movers[:, axis] + times * movers[:, axis + 2] - self.pose[axis] for axis in (0, 1)))
         return movers[(apart - times * self._base.max_speed).min(axis=0) < self._base.shape.radius + _CONCERN]
 
     def _comes_close(self, command: Velocity, towards: float, away: float) -> bool:
-        """Whether someone comes within one of two gaps before the robot could stand, as it moves towards them or not."""
+        """Whether someone gets within a gap before the robot could stand. Which gap depends on where it moves."""
         base = self._base
         if not (len(self._movers) and (command.speed or (command.turn and len(base.shape.corners)))):
             return False
