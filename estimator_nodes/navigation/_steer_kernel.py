@@ -174,6 +174,7 @@ class Rehearsal:
     along: cython.double  # the robot's place on the way, as an index with a fraction
     off: cython.double
     aside: cython.double  # to the left
+    closest: cython.double  # the least gap to anyone, so far
 
     def __init__(self, field: Field, way: object, movers: object, trail: object, limits: Limits) -> None:
         self.field, self.way, self.movers, self.trail, self.limits = field, way, movers, trail, limits
@@ -259,6 +260,7 @@ class Rehearsal:
             vx, vy = self.movers[i, 2], self.movers[i, 3]
             dx, dy = self.movers[i, 0] + vx * time - at.x, self.movers[i, 1] + vy * time - at.y
             gap: cython.double = sqrt(dx * dx + dy * dy) - self.movers[i, 4] - self.field.radius
+            self.closest = min(self.closest, gap)
             if gap < 1:
                 margin: cython.double = 0.4 + 0.05 * soon
                 price += 50 * min(max(1 - gap / margin, 0.0), 1.3) ** 3 * (0.7 + 0.5 * speed)
@@ -271,7 +273,7 @@ class Rehearsal:
     def play(
         self, start: State, tactics: cython.double[:, ::1], seconds: float, beat: float, out: cython.double[:, ::1]
     ) -> None:
-        """A row of `out` is a tactic's price, the seconds that it gains, its first velocity, and its nuisance.
+        """A row of `out` is a tactic's price, the seconds it gains, its first velocity, its nuisance and least gap.
 
         With a finite price to `beat`, a tactic is dropped as soon as it cannot be the cheapest.
         """
@@ -289,7 +291,7 @@ class Rehearsal:
             slack: cython.double = first_slack
             price: cython.double = 0
             halted: cython.bint = False
-            out[k, 5] = 0
+            out[k, 5], self.closest = 0, 1e3
             for step in range(cython.cast(cython.int, seconds / _STEP)):
                 if not halted:
                     wanted = self._law(cython.address(at), cython.address(tactics[k, 0]), step * _STEP, slack)
@@ -321,6 +323,7 @@ class Rehearsal:
                     break
                 price += 0.02 * _STEP * (self._on_way(self.along, 4) + self.off)  # sooner is better
             left: cython.double = self._left(cython.address(at))
+            out[k, 6] = self.closest
             nuisance = self._afterwards(at, seconds)
             price, out[k, 5] = price + nuisance, out[k, 5] + nuisance
             out[k, 0], out[k, 1] = price + left, before - left

@@ -9,13 +9,14 @@ import numpy as np
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation import camera_memory
+from estimator_nodes.navigation.drift import Drift
 from estimator_nodes.navigation.movers import BODY, Movers
 from estimator_nodes.navigation.sight import REACH, Sight
 from estimator_nodes.navigation.terrain import Terrain
 from estimator_nodes.perception.points import Points
 
 _FRESH = 0.5  # s
-_CORRECTION = 0.1  # m or rad; a larger change of the pose is a jump, and says nothing about drift
+_ROUNDING, _CORRECTION = 1e-5, 0.1  # m or rad; a larger change of the pose is a jump, and says nothing about drift
 _SURELY_SEEN, _LEAVING = 0.8, 0.25  # share of a laser's reach, and rad that someone may have walked round it
 _LEAST_REACH = 2.0  # m
 
@@ -28,7 +29,7 @@ class Obstacles:
         self.camera, self.movers = camera_memory.CameraMemory(), Movers()
         self._sights: dict[object, Sight] = {}
         self._blind: set[object] = set()
-        self._map_from_odom, self._newest = Pose(), 0.0
+        self._map_from_odom, self._newest, self._corrected_at = Pose(), 0.0, 0.0
 
     @property
     def is_blind(self) -> bool:
@@ -55,11 +56,14 @@ class Obstacles:
     def follow(self, map_from_odom: Pose, odom_from_base: Pose) -> None:
         """Odometry drifts by a hand's width while the robot passes a table. Small corrections move the memory back."""
         before, self._map_from_odom = self._map_from_odom, map_from_odom
-        if before != map_from_odom:
-            jump = (before @ odom_from_base).step_to(map_from_odom @ odom_from_base)
-            if max(jump.distance, abs(jump.yaw)) < _CORRECTION:
-                for memory in (self.camera, self.movers, *self._sights.values()):
-                    memory.move(map_from_odom.step_to(before))
+        jump = (before @ odom_from_base).step_to(map_from_odom @ odom_from_base)
+        if (size := max(jump.distance, abs(jump.yaw))) > _ROUNDING:
+            drift = Drift(map_from_odom.step_to(before), self._corrected_at, self._newest)
+            self._corrected_at = self._newest
+            if size < _CORRECTION:
+                self.camera.move(drift.correction)
+                for memory in (self.movers, *self._sights.values()):
+                    memory.move(drift)
 
     def set_view(self, view: Floats) -> None:
         """The floor that the camera sees: counter-clockwise corners in the base frame, or none."""

@@ -8,14 +8,16 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation import _scan_kernel
+from estimator_nodes.navigation.drift import Drift
 from estimator_nodes.perception.points import Points
 
 REACH = 9.0  # m; what lies further off is of no concern, and is forgotten
-_SECTORS = 360
+_SECTORS, _SWAY = 360, 5  # and how many of them the odometry may confuse, between two views
 _VOXEL, _VOXELS = 0.04, 512  # m, and how many of them are more than twice the reach
 _SURFACE = 0.05  # m behind a return up to which a remembered point is the same surface
 _LINGER, _LEG_LINGERS, _BESIDE = 40.0, 18.0, 0.5  # s, s, and m from the outline within which a thing stays for good
@@ -49,11 +51,9 @@ class Sight:
         self.remembered: Floats = np.empty((0, 4))
         self.views: deque[View] = deque()
 
-    def move(self, correction: Pose) -> None:
-        """The latest scan stays, since it is the one that the correction stems from."""
-        self.remembered[:, :2] = correction.apply(self.remembered[:, :2])
-        for k in range(len(self.views) - 1):
-            self.views[k] = self.views[k]._replace(eye=correction @ self.views[k].eye)
+    def move(self, drift: Drift) -> None:
+        self.remembered[:, :2] = drift.of_points(self.remembered[:, :2], self.remembered[:, 3])
+        self.views = deque(view._replace(eye=drift.of_pose(view.eye, view.stamp)) for view in self.views)
 
     def look(self, stamp: float, odom_from_base: Pose, points: Points) -> View:
         """A sector with no return is free as far as the laser has ever seen, if it lies within its field of view."""
@@ -62,8 +62,7 @@ class Sight:
         if np.any((hit := ranges < np.inf) & ~self._hit):
             self._hit |= hit
             self._looks = _all_but_the_widest_gap(self._hit)
-        ring = np.concatenate([ranges[-1:], ranges, ranges[:1]])
-        sure = np.minimum(np.minimum(ring[:-2], ring[2:]), np.minimum(ranges, self.reach)) * self._looks
+        sure = np.minimum(ndimage.minimum_filter1d(ranges, _SWAY, mode="wrap"), self.reach) * self._looks
         return View(stamp, odom_from_base @ Pose(*points.origin), np.where(hit, ranges, sure), sure)
 
     def add(

@@ -104,7 +104,7 @@ class Steering:
         rehearsal = _steer_kernel.Rehearsal(self.field, way.rows, movers, trail, limits)
 
         def play(tactics: Floats, seconds: float, beat: float = math.inf) -> Floats:
-            out = np.empty((len(tactics), 6))
+            out = np.empty((len(tactics), 7))
             rehearsal.play(self._state(self._moving), tactics, seconds, beat, out)
             out[:, 0] += (_FUSS + _WORTH_IT * out[:, 5]) * ((tactics[:, _LASTS] > 0) | (tactics[:, _SHARE] < 0))
             out[:, 0] += (_SWERVE + _WORTH_IT * out[:, 5]) * (self._sides(tactics, way) * self._side < 0)
@@ -122,7 +122,7 @@ class Steering:
         best = int(np.argmin(out[:, 0]))
         self._tactic = tactics[best]
         self._side = (self._sides(tactics, way)[best] or self._side) * self.gives_way
-        return self.safe(Velocity(*out[best, 2:5].tolist()))
+        return self.safe(Velocity(*out[best, 2:5].tolist()), out[best, 6] > _TOWARDS)
 
     def anchor(self, way: Way) -> Point:
         """Where the next way is to start. While the robot keeps beside this one, its lane must not move with it."""
@@ -142,10 +142,11 @@ class Steering:
                 return self.safe(Velocity(turn=turn_rate(turn, self._base)))
         return None
 
-    def safe(self, wanted: Velocity) -> Velocity:
+    def safe(self, wanted: Velocity, gets_clear: bool = False) -> Velocity:
         """The nearest to it that the base can do, and from which it can stop. Failing that, it brakes on its arc.
 
         If even that ends in a touch, it raises the `alarm`, and all that is left is to stop as hard as the base can.
+        A robot that `gets_clear` of everyone by going on does not stop in their way.
         """
         base, moving = self._base, self._moving
         if self.alarm:
@@ -153,7 +154,8 @@ class Steering:
         for share in (1.0, 0.85, 0.6, 0.3, 0.0):
             slower = Velocity(share * wanted.x, share * wanted.y, wanted.turn)
             command = limited(moving, slower, self._seconds, base)
-            if self._slack_to_stop(command) > -1e-6 and not self._comes_close(command, _TOWARDS, _AWAY):
+            polite = (gets_clear and share > 0.5) or not self._comes_close(command, _TOWARDS, _AWAY)
+            if polite and self._slack_to_stop(command) > -1e-6:
                 return command
         if not moving.speed:
             return STOP

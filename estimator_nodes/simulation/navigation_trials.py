@@ -98,9 +98,10 @@ def run_errand(
 ) -> dict[str, Any]:
     """Drive to the goal, with a referee. A collision ends the errand.
 
-    Someone who walks into a robot that stands is counted apart. If it moves, that is a collision.
+    A strider who walks into a robot that stands is counted apart. If it moves, that is a collision.
     """
     striders, touches, driven = [one for one in loop.robot.world.people if isinstance(one, Strider)], 0, 0.0
+    heedless = not all(isinstance(one, Walker) for one in loop.robot.world.people)
     look_at, closing = 0.0, loop.navigator.parameters.base.max_speed + _BRISK  # no gap can shrink faster
     navigator, began, least_gap, outside = loop.navigator, loop.robot.now, math.inf, -math.inf
     try:
@@ -116,7 +117,7 @@ def run_errand(
         driven += speed * loop.robot.tick
         if touches > before and speed > _STANDING:
             least_gap = 0.0
-        if speed > _STANDING * bool(striders) or turns or navigator.door_request:
+        if speed > _STANDING * bool(striders) or turns or heedless or navigator.door_request:
             outside = max(outside, loop.outside_corridor())
             if loop.robot.now >= look_at:
                 least_gap = min(least_gap, gap := loop.robot.gap())
