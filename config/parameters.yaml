@@ -29,7 +29,7 @@
     # extra_scan_topics: [""]
     ## sensor_msgs/Range. Transducers may share a topic or have one each. (a list of names)
     # sonar_topics: [""]
-    ## Points from laser_filter or depth_filter. (a list of names)
+    ## sensor_msgs/PointCloud2: plain x, y, z, or from our filter nodes. (a list of names)
     # cloud_topics: [""]
     ## A depth image, to be filtered in this node. Empty: none. (text)
     # depth_topic: ""
@@ -79,6 +79,40 @@
     # laser_veil_angle: 0.05
     ## Undo the robot's motion during a sweep, by time_increment. (true or false)
     # laser_deskew: true
+    ## How long before its stamp a scan's first beam is measured. (-2 to 2 s)
+    # laser_stamps_late: 0.0
+    ## Added to the length of a sweep that time_increment gives. (-2 to 2 s)
+    # laser_extra_sweep: 0.0
+    ## Take the laser's mount from these parameters, and not from tf. (true or false)
+    # laser_mount_given: false
+    ## The frame of the sensor that they are for. Empty: every LaserScan. (text)
+    # laser_mount_frame: ""
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_x: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_y: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_z: 0.0
+    ## Which way it faces. (-6.2832 to 6.2832 rad)
+    # laser_mount_yaw: 0.0
+    ## Whether it is, so that its scans are mirrored. (true or false)
+    # laser_mount_upside_down: false
+    ## Reported over true distance. Negative: it has the wrong sign. (-20 to 20)
+    # odometry_distance_scale: 1.0
+    ## Reported over true turn. Negative: it has the wrong sign. (-20 to 20)
+    # odometry_turn_scale: 1.0
+    ## Turn that it reports while the robot drives straight. (-2 to 2 rad/m)
+    # odometry_pull: 0.0
+    ## Its error after a metre, from which auto learns on. (0.008 to 0.3 m)
+    # odometry_distance_noise: 0.04
+    ## Its error after a radian, from which auto learns on. (0.008 to 0.3 rad)
+    # odometry_turn_noise: 0.06
+    ## Where tf has no odometry, publish the laser's own from odometry to base. (true or false)
+    # odometry_publish: false
+    ## A plain cloud's points count from this far above the base frame. (-5 to 50 m)
+    # cloud_min_height: 0.15
+    ## And up to this far. (-5 to 50 m)
+    # cloud_max_height: 1.8
     ## Height of the floor in the base frame; below 0 for a base_link. (-2 to 2 m)
     # depth_floor_height: 0.0
     ## Anything lower is floor, which the robot drives over. (0 to 1 m)
@@ -176,6 +210,24 @@
     # laser_veil_angle: 0.05
     ## Undo the robot's motion during a sweep, by time_increment. (true or false)
     # laser_deskew: true
+    ## How long before its stamp a scan's first beam is measured. (-2 to 2 s)
+    # laser_stamps_late: 0.0
+    ## Added to the length of a sweep that time_increment gives. (-2 to 2 s)
+    # laser_extra_sweep: 0.0
+    ## Take the laser's mount from these parameters, and not from tf. (true or false)
+    # laser_mount_given: false
+    ## The frame of the sensor that they are for. Empty: every LaserScan. (text)
+    # laser_mount_frame: ""
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_x: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_y: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # laser_mount_z: 0.0
+    ## Which way it faces. (-6.2832 to 6.2832 rad)
+    # laser_mount_yaw: 0.0
+    ## Whether it is, so that its scans are mirrored. (true or false)
+    # laser_mount_upside_down: false
 
 /**/depth_filter:
   ros__parameters:
@@ -224,14 +276,18 @@
 
     ## The graph of the floor on which the robot starts. Empty: derive one from the map. (text)
     # graph_file: ""
+    ## Nav2's keep-out mask for that floor. Empty: take keepout_filter_mask, if any. (text)
+    # keepout_file: ""
     ## Need the obstacles from depth_filter. Without them, table tops go unseen. (true or false)
     # use_camera: true
     ## Hand over at each door that the graph names. (true or false)
     # use_door_coordinator: false
-    ## Publish TwistStamped, as Kilted's bases expect, and not Twist. (true or false)
-    # enable_stamped_cmd_vel: false
-    ## How far from the graph a goal, or the robot, may be. (0 to 100 m)
+    ## Publish TwistStamped, and not Twist. auto: what the base listens for. (auto or true or false)
+    # enable_stamped_cmd_vel: "auto"
+    ## How far from a written graph a goal, or the robot, may be. (0 to 100 m)
     # most_off_graph: 3.0
+    ## Top speed while a laser has no return, where the map explains that. 0: stop. (0 to 3 m/s)
+    # blind_speed: 0.3
     ## Stop when a sensor, odometry or the pose is this overdue. (0.02 to 5 s)
     # stale_after: 0.15
     ## How many of the localizer's deviations the pose may be off by. 0: ignore its covariance. (0 to 10)
@@ -250,10 +306,14 @@
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
     ## Of a circle around the base's origin that holds the robot. (0.05 to 2 m)
     # robot_radius: 0.25
+    ## The outline as in Nav2, [[x, y], ...] in metres. It beats robot_radius. Empty: none. (text)
+    # footprint: ""
     ## The least gap to any obstacle. (0.01 to 1 m)
     # clearance: 0.1
     ## Top speed. (0.05 to 3 m/s)
     # max_speed: 0.75
+    ## Top speed when backing out. 0: never reverse. (0 to 0.5 m/s)
+    # max_reverse_speed: 0.15
     ## Top rate of turn. (0.1 to 6 rad/s)
     # max_turn_rate: 1.2
     ## Limit when speeding up. (0.05 to 10 m/s²)
@@ -264,6 +324,8 @@
     # turn_acceleration: 2.5
     ## The most from a measurement to the wheels' answer. (0 to 2 s)
     # reaction_time: 0.35
+    ## The side to take when someone comes the other way. (right or left)
+    # keep_to: "right"
     ## Without progress for this long, ask to be excused. (0 to 3600 s)
     # blocked.excuse_after: 4.0
     ## Whether another route may be taken. (true or false)
@@ -311,10 +373,14 @@
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
     ## Of a circle around the base's origin that holds the robot. (0.05 to 2 m)
     # robot_radius: 0.25
+    ## The outline as in Nav2, [[x, y], ...] in metres. It beats robot_radius. Empty: none. (text)
+    # footprint: ""
     ## The least gap to any obstacle. (0.01 to 1 m)
     # clearance: 0.1
     ## Top speed. (0.05 to 3 m/s)
     # max_speed: 0.75
+    ## Top speed when backing out. 0: never reverse. (0 to 0.5 m/s)
+    # max_reverse_speed: 0.15
     ## Top rate of turn. (0.1 to 6 rad/s)
     # max_turn_rate: 1.2
     ## Limit when speeding up. (0.05 to 10 m/s²)
@@ -325,6 +391,8 @@
     # turn_acceleration: 2.5
     ## The most from a measurement to the wheels' answer. (0 to 2 s)
     # reaction_time: 0.35
+    ## The side to take when someone comes the other way. (right or left)
+    # keep_to: "right"
     ## The URDF's link at the tip of the finger, which points along its x axis. (text)
     # arm.tool_frame: "tool"
     ## The joints' positions for driving, from the base outwards, parted by blanks. Empty: zeros. (text)

@@ -225,7 +225,7 @@ class Rehearsal:
         carrot: cython.double = min(self.along + reach / 0.1, self.way.shape[0] - 1.0)
         aside: cython.double = min(max(tactic[5], -self._on_way(carrot, 7)), self._on_way(carrot, 6))
         if tactic[5]:  # it changes lanes at a slant, which is steeper at a lower speed
-            aside = self.aside + _clip(aside - self.aside, reach * 0.4 / tactic[3])
+            aside = self.aside + _clip(aside - self.aside, reach * 0.6 / tactic[3])
         heading: cython.double = self._on_way(carrot, 2)
         dx = self._on_way(carrot, 0) - aside * sin(heading) - at.x
         dy = self._on_way(carrot, 1) + aside * cos(heading) - at.y
