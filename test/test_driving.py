@@ -121,7 +121,5 @@ class Misplaced(Laser):
 def test_a_robot_whose_laser_is_not_as_tf_says_stops_before_it_touches_anything(start, fault):
     loop = loop_in(two_rooms(0.9), start, laser=Misplaced(541, math.radians(270), **fault))
     result = run_errand(loop, Pose(6.5, 3, 0), 12)
-    if result["collision"] and fault == {"turn": math.pi} and start.y < 1:
-        pytest.xfail("the localizer tracks the pose that is turned round, which fits as well, for over 0.4 m")
     assert not result["collision"] and not loop.robot.base.velocity.speed
     assert loop.navigator.phase in (Phase.STOPPED, Phase.FAILED)

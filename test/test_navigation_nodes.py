@@ -223,10 +223,11 @@ def test_with_no_graph_it_derives_one_and_an_alert_goes_out_by_e_mail(ros):
     server.start()
     try:
         email = {"email__to": ["keeper@example.org"], "email__host": "127.0.0.1", "email__port": port}
-        suite = Suite(ros, graph_file="", blocked__alert_after=6.0, **email)
+        suite = Suite(ros, graph_file="", **email)
         alerts = ros.listen(String, "alert", messages.LATCHED)
         suite.send((10, 6, 0))
         suite.wait_for("arrived")
+        assert ros.set_parameter("blocked.alert_after", 3.0, "navigator").successful
         ros.publish("emergency_stop", Bool(data=True))
         suite.send((14, 6, 0))
         ros.wait(lambda: mails and alerts)
