@@ -43,7 +43,7 @@ def derive_graph(
     if not len(ridges):
         raise UnusableMap(f"the map has no passage that is {least_width:g} m wide. Check --width.")
     clearance = tree.query(points)[0]
-    chains = []
+    chains: list[list[int]] = []
     for neighbours in islice(_parts(points, ridges), None if every_part else 1):
         _prune(neighbours, points, clearance)
         chains += _chains(neighbours)

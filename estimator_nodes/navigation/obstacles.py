@@ -62,8 +62,9 @@ class Obstacles:
             self._corrected_at = self._newest
             if size < _CORRECTION:
                 self.camera.move(drift.correction)
-                for memory in (self.movers, *self._sights.values()):
-                    memory.move(drift)
+                self.movers.move(drift)
+                for sight in self._sights.values():
+                    sight.move(drift)
 
     def set_view(self, view: Floats) -> None:
         """The floor that the camera sees: counter-clockwise corners in the base frame, or none."""

@@ -218,8 +218,8 @@ class Steering:
             x, y = min(self.pose.inverse().apply(self._movers[:, :2]).tolist(), key=lambda place: math.hypot(*place))
             most = math.pi / 2 + self._moving.speed  # rad from them; on the move it gets past before they are hidden
             turns = [turn for turn in _FLIGHTS if abs(wrap(turn - math.atan2(y, x))) < most]
-            rows = [(lasts, yaw + turn, top, 1, 0.6, 0, 0) for turn, lasts in product(turns, (1.4, 2.2, 3.2))]
-            return np.array(rows, dtype=float).reshape(-1, 7)
+            flights = [(lasts, yaw + turn, top, 1, 0.6, 0, 0) for turn, lasts in product(turns, (1.4, 2.2, 3.2))]
+            return np.array(flights, dtype=float).reshape(-1, 7)
         forth = product(np.radians([-90, -45, -20, 0, 20, 45, 90]), (0.6, 1.4), (min(CREEP, top),))
         behind = product((-0.4, 0.0, 0.4), (0.7, 1.5, 3.0), (back,) if back else ())
         rows = [(lasts, yaw + turn, speed, 1, 0.6, 0, _NEVER) for turn, lasts, speed in (*forth, *behind)]

@@ -51,9 +51,8 @@ def find_way(
     shape, targets = base.shape, stretch - low
     columns, rows = (size / SPACING + 4).astype(int).tolist()
     points = points - (*low, 0)
-    reach = points[:, 2] + shape.radius
-    points = points[(np.abs(points[:, 0] - size[0] / 2) < size[0] / 2 + reach)]
-    points = points[np.abs(points[:, 1] - size[1] / 2) < size[1] / 2 + points[:, 2] + shape.radius]
+    for axis, half in enumerate(size / 2):
+        points = points.compress(np.abs(points[:, axis] - half) < half + points[:, 2] + shape.radius, 0)
     search = _way_kernel.Search(points, columns, rows, shape.half_width, shape.radius - shape.half_width)
     if last is not None:
         search.bias(last.rows[:, :2] - low, 1, _HABIT)
@@ -62,7 +61,8 @@ def find_way(
     wanted = len(targets) - 1
     if not ends:  # something may stand on the stretch's end
         wanted = next((k for k in range(wanted, len(targets) // 2, -1) if search.slack(*targets[k]) > 0.1), wanted)
-    reached, corners = search.run(*(start - low), targets[: wanted + 1])
+    reached, found = search.run(start[0] - low[0], start[1] - low[1], targets[: wanted + 1])
+    corners = np.asarray(found)
     arrives = reached == wanted or (ends and math.dist(corners[-1], targets[-1]) < _NEAR_END)
     if arrives:
         corners = np.vstack([corners[: max(len(corners) - 1, 1)], targets[wanted]])

@@ -69,7 +69,7 @@ def make_trial(site: Site, rng: np.random.Generator, camera: bool = False) -> tu
     else:
         way = floor.shortest(floor.room >= _SURELY_FITS, first, last)[1]
     boxes, room = _furnish(floor, way, first, last, rng)
-    start, goal = (Pose(*floor.places[node].tolist(), rng.uniform(-math.pi, math.pi)) for node in (first, last))
+    start, goal = (Pose(x, y, rng.uniform(-math.pi, math.pi)) for x, y in floor.places[[first, last]].tolist())
     world = World(site.walls, boxes, people=[*_people(floor, way, boxes, rng)])
     model = str(rng.choice(["differential", "omnidirectional"]))
     parameters = with_values(NavigatorParameters(), {"robot_model_type": model, "use_camera": camera})
@@ -123,7 +123,7 @@ def _people(floor: Floor, way: Floats, boxes: list[Box], rng: np.random.Generato
             free: Array = (floor.room_at(line) > 0.35) & (np.hypot(*(line - way[-1]).T) > 0.8)
             for box in boxes:
                 free &= np.hypot(*np.maximum(np.maximum(box[:2] - line, line - box[2:4]), 0).T) > 0.3
-            ends += [tuple(line[max(np.argmin([*free, False]) - 1, 0)].tolist())]
+            ends += [tuple(line[max(int(np.argmin([*free, False])) - 1, 0)].tolist())]
         person = Person(ends[0], ends[1], rng.uniform(0.6, 1.3))
         walker = (Strider if len(people) % 2 else Walker)(person, rng.uniform(0, 60))
         if math.dist(*ends) > 3 and math.dist(person.place(walker.clock), way[0]) > 3:
