@@ -232,7 +232,7 @@ class Rehearsal:
         distance: cython.double = sqrt(dx * dx + dy * dy)
         top = min(top, self._on_way(self.along + speed, 3) + 0.5 * self.off) * fabs(tactic[3])
         if carrot >= self.way.shape[0] - 1:
-            top = min(top, 1.5 * distance + 0.01)
+            top = min(top, 1.9 * distance + 0.01)
         if time >= tactic[6] or distance < 0.01:
             return self._aim(at, 0, 0, 0)
         off: cython.double = remainder(atan2(dy, dx) - at.yaw - (tactic[3] < 0) * _TAU / 2, _TAU)

@@ -27,7 +27,7 @@ _BESIDE = 0.15  # m of slack within which a point shares in the relief that the 
 _SNAGGED, _SNAG_LASTS = 1.5, 30.0  # s
 _WARY = 1.2  # s of its speed that the robot keeps from someone who stands
 _CLOSING, _BEHIND = 0.75, 0.8  # m, and rad: it does not turn round for an end that is near enough
-_ARRIVED, _NEAR_ENOUGH, _ALIGNED = 0.02, 0.06, math.radians(1)
+_ARRIVED, _NEAR_ENOUGH, _ALIGNED = 0.02, 0.06, math.radians(1.5)
 
 
 class Moment(NamedTuple):
@@ -88,6 +88,8 @@ class Driver:
         self._in_place = self.route.length - self.progress < _CLOSING and to_end < near
         if due := abs(moment.now - self._searched_at) > _SEARCH_PERIOD - 0.01:
             self._searched_at, self._limits = moment.now, self._fence.points(self.progress, moment.error)
+        else:
+            self._fence.prepare(self.progress)
         points = self._surroundings(moment, pose)
         if self._in_place:
             self.no_room, self.way = "", None

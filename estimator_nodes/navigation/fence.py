@@ -27,6 +27,11 @@ class Fence:
         self._route, self._terrain, self._base, self._ahead = route, terrain, base, ahead
         self._made_at = math.inf
 
+    def prepare(self, progress: float) -> None:
+        """In a step that has time to spare, do the work that `points` would soon have to do."""
+        if abs(progress - self._made_at) > 0.7 * _RENEWAL:
+            self._make(progress)
+
     def points(self, progress: float, error: PoseError) -> Floats:
         if abs(progress - self._made_at) > _RENEWAL:
             self._make(progress)

@@ -38,10 +38,10 @@ def seconds_off(base: BaseParameters) -> float:
     return max(0.6 * base.reaction_time, 0.2)
 
 
-def turn_rate(angle: float, base: BaseParameters) -> float:
-    """To turn by the angle without overshooting."""
+def turn_rate(angle: float, base: BaseParameters, foreseen: float = 0.0) -> float:
+    """To turn by the angle without overshooting. The angle allows for `foreseen` seconds of the reaction time."""
     braking = PLANNED_BRAKING * base.turn_acceleration
-    lost = braking * max(base.reaction_time, 0.3)
+    lost = braking * (max(base.reaction_time, 0.3) - foreseen)
     return math.copysign(min(base.max_turn_rate, math.sqrt(lost**2 + 2 * braking * abs(angle)) - lost), angle)
 
 

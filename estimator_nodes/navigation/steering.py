@@ -139,7 +139,7 @@ class Steering:
         for turn in (angle := wrap(angle), angle - math.copysign(math.tau, angle)):
             yaws = np.linspace(yaw, yaw + turn, 2 + int(abs(turn) / 0.08)) if len(self._base.shape.corners) else ()
             if all(self.field.slack(x, y, one) > -1e-6 for one in yaws):
-                return self.safe(Velocity(turn=turn_rate(turn, self._base)))
+                return self.safe(Velocity(turn=turn_rate(turn, self._base, _LAG / 2 * self._base.reaction_time)))
         return None
 
     def safe(self, wanted: Velocity, gets_clear: bool = False) -> Velocity:
