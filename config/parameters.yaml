@@ -276,14 +276,18 @@
 
     ## The graph of the floor on which the robot starts. Empty: derive one from the map. (text)
     # graph_file: ""
+    ## Nav2's keep-out mask for that floor. Empty: take keepout_filter_mask, if any. (text)
+    # keepout_file: ""
     ## Need the obstacles from depth_filter. Without them, table tops go unseen. (true or false)
     # use_camera: true
     ## Hand over at each door that the graph names. (true or false)
     # use_door_coordinator: false
-    ## Publish TwistStamped, as Kilted's bases expect, and not Twist. (true or false)
-    # enable_stamped_cmd_vel: false
-    ## How far from the graph a goal, or the robot, may be. (0 to 100 m)
+    ## Publish TwistStamped, and not Twist. auto: what the base listens for. (auto or true or false)
+    # enable_stamped_cmd_vel: "auto"
+    ## How far from a written graph a goal, or the robot, may be. (0 to 100 m)
     # most_off_graph: 3.0
+    ## Top speed while a laser has no return, where the map explains that. 0: stop. (0 to 3 m/s)
+    # blind_speed: 0.3
     ## Stop when a sensor, odometry or the pose is this overdue. (0.02 to 5 s)
     # stale_after: 0.15
     ## How many of the localizer's deviations the pose may be off by. 0: ignore its covariance. (0 to 10)
@@ -302,10 +306,14 @@
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
     ## Of a circle around the base's origin that holds the robot. (0.05 to 2 m)
     # robot_radius: 0.25
+    ## The outline as in Nav2, [[x, y], ...] in metres. It beats robot_radius. Empty: none. (text)
+    # footprint: ""
     ## The least gap to any obstacle. (0.01 to 1 m)
     # clearance: 0.1
     ## Top speed. (0.05 to 3 m/s)
     # max_speed: 0.75
+    ## Top speed when backing out. 0: never reverse. (0 to 0.5 m/s)
+    # max_reverse_speed: 0.15
     ## Top rate of turn. (0.1 to 6 rad/s)
     # max_turn_rate: 1.2
     ## Limit when speeding up. (0.05 to 10 m/s²)
@@ -316,6 +324,8 @@
     # turn_acceleration: 2.5
     ## The most from a measurement to the wheels' answer. (0 to 2 s)
     # reaction_time: 0.35
+    ## The side to take when someone comes the other way. (right or left)
+    # keep_to: "right"
     ## Without progress for this long, ask to be excused. (0 to 3600 s)
     # blocked.excuse_after: 4.0
     ## Whether another route may be taken. (true or false)
@@ -363,10 +373,14 @@
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
     ## Of a circle around the base's origin that holds the robot. (0.05 to 2 m)
     # robot_radius: 0.25
+    ## The outline as in Nav2, [[x, y], ...] in metres. It beats robot_radius. Empty: none. (text)
+    # footprint: ""
     ## The least gap to any obstacle. (0.01 to 1 m)
     # clearance: 0.1
     ## Top speed. (0.05 to 3 m/s)
     # max_speed: 0.75
+    ## Top speed when backing out. 0: never reverse. (0 to 0.5 m/s)
+    # max_reverse_speed: 0.15
     ## Top rate of turn. (0.1 to 6 rad/s)
     # max_turn_rate: 1.2
     ## Limit when speeding up. (0.05 to 10 m/s²)
@@ -377,6 +391,8 @@
     # turn_acceleration: 2.5
     ## The most from a measurement to the wheels' answer. (0 to 2 s)
     # reaction_time: 0.35
+    ## The side to take when someone comes the other way. (right or left)
+    # keep_to: "right"
     ## The URDF's link at the tip of the finger, which points along its x axis. (text)
     # arm.tool_frame: "tool"
     ## The joints' positions for driving, from the base outwards, parted by blanks. Empty: zeros. (text)
