@@ -76,7 +76,8 @@ def judge(claim: Claim, fitted: Fitted) -> Iterator[Finding]:
     elif fitted.noise[0] < INCOHERENT:
         yield from _mount(claim, fitted, _PACE * blur)
     if fitted.pairs >= _LEAST_PAIRS and fitted.noise[0] < INCOHERENT:
-        yield from _timing(claim, fitted, blur)
+        if max(fitted.sigma[3:5]) < _SCALED * min(fitted.value[3:5]):  # or a wrong scale may pass for a late clock
+            yield from _timing(claim, fitted, blur)
         yield from _wheels(claim, fitted, _PACE * blur)
 
 
