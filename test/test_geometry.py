@@ -170,3 +170,11 @@ def test_buffer_agrees_with_tf2(seed):
     expected = theirs.lookup_transform_core(target, source, Time(seconds=stamp)).transform
     expected = Transform.from_fields(expected.translation, expected.rotation)
     assert matrix(ours.lookup(target, source, stamp)) == pytest.approx(matrix(expected), abs=1e-5)
+
+
+def test_a_sensor_on_a_second_base_frame_that_odometry_moves_is_on_the_robot():
+    buffer = TransformBuffer()
+    buffer.add("base_link", "laser", 0.0, Transform(x=0.1), static=True)
+    for base, height in (("base_link", 0.06), ("base_footprint", 0.0)):
+        buffer.add("odom", base, 1.0, Transform(5.0, 2.0, height))
+    assert buffer.mount("base_footprint", "laser", "odom", 1.0)[:3] == pytest.approx((0.1, 0, 0.06))

@@ -72,7 +72,8 @@ def judge(claim: Claim, fitted: Fitted) -> Iterator[Finding]:
     if fitted.pairs < _LEAST_FOR_GROSS:
         return
     if fitted.flipped != claim.upside_down:
-        yield _mirrored(claim, fitted)
+        if fitted.value.turn_scale > _SIGMAS * fitted.sigma.turn_scale:
+            yield _mirrored(claim, fitted)
     elif fitted.noise[0] < INCOHERENT:
         yield from _mount(claim, fitted, _PACE * blur)
     if fitted.pairs >= _LEAST_PAIRS and fitted.noise[0] < INCOHERENT:
@@ -138,7 +139,7 @@ def _wheels(claim: Claim, fitted: Fitted, blur: float) -> Iterator[Finding]:
         for name, got, told, doubt in zip(
             ("distance", "turn"), fitted.value[3:5], claim.setup[3:5], fitted.sigma[3:5], strict=True
         )
-        if abs(got - told) > max((_SCALED + blur) * told, _SIGMAS * doubt) and doubt < _SCALED * got
+        if abs(got - told) > (_SCALED + blur) * told + _SIGMAS * doubt and doubt < _SCALED * got
     ]
     if off:
         yield Finding(

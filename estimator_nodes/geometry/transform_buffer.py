@@ -141,9 +141,13 @@ class TransformBuffer:
         return self._along(down, stamp).inverse() @ common_from_source if down else common_from_source
 
     def mount(self, base: str, sensor: str, odom: str, stamp: float | None = None) -> Transform:
-        """`base_from_sensor`. A sensor that tf reaches only by way of the odometry is not on the robot."""
+        """`base_from_sensor`. A sensor that tf reaches only by way of the odometry is not on the robot.
+
+        Unless the odometry moves its branch too: a Create 3 publishes odom -> base_link and odom -> base_footprint.
+        """
         up, down = self._paths.get((base, sensor)) or self._find_path(base, sensor)
-        if up and down and frame_name(odom) in (*down[1:], self._links[down[-1]].parent):
+        driven = up and self.moves(up[-1]) and self._links[up[-1]].parent == frame_name(odom)
+        if up and down and not driven and frame_name(odom) in (*down[1:], self._links[down[-1]].parent):
             parent = self._links[up[-1]].parent
             cure = stray_parent_cure(parent, up[-1]) or f"Publish its mount on {base} instead"
             raise TransformError(f"tf hangs {sensor} from {parent}, and not from {base}. {cure}")
