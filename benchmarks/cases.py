@@ -7,24 +7,9 @@ from pathlib import Path
 from estimator_nodes.files import read_yaml
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.settings import LocalizerParameters
-from estimator_nodes.maps.loading import Map, load_map
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.tools.bag import Bag
 from estimator_nodes.tools.recording import Recording
-from estimator_nodes.tools.trajectory import Trajectory
-
-Steps = list[tuple[Pose, Placed]]
-
-
-def load_case(folder: Path) -> tuple[Map, list[Steps]]:
-    """The map, and for each run the scans that have a reference pose."""
-    case, runs = read_yaml(folder / "case.yaml"), []
-    for run in case["runs"]:
-        truth = Trajectory.load(folder / run["truth"])
-        with Bag(folder / run["bag"]) as bag:
-            placed = filter(None, Recording(bag, LocalizerParameters()).play())
-            runs.append([(pose, one) for one in placed if (pose := truth.at(one.measurement.stamp))])
-    return load_map(folder / case["map"]), runs
 
 
 def read_case(folder: Path) -> tuple[Path, Pose, list[Placed]]:

@@ -1,22 +1,19 @@
-"""The localizer's time for a scan, and how it grows: speed.py [CASE...] [MAP.yaml...]."""
+"""The localizer's time for a scan, and how it grows with particles, beams, map and run."""
 
 from __future__ import annotations
 
-import json
-import os
-import subprocess
-import sys
-import tempfile
+import dataclasses
+import math
+import resource
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from table import print_table
 
-from estimator_nodes.files import read_yaml
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.perception.volume import Volume
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import follow, record
 from estimator_nodes.simulation.sensors import Laser
@@ -53,41 +50,36 @@ def by_size() -> Iterator[list[str]]:
         yield [f"{beams:,}", f"{tiled.cells.size / 1e6:.1f} million", f"{ready:.2f} s", f"{cost:.3f} ms"]
 
 
-def replayed(folder: Path, *options: object) -> tuple[dict, float, float]:
-    """The summary of a replay in a process of its own, its seconds, and its peak megabytes."""
-    case = read_yaml(folder / "case.yaml")
-    run, began = case["runs"][0], time.perf_counter()
-    with tempfile.TemporaryDirectory() as out:
-        words = [folder / run["bag"], "--map", folder / case["map"], "--out", out, "--initial-pose", *run["start"]]
-        command = ["estimator-nodes", "replay", "--no-report", *map(str, [*words, *options])]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-            usage = os.wait4(process.pid, 0)[2]
-        summary = json.loads(Path(out, "summary.json").read_text())
-    return summary, time.perf_counter() - began, usage.ru_maxrss / 1024
-
-
-def by_case(folders: list[Path]) -> Iterator[list[str]]:
-    for folder in folders:
-        stamps = np.loadtxt(folder / read_yaml(folder / "case.yaml")["runs"][0]["truth"])[:, 0]
-        for name, options in ((folder.name, ()), ("its first tenth", ("--duration", np.ptp(stamps) / 10))):
-            summary, seconds, peak = replayed(folder, *options)
-            cost = 1000 * summary["filter_seconds"] / summary["scans"]
-            yield [name, f"{summary['scans']:,}", f"{cost:.3f} ms", f"{seconds:.1f} s", f"{peak:.0f} MB"]
-
-
-def by_map(paths: list[Path]) -> Iterator[list[str]]:
-    for path in paths:
+def by_run() -> Iterator[list[str]]:
+    """The tour forwards, then backwards, and so on."""
+    steps, localizer, stamp = (
+        record(PATH, office.world(), [Laser()]),
+        make_localizer(office.grid(), office.START, {}),
+        0.0,
+    )
+    for lap in range(1, 101):
         began = time.perf_counter()
-        grid = Localizer.from_file(path).grid
-        yield [path.name, f"{grid.width} x {grid.height}", f"{time.perf_counter() - began:.1f} s"]
+        for _, placed in steps[:: 1 if lap % 2 else -1]:
+            stamp += 0.1
+            localizer.observe(placed._replace(measurement=dataclasses.replace(placed.measurement, stamp=stamp)))
+        if lap in (1, 10, 100):
+            cost, peak = (time.perf_counter() - began) / len(steps), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+            yield [f"{lap * len(steps):,}", f"{1000 * cost:.3f} ms", f"{peak / 1024:.0f} MB"]
+
+
+def of_clouds() -> Iterator[list[str]]:
+    """From a lidar with 128 rings, between a floor and a ceiling."""
+    laser, slopes = Laser(1024, math.tau), np.tan(np.radians(np.linspace(-22, 22, 128)))[:, None]
+    bearings, steps = np.linspace(-math.pi, math.pi, laser.beams), []
+    for truth, placed in record(PATH[:100], office.world(), [laser]):
+        flat = np.minimum(placed.measurement.ranges, np.where(slopes < 0, -laser.mount.z, 2.2) / slopes)
+        xyz = np.stack([flat * np.cos(bearings), flat * np.sin(bearings), flat * slopes], axis=-1).reshape(-1, 3)
+        steps.append((truth, placed._replace(measurement=Volume(placed.measurement.stamp, "lidar", np.float32(xyz)))))
+    yield [f"{len(xyz):,}", f"{milliseconds(make_localizer(office.grid(), office.START, {}), steps):.1f} ms"]
 
 
 if __name__ == "__main__":
-    given = [Path(word) for word in sys.argv[1:]]
-    # First, since a child's peak memory starts at that of this process.
-    if cases := [path for path in given if path.is_dir()]:
-        print_table("Replay", ["case", "scans", "a scan", "the whole command", "peak memory"], by_case(cases))
-    print_table("mcl, with 60 beams", ["particles", "a scan", "a particle"], by_particles())
+    print_table("auto, by the run's length", ["scans", "a scan", "peak memory"], by_run())  # first, for its peak
     print_table("auto", ["beams", "cells", "ready after", "a scan"], by_size())
-    if maps := [path for path in given if not path.is_dir()]:
-        print_table("From a map file to a localizer", ["map", "cells", "ready after"], by_map(maps))
+    print_table("auto, on plain clouds", ["points", "a cloud"], of_clouds())
+    print_table("mcl, with 60 beams", ["particles", "a scan", "a particle"], by_particles())

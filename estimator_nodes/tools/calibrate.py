@@ -90,7 +90,7 @@ def calibrate(bag_path: Path, map_path: Path, out: Path, given: LocalizerParamet
         "upside_down": mount.upside_down,
         "extra_sweep": calibrated.laser.extra_sweep,
         "sigmas": {name: round(sigma, 4) for name, sigma in zip(_NAMES, fitted.sigma, strict=True)},
-        "not_shown": [name for name, sigma, most in zip(_NAMES, fitted.sigma, SHOWN, strict=True) if sigma > most],
+        "not_shown": [name for name, known in zip(_NAMES, _shown(claim, fitted), strict=True) if not known],
         "picture": str(picture),
     }
 
@@ -122,24 +122,29 @@ def _measure(recording: Recording, parameters: LocalizerParameters, bag_path: Pa
     ), fitted
 
 
+def _shown(claim: Claim, fitted: Fitted) -> list[bool]:
+    """A rough value counts too, if the claimed one is surely wrong."""
+    rows = zip(fitted.value, claim.setup, fitted.sigma, SHOWN, strict=True)
+    return [doubt <= most or (doubt <= 3 * most and abs(got - said) > 4 * doubt) for got, said, doubt, most in rows]
+
+
 def _values(claim: Claim, fitted: Fitted, turn_sign: int) -> Iterator[tuple[str, Any, str]]:
     """Names, values and remarks. What the drive did not show stays as it was, and so does a sweep that is right."""
     got, said, sigma = fitted.value, claim.setup, fitted.sigma
     got = got._replace(y=turn_sign * got.y, yaw=turn_sign * got.yaw, pull=turn_sign * got.pull)
-    kept = Setup(
-        *(new if doubt <= most else old for new, old, doubt, most in zip(got, said, sigma, SHOWN, strict=True))
-    )
+    shown = _shown(claim, fitted)
+    kept = Setup(*(new if known else old for new, old, known in zip(got, said, shown, strict=True)))
     sweep = kept.sweep if abs(kept.sweep - said.sweep) > 3 * sigma.sweep else said.sweep
-    late = (sweep / 2 - kept.middle) * (sigma.middle <= SHOWN.middle)
+    late = (sweep / 2 - kept.middle) * shown[Setup._fields.index("middle")]
     values = (*kept[:4], turn_sign * kept.turn_scale, kept.pull * turn_sign, late, sweep - said.sweep)
     yield from (("laser_mount_given", True, ""), ("laser_mount_frame", claim.frame, ""))
     yield "laser_mount_upside_down", fitted.flipped != (turn_sign < 0), ""
     yield "laser_mount_z", _rounded(claim.height), "m, as tf has it"
-    for name, value, doubt, most, unit, how in zip(_NAMES, values, sigma, SHOWN, _UNITS, _HOW, strict=True):
+    for name, value, doubt, known, unit, how in zip(_NAMES, values, sigma, shown, _UNITS, _HOW, strict=True):
         yield (
             name,
             _rounded(value),
-            f"± {doubt:.4f} {unit}".strip() if doubt <= most else f"not shown by this drive: {how}",
+            f"± {doubt:.4f} {unit}".strip() if known else f"not shown by this drive: {how}",
         )
     for name, noise in (("distance", fitted.noise[0]), ("turn", fitted.noise[2])):
         yield f"odometry_{name}_noise", _rounded(min(max(2 * noise, 0.01), 0.3)), "twice what this drive showed"
