@@ -33,7 +33,7 @@ from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.doors import swings_of
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid
-from estimator_nodes.maps.dynamic_grid import DynamicGrid
+from estimator_nodes.maps.dynamic_grid import DynamicGrid, Unlearned
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.legible import legible
 from estimator_nodes.maps.loading import Map
@@ -70,11 +70,12 @@ def make_filter(
         return Judged(cgr, surfaces), chart
     if parameters.filter == "auto" and parameters.cgr != CgrParameters(update_step=parameters.cgr.update_step):
         _log.warning("of the cgr parameters, the filter auto uses only update_step. The others serve cgr and dynamic.")
-    model = model or DynamicGrid.unlearned(grid)
     wheels = Wheels(omnidirectional, parameters.odometry.distance_noise, parameters.odometry.turn_noise)
     lookout = Lookout(chart, Search(chart, parameters.dml, executor))
-    chosen: Filter = Auto(chart, Track(wheels), lookout, CurrentMap(model), parameters.cgr.update_step)
+    current = CurrentMap(model or Unlearned(grid))
+    chosen: Filter = Auto(chart, Track(wheels), lookout, current, parameters.cgr.update_step)
     if parameters.filter == "dynamic":
+        model = model or DynamicGrid.unlearned(grid)
         few = dataclasses.replace(parameters.cgr, particles=parameters.dynamic.particles, alone_when_sure=False)
         chosen = Supervised(chosen, Dynamic(model, OdometryModel(omnidirectional), few, rng))
     return NearDoors(chosen, door_filter) if doors else chosen, chart

@@ -25,6 +25,19 @@ _DEFAULT_MEMORY = 300.0  # s in which a change fades by a factor of e
 
 
 @dataclass(frozen=True, eq=False)
+class Unlearned:
+    """Where nothing was learned, the map's walls last and all cells fade alike. That needs no array of chances."""
+
+    grid: OccupancyGrid
+    time_step = TIME_STEP
+    fading = np.full((1, 1), 1 / _DEFAULT_MEMORY, np.float32)
+
+    @property
+    def stationary(self) -> Array:
+        return np.where(self.grid.occupied, np.float32(DEFAULT_OCCUPANCY[1]), np.float32(DEFAULT_OCCUPANCY[0]))
+
+
+@dataclass(frozen=True, eq=False)
 class DynamicGrid:
     """For each cell of `grid`, the chances that it turns occupied and that it turns free in one `time_step`.
 
@@ -38,8 +51,7 @@ class DynamicGrid:
 
     @staticmethod
     def unlearned(grid: OccupancyGrid, time_step: float = TIME_STEP) -> DynamicGrid:
-        occupancy = np.where(grid.occupied, np.float32(DEFAULT_OCCUPANCY[1]), np.float32(DEFAULT_OCCUPANCY[0]))
-        change = np.float32(-np.expm1(-time_step / _DEFAULT_MEMORY))
+        occupancy, change = Unlearned(grid).stationary, np.float32(-np.expm1(-time_step / _DEFAULT_MEMORY))
         return DynamicGrid(grid, change * occupancy, change * (1 - occupancy), time_step)
 
     @property

@@ -114,7 +114,7 @@ def _people(floor: Floor, way: Floats, boxes: list[Box], rng: np.random.Generato
     people: list[Walker] = []
     steps = np.arange(0, 6, 0.1)[:, None]
     for _ in range(_ATTEMPTS):
-        index = rng.integers(len(way))
+        index = int(rng.integers(len(way)))
         along = way[min(index + 10, len(way) - 1)] - way[max(index - 10, 0)]
         heading = math.atan2(along[1], along[0]) + rng.normal(0, 0.1) if rng.random() < 0.5 else rng.uniform(0, math.pi)
         through, ends = way[index] + rng.uniform(-0.4, 0.4, 2), []

@@ -96,7 +96,7 @@ class OutBag:
             self._connections[topic], max(self._nanoseconds, 0), self._store.serialize_cdr(message, kind)
         )
 
-    def _make(self, name: str, *fields: object) -> Any:
+    def _make(self, name: str, *fields: Any) -> Any:
         return self._store.types[name.replace("/", "/msg/")](*fields)
 
     def _header(self, frame: str) -> Any:

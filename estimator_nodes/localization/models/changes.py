@@ -7,7 +7,7 @@ import numpy as np
 from estimator_nodes.arrays import Array
 from estimator_nodes.localization.filter import Estimate, State
 from estimator_nodes.localization.models._changes_kernel import Store
-from estimator_nodes.maps.dynamic_grid import HIT_IF, DynamicGrid, Tracer
+from estimator_nodes.maps.dynamic_grid import HIT_IF, DynamicGrid, Tracer, Unlearned
 from estimator_nodes.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 from estimator_nodes.perception.points import Points
 
@@ -37,14 +37,14 @@ class Changes:
     the tiles in which they do not differ. `now` is in seconds.
     """
 
-    def __init__(self, model: DynamicGrid) -> None:
+    def __init__(self, model: DynamicGrid | Unlearned) -> None:
         self._shape = model.grid.cells.shape
-        self._settled = _padded(np.clip(model.stationary, _LEAST_OCCUPANCY, 1 - _LEAST_OCCUPANCY), 0)
-        self._fading = fading = model.fading
-        if np.ptp(fading) < 1e-3 * fading.flat[0]:  # nothing was learned, so one value serves all cells
-            self._fading = np.lib.stride_tricks.as_strided(fading[:1, :1].copy(), self._settled.shape, (0, 0))
+        self._settled = _padded(model.stationary, 0)
+        self._settled.clip(_LEAST_OCCUPANCY, 1 - _LEAST_OCCUPANCY, out=self._settled)
+        if isinstance(model, Unlearned):
+            self._fading = np.lib.stride_tricks.as_strided(model.fading, self._settled.shape, (0, 0))
         else:
-            self._fading = _padded(fading, 1)
+            self._fading = _padded(model.fading, 1)
         self._spare: Array
         self.clear(1)
 
@@ -118,7 +118,7 @@ class Changes:
 class CurrentMap:
     """The dynamic grid as one trusted track sees it. Each sensor adds to it once in each of the model's time steps."""
 
-    def __init__(self, model: DynamicGrid) -> None:
+    def __init__(self, model: DynamicGrid | Unlearned) -> None:
         self._grid, self._time_step, self._changes = model.grid, model.time_step, Changes(model)
         self._tracer = Tracer(model.grid, model.stationary < EPSILON)
         self.clear()
