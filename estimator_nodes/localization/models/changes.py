@@ -138,6 +138,8 @@ class CurrentMap:
         if estimate.state is State.TRACKING and not points.cone and points.sensor not in self._written:
             self._written.add(points.sensor)
             rows = points.thinned(self._grid.resolution, MOST_TRACED).rows
+            if len(rows) > MOST_TRACED / 4:  # half of them now, and the others at the next step
+                rows = rows[step % 2 :: 2].copy()
             changes.observe(0, self._tracer.trace(estimate.pose, rows, points.origin))
 
     def draw(self) -> OccupancyGrid:
