@@ -61,4 +61,4 @@ def test_the_localizer_loads_no_large_library_that_it_does_not_use():
         f"core.Localizer.from_file(pathlib.Path({str(OFFICE)!r})); print(*sys.modules)"
     )
     loaded = set(subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split())
-    assert "rclpy" in loaded and not loaded & {"pinocchio", "mujoco", "matplotlib", "scipy.spatial", "scipy.sparse"}
+    assert "rclpy" in loaded and not loaded & {"pinocchio", "mujoco", "matplotlib", "scipy"}

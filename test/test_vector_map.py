@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps import _distance_kernel
 from estimator_nodes.maps import surfaces as surfaces_module
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.loading import load_map
@@ -104,14 +105,21 @@ def test_vectorizing_recovers_the_walls(yaw):
     assert np.mean(distance_to_segments(cells[:, None], found.segments).min(axis=1) < 0.06) > 0.97
 
 
-def test_the_tiled_distance_field_equals_a_whole_one(monkeypatch):
-    monkeypatch.setattr(surfaces_module, "_TILE", 37)
-    grid = OccupancyGrid((np.random.default_rng(1).random((150, 200)) < 0.0005).astype(np.int8) * 100, 0.1)
+@pytest.mark.parametrize(("scale", "offset"), [(3.2, 1.1), (0.4, -0.3), (1.0, 0.0)])
+def test_resampling_agrees_with_scipy(scale, offset):
+    source, ours = np.random.default_rng(0).integers(0, 201, (17, 23), np.uint8), np.full((40, 50), 255, np.uint8)
+    _distance_kernel.resample(source, scale, offset, 2 * offset, ours)
+    theirs = ndimage.affine_transform(source, scale * np.eye(2), (offset, 2 * offset), ours.shape, float, 1, cval=255)
+    assert np.abs(ours - theirs).max() < 0.501
+
+
+@pytest.mark.parametrize("density", [0.0005, 0.02, 0.5])
+def test_the_distance_field_agrees_with_scipy(density):
+    grid = OccupancyGrid((np.random.default_rng(1).random((150, 200)) < density).astype(np.int8) * 100, 0.1)
     field = surfaces_module.Surfaces(grid)
-    metres = ndimage.distance_transform_edt(~grid.occupied) * 0.1
+    metres = ndimage.distance_transform_edt(~(grid.occupied & surfaces_module.grow(grid.free))) * 0.1
     assert np.array_equal(field.centimetres, np.rint(100 * np.minimum(metres, 2)))
     rows, columns = np.nonzero(field.nearest >= 0)
-    pieces = field.pieces[field.nearest[rows, columns]]
-    assert np.hypot(pieces[:, 0] - columns - 0.5, pieces[:, 1] - rows - 0.5) * 0.1 == pytest.approx(
-        metres[rows, columns]
-    )
+    walls = np.argwhere(metres == 0)[field.nearest[rows, columns]]
+    assert np.allclose(np.hypot(walls[:, 0] - rows, walls[:, 1] - columns) * 0.1, metres[rows, columns])
+    assert np.all(metres[field.nearest < 0] > 2)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
@@ -59,6 +58,8 @@ class DynamicGrid:
     @cached_property
     def moving(self) -> Array:
         """The cells where things often stand that come and go. Those beside a lasting one only flicker with noise."""
+        from scipy import ndimage  # only a learned grid needs it
+
         return (self.stationary > _OFTEN) & ~ndimage.maximum_filter(self.lasting, 3)
 
     def surfaces(self, walls: Array) -> Surfaces:
@@ -69,6 +70,8 @@ class DynamicGrid:
 
     def usual_surfaces(self) -> Surfaces:
         """For health and the search: a reading may end wherever things often stand, and pass all but what lasts."""
+        from scipy import ndimage  # only a learned grid needs it
+
         usual = ndimage.gaussian_filter(self.stationary * self.moving, _LEEWAY / 2 / self.grid.resolution)
         surfaces = self.surfaces(self.lasting | self.moving & (usual > _CREST * ndimage.maximum_filter(usual, 3)))
         surfaces.loose = surfaces.nearest[(surfaces.centimetres == 0) & ~self.lasting]

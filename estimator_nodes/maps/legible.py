@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
 from estimator_nodes.arrays import Array
 from estimator_nodes.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
@@ -51,5 +50,7 @@ def _without_rim(occupied: Array, free: Array, resolution: float) -> tuple[Array
     rim = next(width for width, count in enumerate(counts) if 3 * count >= counts[-1]) or 1
     behind = grow(fronts[rim]) & ~fronts[rim]
     if 2 * np.count_nonzero(behind & occupied) < np.count_nonzero(behind):
+        from scipy import ndimage  # 18 MB that a node on an ordinary map is spared
+
         occupied = occupied | behind & ndimage.maximum_filter(occupied, 2 * int(_GAP / resolution) + 1)
     return occupied, fronts[rim]

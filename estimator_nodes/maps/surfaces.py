@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.maps import _distance_kernel
 from estimator_nodes.maps.grid import OccupancyGrid, UnusableMap
-from estimator_nodes.parallel import in_parts
 
 REACH = 2.0  # m; no surface is known for a cell further than this from all
-_TILE = 1024  # cells; the distance transform works on tiles, to bound its memory
-_PARALLEL_TILES = 8
 _WINDOW = 2  # cells on each side of a surface cell that shape its line
 _WINDOW_SIGMA = 0.7  # of that
 _WIDE_WINDOW = 6  # cells on each side that tell a ragged wall from clutter
@@ -41,22 +36,9 @@ class Surfaces:
         self.nearest = np.full(visible.shape, -1, np.int32)
         self.nearest[visible] = np.arange(len(self.pieces))
         self.centimetres = np.full(visible.shape, round(100 * REACH), np.uint8)
-        tiles = list(_tiles(visible.shape, int(np.ceil(REACH / grid.resolution))))
-        in_parts(lambda part: self._fill(visible, tiles[part]), len(tiles), len(tiles) > _PARALLEL_TILES)
-
-    def _fill(self, visible: Array, tiles: list[tuple[tuple[slice, ...], ...]]) -> None:
-        """Tiles read only the visible cells of their neighbours, and those never change."""
-        resolution = self.grid.resolution
-        metres = np.sqrt(np.arange(int((REACH / resolution) ** 2) + 3)) * resolution  # by the square of a distance
-        centimetres, near = np.rint(100 * np.minimum(metres, REACH)).astype(np.uint8), np.sum(metres <= REACH)
-        for inner, outer, inner_in_outer in tiles:
-            if visible[outer].any():
-                found = ndimage.distance_transform_edt(~visible[outer], return_distances=False, return_indices=True)
-                row, column = found[(slice(None), *inner_in_outer)]
-                rows, columns = (np.arange(len(part), dtype=np.int32) for part in (found[0], found[0, 0]))
-                squares = (row - rows[inner_in_outer[0], None]) ** 2 + (column - columns[inner_in_outer[1]]) ** 2
-                self.nearest[inner] = np.where(squares < near, self.nearest[outer][row, column], -1)
-                self.centimetres[inner] = centimetres.take(squares, mode="clip")
+        metres = np.sqrt(np.arange(int((REACH / grid.resolution) ** 2) + 3)) * grid.resolution
+        by_square = np.rint(100 * metres[metres <= REACH]).astype(np.uint8)
+        _distance_kernel.spread(self.nearest, np.nonzero(visible)[0].astype(np.intc), self.centimetres, by_square)
 
 
 def surface_pieces(grid: OccupancyGrid) -> tuple[Array, Floats]:
@@ -91,18 +73,6 @@ def grow(mask: Array) -> Array:
     return grown
 
 
-def _tiles(shape: tuple[int, ...], margin: int) -> Iterator[tuple[tuple[slice, ...], ...]]:
-    """Each tile, the tile with its margin, and the first within the second."""
-    for row in range(0, shape[0], _TILE):
-        for column in range(0, shape[1], _TILE):
-            starts = (row, column)
-            yield (
-                tuple(slice(start, start + _TILE) for start in starts),
-                tuple(slice(max(start - margin, 0), start + _TILE + margin) for start in starts),
-                tuple(slice(min(start, margin), min(start, margin) + _TILE) for start in starts),
-            )
-
-
 def _fit_pieces(visible: Array, free: Array, rows: Array, columns: Array) -> Floats:
     """A line through each visible cell's neighbours, or, if they form none, through those that are joined to it.
 
@@ -114,12 +84,16 @@ def _fit_pieces(visible: Array, free: Array, rows: Array, columns: Array) -> Flo
     joined = np.zeros_like(windows[again])
     joined[:, _WINDOW, _WINDOW] = True
     for _ in range(_WINDOW):
-        joined = ndimage.maximum_filter(joined, (1, 3, 3)) & windows[again]
+        wide = np.pad(joined, ((0, 0), (1, 1), (1, 1)))
+        wide = wide[:, :-2] | wide[:, 1:-1] | wide[:, 2:]
+        joined = (wide[..., :-2] | wide[..., 1:-1] | wide[..., 2:]) & windows[again]
     lines[again] = _fit_lines(joined)
     centres, normals = lines[:, :2] + np.stack([columns, rows], axis=1) + 0.5, lines[:, 2:]
 
     def is_free(which: Array | slice, away: float) -> Array:
-        return ndimage.map_coordinates(free, (centres[which] + away * normals[which] - 0.5).T[::-1], order=0)
+        places = (centres[which] + away * normals[which])[:, ::-1]
+        inside = np.all((places >= 0.5) & (places <= np.subtract(free.shape, 0.5)), axis=1)
+        return free[tuple((places * inside[:, None]).astype(int).T)] & inside
 
     side = is_free(slice(None), _PROBE).astype(int) - is_free(slice(None), -_PROBE)
     side[again] = (is_free(again, 1) & is_free(again, 2)).astype(int) - (is_free(again, -1) & is_free(again, -2))

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.maps import _distance_kernel
 from estimator_nodes.maps.surfaces import REACH, Surfaces
 from estimator_nodes.perception.points import Points
 
-warnings.filterwarnings("ignore", "The behavior of affine_transform with a 1-D array")  # an old SciPy says so
 BRICK = 8  # cells along a side
 FAR = round(100 * REACH)  # cm
 _OFF_FREE = 0.05  # likelihood of standing in a cell with no free space; sparse maps have such gaps
@@ -61,9 +59,7 @@ class Level:
         for phase in np.ndindex(phases, phases):
             offset = (np.array(phase) / phases + 0.5) * scale - 0.5
             inner = field[phase][BRICK:-BRICK, BRICK:-BRICK]
-            inner[:] = ndimage.affine_transform(
-                self.surfaces.centimetres, [scale, scale], offset, inner.shape, order=1, cval=FAR
-            )
+            _distance_kernel.resample(self.surfaces.centimetres, scale, *offset, inner)
         return field
 
     @cached_property
