@@ -186,6 +186,16 @@ def test_it_says_when_no_base_can_hear_it_and_sends_what_the_base_listens_for(ro
     assert any(one.twist.linear.x > 0.1 and one.header.frame_id == "base_footprint" for one in commands)
 
 
+def test_a_goal_that_comes_just_before_the_map_is_taken(ros):
+    ros.start("navigator")
+    states = ros.listen(String, "navigation_state", messages.LATCHED)
+    ros.wait_for_finding("waiting for a map")
+    ros.publish("goal_pose", goal_message((14, 6, 0)))
+    ros.spin(0.5)
+    ros.publish("map", messages.grid_message(Header(frame_id="map"), office.grid()), messages.LATCHED)
+    ros.wait(lambda: states and states[-1].data.startswith("stopped: no usable scan"))
+
+
 def test_keep_out_masks_come_from_a_topic_or_a_file(ros, tmp_path):
     save_grid(mask(Box(12.5, 5, 13.5, 7)), tmp_path / "mask.yaml")
     suite, refusals = Suite(ros), ros.listen(String, "goal_refused")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -24,22 +25,23 @@ from estimator_nodes.navigation.floors import Goal, find_place
 from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.planner import Unreachable
 from estimator_nodes.nodes.common import messages
-from estimator_nodes.perception.feed import Feed
+from estimator_nodes.nodes.common.pose_listener import PoseListener
 
-_FEEDBACK_PERIOD = 0.2  # s
+_FEEDBACK_PERIOD, _AWAITS_MAP = 0.2, 10.0  # s
 _FAILED = 9000  # the error code with which Nav2's navigator means "unknown"; the text says more
 
 
 class Goals:
     """A new goal pre-empts the last, by whichever way it comes. A refused one leaves the last running."""
 
-    def __init__(self, node: Node, navigator: Navigator, feed: Feed) -> None:
-        self._node, self._navigator, self._feed = node, navigator, feed
+    def __init__(self, node: Node, navigator: Navigator, listener: PoseListener) -> None:
+        self._node, self._navigator, self._listener = node, navigator, listener
+        self._early: tuple[Callable[[], Goal], float] | None = None  # a goal that waits for the map, and until when
         self._action: tuple[Any, Future] | None = None
         self._now = self._began = self._fed_at = 0.0
         self._refusals = node.create_publisher(String, "goal_refused", 10)
-        node.create_subscription(PoseStamped, "goal_pose", lambda pose: self._start(partial(self._at, pose)), 10)
-        node.create_subscription(String, "goal_place", lambda name: self._start(partial(self._named, name.data)), 10)
+        node.create_subscription(PoseStamped, "goal_pose", lambda pose: self._hear(partial(self._at, pose)), 10)
+        node.create_subscription(String, "goal_place", lambda name: self._hear(partial(self._named, name.data)), 10)
         node.create_service(Trigger, "cancel_navigation", self._cancel)
         node.create_service(GetState, "bt_navigator/get_state", self._tell_state)
         self._server = ActionServer(
@@ -54,6 +56,8 @@ class Goals:
     def report(self, now: float) -> None:
         """Call this after each step."""
         self._now, navigator = now, self._navigator
+        if self._early and (navigator.floors or time.monotonic() > self._early[1]):
+            self._start(self._early[0])
         if self._action is None:
             return
         if self._action[0].is_cancel_requested:
@@ -74,7 +78,7 @@ class Goals:
         """A goal in another frame is placed on the map once, by the newest transform."""
         frame, given = frame_name(self._navigator.parameters.global_frame_id), frame_name(message.header.frame_id)
         try:
-            map_from_given = Transform() if given == frame else self._feed.transforms.lookup(frame, given)
+            map_from_given = Transform() if given == frame else self._listener.feed.transforms.lookup(frame, given)
         except TransformError:
             raise Unreachable(f"tf does not know its frame, {given[:60]!r}. Give it in {frame}.") from None
         if (transform := Transform.from_fields(message.pose.position, message.pose.orientation).normalized()) is None:
@@ -84,10 +88,19 @@ class Goals:
     def _named(self, name: str) -> Goal:
         return find_place(self._navigator.floors, self._navigator.floor, name)
 
+    def _hear(self, make_goal: Callable[[], Goal]) -> None:
+        """A topic has no answer that would make its sender try again, and at start-up the map may be just behind."""
+        if self._navigator.floors:
+            self._start(make_goal)
+        else:
+            self._early = (make_goal, time.monotonic() + _AWAITS_MAP)
+
     def _start(self, make_goal: Callable[[], Goal]) -> str:
         """Returns why the goal was refused, if it was."""
+        navigator, listener, self._early = self._navigator, self._listener, None
+        navigator.map_from_odom, navigator.odom_from_base = listener.map_from_odom, listener.odom_from_base
         try:
-            self._navigator.start(make_goal())
+            navigator.start(make_goal())
         except Unreachable as error:
             self._refusals.publish(String(data=str(error)))
             self._node.get_logger().warning(f"goal refused: {error}")
@@ -96,7 +109,7 @@ class Goals:
         return ""
 
     def _cancel(self, _: Any, response: Any) -> Any:
-        response.success = self._navigator.goal is not None
+        response.success, self._early = bool(self._navigator.goal or self._early), None
         self._navigator.end(Phase.IDLE, "cancelled")
         return response
 

@@ -45,7 +45,7 @@ class NavigatorNode(Node):
         self._view: Floats = np.empty((0, 2))
         self._navigator = navigator = Navigator({}, parameters)
         self._listener = PoseListener(self, self._heard, self._on_scan, navigator.hear_jump, self._on_blind)
-        self._outputs, self._goals = NavigatorOutputs(self, navigator), Goals(self, navigator, self._listener.feed)
+        self._outputs, self._goals = NavigatorOutputs(self, navigator), Goals(self, navigator, self._listener)
         self._base, self._maps = BaseLink(self, parameters), Maps(self, navigator, self._halt)
         self._floors = FloorSwitch(self, navigator)
         self._apply(parameters)
