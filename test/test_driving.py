@@ -52,6 +52,16 @@ def test_it_avoids_someone_who_crosses_on_a_collision_course(bearing):
     assert result["succeeded"] and result["least_gap_m"] > 0.2 and result["seconds"] < 18
 
 
+def test_it_slows_for_someone_who_stands_and_not_for_a_post():
+    speeds = []
+    for legs in ([(5, 0.8)], [(5, 0.8), (5, 1.05)]):
+        world = corridor(2)
+        world.posts = np.array([(x, y, 0.07) for x, y in legs])
+        x, _, _, forward, *_ = run_for(loop_in(world, Pose(2, 0, 0)), 6, Pose(8, 0, 0)).T
+        speeds.append(forward[(x > 4) & (x < 4.6)].max())
+    assert speeds[0] > 0.7 and speeds[1] < 0.6
+
+
 def test_with_no_room_to_give_way_it_stands_before_it_is_touched():
     loop = loop_in(corridor(0.55, Strider(Person((12, 0), (1.5, 0), 1.2))), Pose(2, 0, 0))
     result = run_errand(loop, Pose(9, 0, 0), 8)

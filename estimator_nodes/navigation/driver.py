@@ -25,7 +25,7 @@ _AHEAD, _SEARCH_PERIOD = 8.0, 0.3  # m of the route that are searched, and s bet
 _NOISE, _OVERHANG = 0.015, 0.07  # m that a laser's noise takes from the clearance, and that a body adds to a leg
 _BESIDE = 0.15  # m of slack within which a point shares in the relief that the nearest gets
 _SNAGGED, _SNAG_LASTS = 1.5, 30.0  # s
-_WARY = 1.2  # s of its speed that the robot keeps from someone who stands
+_WARY = 2.5  # s of its speed that the robot keeps from someone who stands
 _CLOSING, _BEHIND = 0.75, 0.8  # m, and rad: it does not turn round for an end that is near enough
 _ARRIVED, _NEAR_ENOUGH, _ALIGNED = 0.02, 0.06, math.radians(1.5)
 
@@ -185,13 +185,13 @@ class Driver:
     def _speed_limit(self, moment: Moment) -> float:
         """An edge's limit holds from when the robot's front reaches it until its back has left.
 
-        It can stop within what its sensors reach. Someone who has stopped may set off again, so they are passed slowly.
+        It can stop within what its sensors reach. Someone who stands may set off, so they are passed slowly.
         """
         base, radius = self._base, self._base.shape.radius
         limit = min(moment.top_speed, max(safe_speed(self._obstacles.reach - radius - base.clearance, base), CREEP))
-        for x, y in self._obstacles.movers.standing():
-            gap = math.hypot(x - moment.odom_from_base.x, y - moment.odom_from_base.y) - radius - BODY
-            limit = min(limit, CREEP + max(gap, 0.0) / _WARY)
+        for x, y in moment.odom_from_base.inverse().apply(self._obstacles.bystanders()).tolist():
+            if x > -radius:
+                limit = min(limit, CREEP + max(math.hypot(x, y) - radius - BODY, 0.0) / _WARY)
         for start, leg in self.route.between(self.progress - radius, self.progress + self._stopping):
             if leg.speed < limit:
                 limit = min(limit, safe_speed(start - self.progress - radius, base, leg.speed))

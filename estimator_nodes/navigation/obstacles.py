@@ -77,6 +77,11 @@ class Obstacles:
         seen[:, :2] = self.camera.points
         return np.concatenate([*parts, seen])
 
+    def bystanders(self) -> Floats:
+        """Those who stand, and may set off at any moment."""
+        stopped = np.array(self.movers.standing()).reshape(-1, 2)
+        return np.concatenate([stopped, *(sight.bystanders for sight in self._sights.values())])
+
     def out_of_view(self, here: Pose, reach: float) -> Floats:
         """The lasers' points nearby that are only remembered, and that the map does not show. Oldest first."""
         rows = np.concatenate([np.empty((0, 4)), *(sight.remembered for sight in self._sights.values())])
