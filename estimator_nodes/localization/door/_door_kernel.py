@@ -241,3 +241,63 @@ def weigh(
                 angles[i, d] += pull * posterior
                 variances[i, d] = posterior
             out[i, 0], out[i, 1] = total, hits
+
+
+def linearize(
+    pose: tuple[cython.double, cython.double, cython.double],
+    origin: tuple[cython.double, cython.double],
+    beams: cython.double[:, ::1],
+    doors: cython.double[:, ::1],
+    edges: cython.double[:, ::1],
+    model: Model,
+    angles: cython.double[::1],
+    facing: cython.double[:, ::1],
+    gradient: cython.double[::1],
+    curvature: cython.double[:, ::1],
+) -> tuple[cython.double, cython.double]:
+    """Adds the gradient and Gauss-Newton curvature of precise beams, by a step of the base and by each door's angle.
+
+    Returns how many beams hit polygons, and how many went through one.
+    """
+    slopes = cython.declare(cython.double[4])
+    places = cython.declare(cython.Py_ssize_t[4])
+    j: cython.Py_ssize_t
+    e: cython.Py_ssize_t
+    a: cython.Py_ssize_t
+    b: cython.Py_ssize_t
+    precision: cython.double = 1 / (model.sigma * model.sigma)
+    hits = through = 0.0
+    c, s = cos(pose[2]), sin(pose[2])
+    sensor = Ray(pose[0] + c * origin[0] - s * origin[1], pose[1] + s * origin[0] + c * origin[1], c, s)
+    count: cython.Py_ssize_t = _facing_edges(sensor, doors, edges, cython.address(angles[0]), facing)
+    places[0], places[1], places[2] = 0, 1, 2
+    for j in range(beams.shape[0]):
+        dx, dy, z = beams[j, 0], beams[j, 1], beams[j, 2]
+        r: cython.double = INFINITY
+        struck: cython.Py_ssize_t = -1
+        for e in range(count):
+            left, right = dx * facing[e, 1] - dy * facing[e, 0], dx * facing[e, 3] - dy * facing[e, 2]
+            if left >= 0 > right:
+                t: cython.double = (facing[e, 0] * facing[e, 3] - facing[e, 1] * facing[e, 2]) / (right - left)
+                if t < r:
+                    r, struck = t, e
+        if fabs(z - r) > 4 * model.sigma:
+            through += z > r
+            continue
+        hit: cython.double = exp(-0.5 * precision * (z - r) ** 2) / (model.sigma * sqrt(2 * M_PI))
+        share: cython.double = hit / (hit + model.short)
+        hits += share
+        ex, ey = facing[struck, 2] - facing[struck, 0], facing[struck, 3] - facing[struck, 1]
+        across: cython.double = dx * ey - dy * ex
+        if across * across < 0.003 * (ex * ex + ey * ey):  # at a grazing angle the range is far from linear
+            continue
+        slopes[0], slopes[1] = -ey / across, ex / across
+        slopes[2] = ((r * dy + origin[1]) * ey + (r * dx + origin[0]) * ex) / across
+        vx, vy = facing[struck, 5] - facing[struck, 7] * r * dy, facing[struck, 6] + facing[struck, 7] * r * dx
+        slopes[3], places[3] = (vx * ey - vy * ex) / across, 3 + cython.cast(cython.Py_ssize_t, facing[struck, 4])
+        used: cython.Py_ssize_t = 4 if facing[struck, 4] >= 0 else 3
+        for a in range(used):
+            gradient[places[a]] += share * precision * slopes[a] * (z - r)
+            for b in range(used):
+                curvature[places[a], places[b]] += share * precision * slopes[a] * slopes[b]
+    return hits, through

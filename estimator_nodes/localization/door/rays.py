@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,8 @@ OPACITY, GRID_SIGMA = 0.04, 0.04  # m; neither depends on the grid's resolution
 # Outliers for each metre of range. A reading through a leaf is far rarer than one through a cell, and it is what tells
 # a pair of legs in the doorway from a shut door.
 SHORT, BEYOND, THROUGH = 0.1, 1e-3, 1e-6
-MOST_PRECISE, _MOST_COARSE, _FEWEST_COARSE = 200, 40, 12
-_DOOR_IN_VIEW = 20  # beams
+MOST_PRECISE, _MOST_COARSE, _FEWEST_COARSE = 400, 40, 12
+DOOR_IN_VIEW = 20  # beams
 _GRID_WORTH = (10.0, 1.0)  # beams that the grid counts for, away from doors and at one. It is centimetres off.
 
 
@@ -33,12 +34,21 @@ class Weighed(NamedTuple):
     variances: Floats
 
 
+class Linearized(NamedTuple):
+    """Of the log likelihood, by (x, y, yaw) and each door's angle; and the beams that hit, or went through, polygons."""
+
+    gradient: Floats
+    curvature: Floats
+    hits: float
+    through: float
+
+
 class Geometry:
     """Some doors as the kernel takes them, in the grid's frame."""
 
     def __init__(self, grid: OccupancyGrid, doors: list[Door]) -> None:
         self.grid, self.doors = grid, doors
-        self.swings = swings_of(doors)
+        self.swings, self.slides = swings_of(doors), any(door.model.slide for door in doors)
         rows, sides = [], [np.empty((0, 6))]
         for number, door in enumerate(doors):
             hinge = grid.origin.step_to(door.hinge)
@@ -62,8 +72,8 @@ class Rays:
             inside |= door.region_holds(ends)
         if rough:
             inside[:] = passing[:] = False
-        self.door_beams = int(np.count_nonzero(inside))
-        nearness = min(1.0, self.door_beams / _DOOR_IN_VIEW)
+        self.door_beams, self.passing_beams = int(np.count_nonzero(inside)), int(np.count_nonzero(passing))
+        nearness = min(1.0, self.door_beams / DOOR_IN_VIEW)
         precise = np.concatenate([_evenly(inside, MOST_PRECISE), _evenly(passing & ~inside, MOST_PRECISE // 4)])
         coarse = _evenly(~inside, round(_MOST_COARSE + nearness * (_FEWEST_COARSE - _MOST_COARSE)))
         offsets = points.xy[np.concatenate([precise, coarse])] - points.origin
@@ -76,7 +86,7 @@ class Rays:
 
     def exponent(self, blur: float, temperature: float) -> float:
         """What is left of the temperature once the blur has widened the noise."""
-        sigma = self._points.sigma if self.door_beams >= _DOOR_IN_VIEW else GRID_SIGMA
+        sigma = self._points.sigma if self.door_beams >= DOOR_IN_VIEW else GRID_SIGMA
         return min(1.0, (1 + (blur / sigma) ** 2) / temperature)
 
     def weigh(
@@ -87,31 +97,25 @@ class Rays:
         blur: float = 0.0,
         temperature: float = 1.0,
         with_grid: bool = True,
+        with_doors: bool = True,
     ) -> Weighed:
         """`priors[pose, door]` is a mean and a variance, and `angles` is where the Laplace approximation is made.
 
         `blur` widens the noise, so that poses that far off still tell hits from outliers. The exponent makes up for it:
         near its peak, the likelihood is the true one to the power 1 / `temperature`.
         """
-        geometry, sigma = self._geometry, self._points.sigma
-        wide, grid_wide = np.hypot(sigma, blur), np.hypot(GRID_SIGMA, blur)
-        model = {"sigma": wide, "grid_sigma": grid_wide, "opacity": OPACITY, "short": SHORT, "beyond": BEYOND}
-        model["through"] = min(
-            SHORT / 3, THROUGH * max(1.0, blur / 0.02) ** 8
-        )  # from afar, edges are in the wrong place
-        model["power"] = self.exponent(blur, temperature)
-        model["grid_power"] = self._grid_power * model["power"]
+        geometry, first = self._geometry, 0 if with_doors else self._precise
         angles, variances, out = angles.copy(), np.empty_like(angles), np.empty((len(poses), 2))
         _door_kernel.weigh(
             compose(np.array(geometry.grid.origin.inverse()), poses),
             self._points.origin,
-            self._beams if with_grid else self._beams[: self._precise],
-            self._precise,
+            self._beams[first : None if with_grid else self._precise],
+            self._precise - first,
             geometry.rows,
             geometry.edges,
             geometry.grid.cells,
             geometry.grid.resolution,
-            model,
+            self._model(blur, temperature),
             np.ascontiguousarray(np.broadcast_to(priors, (*angles.shape, 2))).copy(),
             angles,
             variances,
@@ -120,7 +124,40 @@ class Rays:
         )
         return Weighed(out[:, 0], out[:, 1], angles, variances)
 
+    def linearize(self, pose: Pose, angles: Floats, blur: float = 0.0) -> Linearized:
+        """The precise beams alone."""
+        geometry, size = self._geometry, 3 + len(angles)
+        gradient, curvature = np.zeros(size), np.zeros((size, size))
+        counts = _door_kernel.linearize(
+            geometry.grid.origin.step_to(pose),
+            self._points.origin,
+            self._beams[: self._precise],
+            geometry.rows,
+            geometry.edges,
+            self._model(blur, 1.0),
+            np.ascontiguousarray(angles),
+            self._facing,
+            gradient,
+            curvature,
+        )
+        turn, c, s = np.eye(size), math.cos(pose.yaw), math.sin(pose.yaw)
+        turn[:2, :2] = (c, -s), (s, c)
+        return Linearized(turn @ gradient, turn @ curvature @ turn.T, *counts)
+
+    def _model(self, blur: float, temperature: float) -> dict[str, float]:
+        power = self.exponent(blur, temperature)
+        return {
+            "sigma": math.hypot(self._points.sigma, blur),
+            "grid_sigma": math.hypot(GRID_SIGMA, blur),
+            "opacity": OPACITY,
+            "short": SHORT,
+            "beyond": BEYOND,
+            "through": min(SHORT / 3, THROUGH * max(1.0, blur / 0.02) ** 8),  # from afar, edges are in the wrong place
+            "power": power,
+            "grid_power": self._grid_power * power,
+        }
+
 
 def _evenly(chosen: Array, limit: int) -> Array:
     indices = np.flatnonzero(chosen)
-    return indices[np.linspace(0, len(indices) - 1, min(limit, len(indices))).astype(int)]
+    return indices if len(indices) <= limit else indices[np.arange(limit) * (len(indices) - 1) // (limit - 1)]
