@@ -10,7 +10,7 @@ models:
       - [[0.95, -0.15], [1.35, -0.15], [1.35, 0.0], [0.95, 0.0]]
     region: [-0.45, -0.4, 1.35, 1.0]
     angle_range: [0.0, 1.7]
-    handle: [0.83, -0.09, 1.0]
+    handle: [0.78, -0.09, 1.0]
 doors:
   - {name: south, model: office, hinge: [6.15, 4.85, 3.14159]}
   - {name: north, model: office, hinge: [8.45, 7.15, 3.14159], mirrored: true}

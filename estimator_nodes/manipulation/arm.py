@@ -1,39 +1,50 @@
-"""The kinematics of any serial arm, from its URDF."""
+"""Any serial arm, from its URDF: which joints are ours to move, its kinematics, and the force on its tool."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pinocchio
 
-from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import number_row
+from estimator_nodes.geometry.pose import wrap
 from estimator_nodes.manipulation.settings import ArmParameters
 
-_LEVER = 0.1  # m of position that a radian of the finger's direction is worth
-_DAMPING = 0.02  # m
-_LARGEST_STEP = 0.3  # rad in one iteration
-_LIMIT_MARGIN = 0.02  # rad or m
+MOST_JOINTS = 16
+_MOST_CHARACTERS = 20_000_000
 _UNSTATED_SPEED = 1.0  # rad/s
-_REACHED, _AIMED = 0.003, 0.35  # m and rad
-_STARTS = 20
+_LEAST_HOOK = 0.03  # m
+
+
+class OtherJoints(EstimatorError):
+    """The stowed posture does not fit these joints, and may be meant for others."""
 
 
 class Aim(NamedTuple):
-    """Where the fingertip is to be, and the unit vector along which the finger is to point, in the base frame."""
+    """Where the fingertip is, and the unit vector along which the finger points, in the base frame."""
 
     point: Floats
     direction: Floats
 
 
 class Arm:
-    """The joints between the URDF's root and the tool. All its other joints are taken to be at zero."""
+    """`names` are the joints between the URDF's root and the tool that the controller has. All others stand still."""
 
-    def __init__(self, urdf: str, parameters: ArmParameters, base_frame: str, robot_radius: float) -> None:
+    def __init__(
+        self, urdf: str, parameters: ArmParameters, base_frame: str, robot_radius: float, controlled: Sequence[str] = ()
+    ) -> None:
+        """`controlled` is what the controller reports. `parameters.joints` overrules it."""
+        if len(urdf) > _MOST_CHARACTERS:
+            raise EstimatorError(
+                f"robot_description has over {_MOST_CHARACTERS:,} characters. Check that it is a URDF."
+            )
         try:
-            self._model = model = pinocchio.buildModelFromXML(urdf)
+            self.model = model = pinocchio.buildModelFromXML(urdf)
         except (ValueError, RuntimeError):
             raise EstimatorError("robot_description is not a valid URDF. Check it with check_urdf.") from None
         if not model.existFrame(parameters.tool_frame):
@@ -41,15 +52,16 @@ class Arm:
             raise EstimatorError(
                 f"the URDF has no {parameters.tool_frame}. Set arm.tool_frame: {', '.join(links[:30])}."
             )
-        self._data, self._tool = model.createData(), model.getFrameId(parameters.tool_frame)
-        tool = model.frames[self._tool]
-        last = tool.parentJoint if hasattr(tool, "parentJoint") else tool.parent  # NumPy 1 comes with Pinocchio 2
-        self._chain = list(model.supports[last])[1:]
-        joints = [model.joints[index] for index in self._chain]
-        if len(joints) < 3 or any(joint.nv != 1 for joint in joints):
-            raise EstimatorError(f"{parameters.tool_frame} must be moved by 3 or more revolute or prismatic joints.")
-        self.names: list[str] = [model.names[index] for index in self._chain]
+        self.urdf, self.parameters, self.radius = urdf, parameters, robot_radius
+        self.data, self._tool, self._base_frame = (
+            model.createData(),
+            model.getFrameId(parameters.tool_frame),
+            base_frame,
+        )
+        self._choose_joints(list(parameters.joints or controlled))
+        joints = [model.joints[index] for index in self.chain]
         self._columns = [joint.idx_v for joint in joints]
+        self.continuous = np.array([joint.nq == 2 for joint in joints])
         ranges = [
             (model.lowerPositionLimit[j.idx_q], model.upperPositionLimit[j.idx_q]) if j.nq == 1 else (-np.inf, np.inf)
             for j in joints
@@ -57,92 +69,98 @@ class Arm:
         self.low, self.high = np.array(ranges).T
         speeds = model.velocityLimit[self._columns]
         self.speeds = parameters.speed_share * np.where((speeds > 0) & (speeds < 1e6), speeds, _UNSTATED_SPEED)
-        self._neutral = pinocchio.neutral(model)
-        pinocchio.framesForwardKinematics(model, self._data, self._neutral)
-        has_base = model.existFrame(base_frame)
-        self._base_from_root = (
-            self._data.oMf[model.getFrameId(base_frame)] if has_base else self._data.oMi[0]
-        ).inverse()
+        self.stand({})
+        self.hook = self._hook()
         self.stow = self._stow(parameters.stow, robot_radius)
 
+    def stand(self, positions: Mapping[str, float]) -> None:
+        """Fixes all other joints where they are said to be, or else at zero."""
+        model = self.model
+        self._standing = np.zeros(model.nv)
+        for name, position in positions.items():
+            if name not in self.names and model.existJointName(name) and math.isfinite(position):
+                self._standing[model.joints[model.getJointId(name)].idx_v] = position
+        self._neutral = pinocchio.neutral(model)
+        self.place(np.zeros(len(self.names)))
+        has_base = model.existFrame(self._base_frame)
+        base = self.data.oMf[model.getFrameId(self._base_frame)] if has_base else self.data.oMi[0]
+        self.base_from_root = base.inverse()
+
+    def configuration(self, joints: Floats) -> Floats:
+        velocity = self._standing.copy()
+        velocity[self._columns] = joints
+        return pinocchio.integrate(self.model, self._neutral, velocity)
+
+    def place(self, joints: Floats) -> None:
+        pinocchio.framesForwardKinematics(self.model, self.data, self.configuration(joints))
+
+    def tool_placement(self, joints: Floats) -> Any:
+        self.place(joints)
+        return self.base_from_root * self.data.oMf[self._tool]
+
     def tool(self, joints: Floats) -> Aim:
-        pinocchio.framesForwardKinematics(self._model, self._data, self._configuration(joints))
-        placed = self._base_from_root * self._data.oMf[self._tool]
+        placed = self.tool_placement(joints)
         return Aim(placed.translation.copy(), placed.rotation[:, 0].copy())
 
     def jacobian(self, joints: Floats) -> Floats:
-        """Of the fingertip's position and the finger's direction: 6 rows."""
+        """The fingertip's velocity and the tool's rate of turn, in the base frame: 6 rows."""
         aligned = pinocchio.ReferenceFrame.LOCAL_WORLD_ALIGNED
-        whole = pinocchio.computeFrameJacobian(
-            self._model, self._data, self._configuration(joints), self._tool, aligned
-        )
-        linear, angular = (self._base_from_root.rotation @ part for part in np.split(whole[:, self._columns], 2))
-        x, y, z = self.tool(joints).direction
-        return np.vstack([linear, np.array([[0, z, -y], [-z, 0, x], [y, -x, 0]]) @ angular])
+        whole = pinocchio.computeFrameJacobian(self.model, self.data, self.configuration(joints), self._tool, aligned)
+        return (self.base_from_root.rotation @ whole[:, self._columns].reshape(2, 3, -1)).reshape(6, -1)
 
-    def approach(self, joints: Floats, aim: Aim, iterations: int) -> Floats:
-        """Damped least squares within the joint limits. The position comes first, and then the direction."""
-        low, high = self.low + _LIMIT_MARGIN, self.high - _LIMIT_MARGIN
-        for _ in range(iterations):
-            now, jacobian = self.tool(joints), self.jacobian(joints)
-            error, turn = aim.point - now.point, _LEVER * (aim.direction - now.direction)
-            free = np.ones(len(joints), bool)
-            for _ in range(2):  # a joint that would push on its limit is left out
-                position, direction = jacobian[:3] * free, _LEVER * jacobian[3:] * free
-                inverse = _damped_inverse(position)
-                step = inverse @ error
-                step += _damped_inverse(direction @ (np.eye(len(joints)) - inverse @ position)) @ (
-                    turn - direction @ step
-                )
-                if not (pushing := free & (((joints <= low) & (step < 0)) | ((joints >= high) & (step > 0)))).any():
-                    break
-                free &= ~pushing
-            joints = np.clip(joints + step / max(1.0, np.abs(step).max() / _LARGEST_STEP), low, high)
-            if np.abs(step).max() < 1e-4:
-                break
-        return joints
+    def gravity(self, joints: Floats) -> Floats:
+        """The efforts that hold the arm up."""
+        return pinocchio.computeGeneralizedGravity(self.model, self.data, self.configuration(joints))[self._columns]
 
-    def reaches(self, joints: Floats, aim: Aim) -> bool:
-        now = self.tool(joints)
-        return bool(np.linalg.norm(now.point - aim.point) < _REACHED and now.direction @ aim.direction > np.cos(_AIMED))
-
-    def solve(self, aims: list[Aim], near: Floats) -> Floats | None:
-        """Joints for the first aim, from which the arm can go on through all the others. Tries `near` first."""
-        rng = np.random.default_rng(0)
-        for attempt in range(_STARTS):
-            start = np.clip(near + rng.normal(0, min(0.3 * attempt, 1.5), len(near)), self.low, self.high)
-            joints = first = self.approach(start, aims[0], 40)
-            for aim in aims:
-                if not self.reaches(joints := self.approach(joints, aim, 15), aim):
-                    break
-            else:
-                return first
-        return None
+    def way(self, start: Floats, end: Floats) -> Floats:
+        """From one posture to another. A continuous joint goes the shorter way round."""
+        return np.where(self.continuous, wrap(end - start), end - start) if self.continuous.any() else end - start
 
     def step(self, joints: Floats, target: Floats, seconds: float) -> Floats:
         """Along the straight line in joint space, as far as the speed limits allow."""
         way = target - joints
         return joints + way / max(1.0, float(np.max(np.abs(way) / self.speeds)) / max(seconds, 1e-9))
 
-    def _configuration(self, joints: Floats) -> Floats:
-        velocity = np.zeros(self._model.nv)
-        velocity[self._columns] = joints
-        return pinocchio.integrate(self._model, self._neutral, velocity)
+    def _choose_joints(self, controlled: list[str]) -> None:
+        """`idle` are the controller's joints that do not move the tool, and `carrying` the reverse."""
+        model, tool_frame = self.model, self.parameters.tool_frame
+        for name in controlled:
+            if not model.existJointName(name) or controlled.count(name) > 1:
+                raise EstimatorError(
+                    f"the controller's joint {name} is not in the URDF, or is named twice. Set arm.joints."
+                )
+        tool = model.frames[self._tool]
+        last = tool.parentJoint if hasattr(tool, "parentJoint") else tool.parent  # NumPy 1 comes with Pinocchio 2
+        whole = list(model.supports[last])[1:]
+        self.chain = [index for index in whole if not controlled or model.names[index] in controlled]
+        if not 3 <= len(self.chain) <= MOST_JOINTS or any(model.joints[index].nv != 1 for index in whole):
+            raise EstimatorError(
+                f"{tool_frame} must be moved by 3 or more revolute or prismatic joints of the controller, "
+                f"and by at most {MOST_JOINTS}."
+            )
+        self.names: list[str] = [model.names[index] for index in self.chain]
+        self.idle = [name for name in controlled if name not in self.names]
+        self.carrying: list[str] = [model.names[index] for index in whole if index not in self.chain]
+
+    def _hook(self) -> Floats | None:
+        """From the fingertip to the hook's end, in the tool's frame."""
+        if not self.model.existFrame(name := self.parameters.hook_frame):
+            return None
+        end = self.data.oMf[self._tool].actInv(self.data.oMf[self.model.getFrameId(name)].translation)
+        if np.hypot(*end[1:]) < max(_LEAST_HOOK, 2 * abs(end[0])):
+            raise EstimatorError(
+                f"{name} must lie {_LEAST_HOOK} m or more to one side of the fingertip. Set arm.hook_frame."
+            )
+        return end * (0, 1, 1)
 
     def _stow(self, text: str, radius: float) -> Floats:
         given = number_row(text.strip("[] ")) or [0.0] * len(self.names)
         stow = np.array(given, float)  # None becomes NaN
         if len(given) != len(self.names) or not np.all((stow >= self.low) & (stow <= self.high)):
-            raise EstimatorError(
-                f"arm.stow must give a position within its limits for each of {', '.join(self.names)}."
-            )
-        points = [self.tool(stow).point, *((self._base_from_root * self._data.oMi[k]).translation for k in self._chain)]
+            raise OtherJoints(f"arm.stow must give a position within its limits for each of {', '.join(self.names)}.")
+        points = [self.tool(stow).point, *((self.base_from_root * self.data.oMi[k]).translation for k in self.chain)]
         if (reach := max(np.hypot(*point[:2]) for point in points)) > radius:
             raise EstimatorError(
                 f"at arm.stow the arm reaches {reach:.2f} m, beyond robot_radius. Give a folded posture."
             )
         return stow
-
-
-def _damped_inverse(matrix: Floats) -> Array:
-    return np.linalg.solve(matrix @ matrix.T + _DAMPING**2 * np.eye(len(matrix)), matrix).T

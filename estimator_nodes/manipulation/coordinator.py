@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.manipulation.arm import Arm
 from estimator_nodes.manipulation.doorway import Doorway
-from estimator_nodes.manipulation.opening import Abort, Opening, Senses
+from estimator_nodes.manipulation.motions import Abort, Models, Senses
+from estimator_nodes.manipulation.opening import Opening
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.doors import Door
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
 from estimator_nodes.navigation.motion import STOP, Velocity
 
 REQUEST, JOINTS, DOORS, SCAN, POSE = "request", "joint_states", "door_states", "laser_points", "tf"
-TRAJECTORY_SECONDS = 0.1  # in which the arm is to reach each command
 _STALE = 0.4  # s
 _PATIENCE = 4.0  # s for which a doubt only pauses the motion
 _STALL_SECONDS = (0.5, 2.0)  # in the air, and on the door, which may be what holds it back
 _LOST_SIGMA = 0.15  # m
 _STRANGERS = 4  # points
 _STOWED = 0.1  # rad
+_SHIFTED = 0.01  # m or rad by which a joint that is not the arm's may move
 _LONGEST_STEP = 0.1  # s
 
 
@@ -37,15 +38,28 @@ class Coordinator:
         self.doors, self.arm, self._parameters = {door.name: door for door in doors}, arm, parameters
         self.senses, self.request = Senses(), DoorRequest("", "")
         self.joints: Floats | None = None
+        self._models, self._standing = Models.of(arm), dict[str, float]()
+        self._collides = False
         self._heard: dict[str, float] = {}
         self._report = DoorReport()
         self._opening: Opening | None = None
         self._steps: Iterator[Velocity] | None = None
         self._failure: Abort | None = None  # set while the arm withdraws after it
-        self._now = self._paused = self._lagging = 0.0
+        self._now = self._paused = self._lagging = self._straining = 0.0
 
     def heard(self, what: str, now: float) -> None:
         self._heard[what] = now
+
+    def hear_joints(self, positions: Mapping[str, float], efforts: Mapping[str, float], now: float) -> None:
+        """One message, which may hold only some joints. Efforts that are missing, not finite or all zero are none."""
+        names, senses = self.arm.names, self.senses
+        known = {name: value for name, value in positions.items() if math.isfinite(value)}
+        senses.others |= {name: known[name] for name in known.keys() - names if self.arm.model.existJointName(name)}
+        if all(name in known for name in names):
+            senses.joints = np.array([known[name] for name in names])
+            given = np.array([efforts.get(name, math.nan) for name in names])
+            senses.efforts = given if np.isfinite(given).all() and given.any() else None
+            self.heard(JOINTS, now)
 
     def step(self, now: float) -> DoorReport:
         seconds, self._now = min(max(now - self._now, 0.0), _LONGEST_STEP), now
@@ -53,10 +67,11 @@ class Coordinator:
         if self._is_fresh(REQUEST) and self.request.ticket != self._report.ticket and self._steps is None:
             self._begin()
         if self._steps is not None and (opening := self._opening):
-            opening.seconds = seconds
+            opening.seconds, before = seconds, opening.joints
             try:
                 doubt = self._doubt(opening, seconds)
                 velocity = STOP if doubt else next(self._steps)
+                self._check_posture(opening, before)
                 self.joints = opening.joints
                 reason = f"{self._failure.text} Now " if self._failure else ""
                 self._report = self._report._replace(text=f"paused: {doubt}" if doubt else reason + opening.state)
@@ -74,7 +89,12 @@ class Coordinator:
 
     @property
     def is_stowed(self) -> bool:
-        return self.senses.joints is not None and bool(np.abs(self.senses.joints - self.arm.stow).max() < _STOWED)
+        return self.senses.joints is not None and self._apart(self.senses.joints, self.arm.stow) < _STOWED
+
+    @property
+    def idle(self) -> dict[str, float]:
+        """Where the controller's other joints are to stay."""
+        return {name: self._standing.get(name, 0.0) for name in self.arm.idle}
 
     @property
     def is_busy(self) -> bool:
@@ -82,11 +102,21 @@ class Coordinator:
 
     def stow(self) -> bool:
         """On a person's word, wherever the robot is. Returns False if it is busy."""
-        if self._steps is not None or self.senses.joints is None or not self.doors:
+        if self._steps is not None or self.senses.joints is None or not self.doors or self._unknown():
             return False
         opening = self._take_over(self._opening.way.door if self._opening else next(iter(self.doors.values())))
         self._steps, self._failure = opening.withdraw(), Abort("the arm was stowed on request.")
         return True
+
+    def _apart(self, one: Floats, other: Floats) -> float:
+        return float(np.abs(self.arm.way(one, other)).max())
+
+    def _unknown(self) -> list[str]:
+        return [name for name in (*self.arm.carrying, *self.arm.idle) if name not in self.senses.others]
+
+    def _has_shifted(self, names: list[str]) -> bool:
+        now = self.senses.others
+        return any(abs(now.get(name, 0.0) - self._standing.get(name, 0.0)) > _SHIFTED for name in names)
 
     def _is_fresh(self, what: str) -> bool:
         return abs(self._now - self._heard.get(what, -math.inf)) <= _STALE
@@ -98,6 +128,8 @@ class Coordinator:
             self._end(Outcome.REFUSED, f"the doors file has no door {request.door}.")
         elif not self._is_fresh(JOINTS):
             self._end(Outcome.FAILED, f"{JOINTS} does not give {', '.join(self.arm.names)}. Check the arm's driver.")
+        elif unknown := self._unknown():
+            self._end(Outcome.FAILED, f"{JOINTS} does not give {', '.join(unknown)}. Check their driver.")
         elif self._opening is None and not self.is_stowed:  # it may be holding a leaf off the base
             self._end(Outcome.FAILED, "the arm was out when this node started. Check it, and call stow_arm.")
         else:
@@ -105,22 +137,41 @@ class Coordinator:
 
     def _take_over(self, door: Door) -> Opening:
         """An opening that ended with the arm held goes on from there."""
-        if self._opening is None or self._opening.way.door is not door or self.is_stowed:
+        if self.senses.others != self._standing:
+            self.arm.stand(self.senses.others)
+            self._models = Models.of(self.arm)
+        self._standing = dict(self.senses.others)
+        opening = self._opening
+        if opening is None or opening.way.door is not door or (self.is_stowed and not opening.holds_the_leaf):
             way = Doorway(door, self._parameters.base.robot_radius)
-            self._opening = Opening(way, self.arm, self.senses, self._parameters)
+            opening = self._opening = Opening(way, self._models, self.senses, self._parameters)
+        opening.arm, opening.collisions, opening.reach = self._models
+        opening.collisions.at_door(opening.way.frame, opening.way.scene.leaf[:1])
         assert self.senses.joints is not None
-        self._opening.joints, self._opening.outcome = self.senses.joints.copy(), Outcome.PASSED
+        opening.joints = opening.joints + self.arm.way(opening.joints, self.senses.joints)
+        if opening.plan is None:  # a continuous joint is commanded in the turn in which it is reported
+            opening.joints = self.senses.joints.copy()
+        opening.outcome, self._collides = Outcome.PASSED, True
         self._paused = self._lagging = 0.0
-        return self._opening
+        return opening
 
     def _doubt(self, opening: Opening, seconds: float) -> str:
         """Why nothing may move just now. Raises Abort if that lasts, and at once for a cancel or a stall."""
         senses, wanted = self.senses, self._is_fresh(REQUEST) and self.request.ticket == self._report.ticket
         assert senses.joints is not None
-        lags = np.abs(senses.joints - opening.joints).max() > self._parameters.arm.stall_error
+        lags = self._apart(senses.joints, opening.joints) > self._parameters.arm.stall_error
         self._lagging = (self._lagging + seconds) * lags
-        if self._lagging > _STALL_SECONDS[opening.finger is not None]:
+        if self._lagging > _STALL_SECONDS[opening.row is not None]:
             raise _Hold("the arm has stalled.")
+        opening.touch.update(senses.joints, senses.efforts, opening.joints)
+        force, limit = float(np.linalg.norm(opening.touch.force)), self._parameters.arm.force_limit
+        self._straining = (self._straining + seconds) * (opening.touch.is_measured and force > limit)
+        if self._straining > (_STALL_SECONDS[0] if self._failure else 0):  # it takes a moment to ease off
+            opening.joints = opening.joints + self.arm.way(opening.joints, senses.joints)
+            kind = Abort if opening.row is not None else _Hold
+            raise kind(f"the force on the arm has passed arm.force_limit, {limit:g} N.")
+        if self._has_shifted(self.arm.carrying):
+            raise _Hold(f"{' or '.join(self.arm.carrying)} has moved, and the arm with it.")
         if not wanted and not self._failure:
             raise Abort("the navigator has cancelled.")
         doubt, kind = "", Abort
@@ -142,23 +193,30 @@ class Coordinator:
                 return f"the estimate is lost: nothing arrives on {what}."
         if way.door.name not in senses.doors or not senses.sigma < _LOST_SIGMA:
             return "the estimate is lost: the localizer is unsure of the pose, or does not know this door."
-        if opening.state != "looking at the door":
-            angles = (opening.angle - 0.1, opening.angle + 0.1)
-            if way.strangers(way.own_points(senses.points), opening.base, angles) >= _STRANGERS:
-                return "someone or something is in the doorway."
+        if opening.state != "looking at the door" and opening.strangers() >= _STRANGERS:
+            return "someone or something is in the doorway."
         return ""
+
+    def _check_posture(self, opening: Opening, before: Floats) -> None:
+        """No command may take the arm into a collision. One that it is in already, it may leave."""
+        hit = opening.collisions.find(opening.joints, opening.way.mirror(opening.base))
+        if hit and not self._collides:
+            opening.joints = before
+            raise _Hold(f"{hit}.")
+        self._collides = bool(hit)
 
     def _fail(self, opening: Opening, failure: Abort) -> None:
         """Retract if that is safe. An arm that has stalled, or keeps the leaf off the base, is held."""
         text = f"{self._failure.text} Then {failure.text}" if self._failure else failure.text
-        if self.is_stowed and opening.finger is None:
-            self.joints = self.arm.stow
+        if self.is_stowed and opening.row is None:
+            self.joints = opening.joints + self.arm.way(opening.joints, self.arm.stow)
             self._end(failure.outcome, text)
         elif isinstance(failure, _Hold) or self._failure or opening.holds_the_leaf or "stalled" in text:
             self.joints = self.senses.joints if self._is_fresh(JOINTS) else None
             self._end(Outcome.FAILED, f"{text} The arm is held. Send the goal again, or call stow_arm.")
         else:
             self._steps, self._failure, self._paused = opening.withdraw(), failure, 0.0
+            self.joints = opening.joints
 
     def _end(self, outcome: Outcome, text: str) -> None:
         self._steps = self._failure = None

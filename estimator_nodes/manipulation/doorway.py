@@ -1,6 +1,7 @@
-"""Where base and finger must be to get through one door.
+"""One door's geometry, as base and arm meet it.
 
-Everything is in the frame of the door's model: x along the closed leaf, and y towards the side that it opens to.
+Everything is in the frame of the door's model: x along the closed leaf, and y towards the side that it opens to. Only
+what goes to `Reach` is in the hinge frame, which for a mirrored door has the other y.
 """
 
 from __future__ import annotations
@@ -8,82 +9,132 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from estimator_nodes.arrays import Floats
+from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.manipulation.arm import Aim
+from estimator_nodes.manipulation.reach import Scene
 from estimator_nodes.maps.doors import Door, edges
 from estimator_nodes.maps.vector_map import distance_to_segments
 
-AJAR = 0.12  # rad
+LEAST_GAP = 0.05  # m between the base and anything
 _WIDEST = 1.62  # rad
-_ABOVE_HANDLE = 0.12  # m; the finger pushes at this height, where it passes over the handle
-_FROM_THE_TIP = 0.1  # m
-_PART_OF_IT = 0.12  # m within which a point belongs to the leaf, its handle or the frame
+_PART_OF_IT = 0.12  # m within which a point belongs to the leaf, its handle, the frame or a post
+_HEIGHT, _LEVER = 2.2, (0.09, 0.02)  # m: of walls; half the length and height that a lever may fill
+_STAND_OFF = (0.035, 0.09)  # m between which a lever is from its leaf
+_POST, _AROUND, _MOST_POSTS = 0.08, 2.3, 120  # m between posts, and from the door
 
 
 class Doorway:
-    """The base drives along x = `lane`, from a stand before the door to y = `exit`, where the leaf cannot reach it."""
+    """The base passes along x = `lane`. `posts` are things near the door that the laser saw, and the model lacks."""
 
     def __init__(self, door: Door, robot_radius: float) -> None:
-        self.door, self._radius, model = door, robot_radius, door.model
-        self.width, self._face = float(model.leaf[:, 0].max()), float(model.leaf[:, 1].min())
-        self.lane = (self.width - self._face) / 2
-        self.widest = min(_WIDEST, model.angle_range[1] - 0.05)
-        self.exit = math.sqrt((self.width + robot_radius + 0.1) ** 2 - self.lane**2)
-        self.handle_along, _, self.handle_height = model.handle
-        self.push_height = self.handle_height + _ABOVE_HANDLE
+        self.door, self.radius, model = door, robot_radius, door.model
+        self.side = float(door.flip[1])
+        self.width = float(model.leaf[:, 0].max())
+        self.push_face, self.pull_face = float(model.leaf[:, 1].min()), float(model.leaf[:, 1].max())
         self._frame = np.vstack([edges(polygon) for polygon in model.fixed])
+        x, y = self._frame[:, :2].T
+        in_wall = np.abs(y) < 0.5
+        left = max(-self.push_face, x[in_wall & (x < self.width / 2)].max(initial=0.0))
+        self.lane = float(left + x[in_wall & (x > self.width / 2)].min(initial=self.width)) / 2
+        self.depth = -float(y[in_wall].min(initial=self.push_face))  # of the frame, on the side from which it is pushed
+        self.widest = min(_WIDEST, model.angle_range[1] - 0.05)
+        self.handle_along, across, self.handle_height = model.handle
+        self.stand_off = float(np.clip(max(self.push_face - across, across - self.pull_face), *_STAND_OFF))
+        self.set_posts(np.empty((0, 2)))
 
     def own(self, map_from_base: Pose) -> Pose:
         """For a mirrored door this mirrors the robot too, so left and right swap."""
-        x, y, yaw = self.door.hinge.inverse() @ map_from_base
-        return Pose(x, -y, -yaw) if self.door.mirrored else Pose(x, y, yaw)
+        return self.mirror(self.door.hinge.step_to(map_from_base))
+
+    def mirror(self, pose: Pose) -> Pose:
+        """Between the model's frame and the hinge frame, either way."""
+        return Pose(pose.x, self.side * pose.y, self.side * pose.yaw)
 
     def own_points(self, on_map: Floats) -> Floats:
         return self.door.hinge.inverse().apply(on_map) * self.door.flip
 
-    def aim(self, base: Pose, angle: float, along: float, off_face: float, height: float) -> Aim:
-        """At a place on the leaf's face, pointing squarely at it. `base` is from `own`; the aim is not mirrored."""
-        x, y, yaw = base.inverse() @ Pose(yaw=angle) @ Pose(along, self._face - off_face, math.pi / 2)
-        side = self.door.flip[1]
-        return Aim(np.array([x, side * y, height]), np.array([math.cos(yaw), side * math.sin(yaw), 0.0]))
+    def standing(self, before: Floats, now: Floats, angle: float) -> Floats:
+        """Of two scans, the points near the door that stayed. What is in the doorway itself is never taken to stay."""
+        now = now[(np.hypot(now[:, 0] - self.lane, now[:, 1]) < _AROUND) & ~self._in_doorway(now)]
+        now = now[self._from_door(now, angle, angle) > _PART_OF_IT / 2]
+        now = now[KDTree(before).query(now)[0] < _POST] if len(before) and len(now) else now[:0]
+        now = now[np.unique(np.floor(now / _POST), axis=0, return_index=True)[1]]
+        return now[np.argsort(np.hypot(now[:, 0] - self.lane, now[:, 1]))[:_MOST_POSTS]]
 
-    def angle_for(self, y: float, stand: float) -> float:
-        """How far the leaf should be open when the base has come this far."""
-        return float(np.interp(y, *self._schedule(stand)))
+    def set_posts(self, posts: Floats) -> None:
+        self.posts, flip = posts, self.door.flip
+        self.frame = np.array([box for polygon in self.door.model.fixed for box in _boxes(polygon * flip)])
+        columns = np.c_[posts * flip, np.tile([_HEIGHT / 2, 0, 0, _HEIGHT / 2, _POST / 3, 0], (len(posts), 1))]
+        middle, half = (self.pull_face + self.push_face) / 2, (self.pull_face - self.push_face) / 2
+        leaf = [self.width / 2, self.side * middle, _HEIGHT / 2, self.width / 2, half, _HEIGHT / 2, 0, 0]
+        levers = [
+            self.handle_along,
+            leaf[1],
+            self.handle_height,
+            _LEVER[0],
+            half + self.stand_off + 0.01,
+            _LEVER[1],
+            0,
+            0,
+        ]
+        self.scene = Scene(np.vstack([self.frame, columns]), np.array([leaf, levers]))
 
-    def furthest_for(self, angle: float, stand: float) -> float:
-        """The reverse."""
-        return float(np.interp(angle, *self._schedule(stand)[::-1]))
-
-    def push_along(self, y: float) -> float:
-        """The middle of the leaf, until the base has passed that. Then towards the tip, which stays within reach."""
-        return min(max(self.width / 2, y - 0.1), self.width - _FROM_THE_TIP)
-
-    def gap(self, base: Pose, angle: float) -> float:
-        """Between the base and the frame or the leaf."""
-        return float(distance_to_segments(np.array(base[:2]), self._edges(angle)).min()) - self._radius
+    def gaps(self, places: Floats, low: Floats | float, high: Floats | float) -> Floats:
+        """Between the base at each place, and the posts, the frame, or a leaf anywhere between two angles."""
+        return np.minimum(self._from_door(places, low, high), self._from_posts(places)) - self.radius
 
     def is_open(self, angle: float, gap: float) -> bool:
         """Whether the whole lane is clear by this gap."""
-        leaf = self._edges(angle)[len(self._frame) :]
         lane = np.stack([np.full(40, self.lane), np.linspace(-self.width, self.width, 40)], axis=1)
-        return float(distance_to_segments(lane[:, None], leaf).min()) >= self._radius + gap
+        model = self.door.model
+        sides = np.vstack([self._frame, edges(model.hinge_from_leaf(angle).apply(model.leaf))])
+        return float(distance_to_segments(lane[:, None], sides).min()) >= self.radius + gap
 
-    def strangers(self, points: Floats, base: Pose, angles: tuple[float, float]) -> int:
-        """How many points lie in the way of base, arm or leaf, and are no part of a door between these angles."""
-        x, y = points.T
-        before = (
-            (np.abs(x - self.lane) < self.width / 2) & (y > base.y) & (y < min(base.y + 1.2, self.exit + self._radius))
+    def strangers(self, points: Floats, base: Pose, ahead: Floats, angles: tuple[float, float]) -> int:
+        """How many points lie in the doorway, or by the base's next places, and are no part of the door or its posts."""
+        near = np.linalg.norm(points[:, None] - np.vstack([base[:2], ahead]), axis=2).min(axis=1) < self.radius + 0.1
+        points = points[near | (self._in_doorway(points) & (np.hypot(*(points - base[:2]).T) < 1.5))]
+        return int(
+            np.count_nonzero(np.minimum(self._from_door(points, *angles), self._from_posts(points)) > _PART_OF_IT)
         )
-        near = points[before | ((np.hypot(x - base.x, y - base.y) < self._radius + 0.1) & (y > base.y))]
-        door = np.vstack([self._edges(angle) for angle in np.linspace(*angles, 3)])
-        return int(np.count_nonzero(distance_to_segments(near[:, None], door).min(axis=1) > _PART_OF_IT))
 
-    def _schedule(self, stand: float) -> tuple[list[float], list[float]]:
-        return [stand, stand / 2, -0.05, 0.1], [AJAR, 0.75, min(1.4, self.widest - 0.1), self.widest]
+    def _in_doorway(self, points: Floats) -> Array:
+        """In the leaf's swing, or just before it on the other side."""
+        x, y = points.T
+        return (x > 0) & np.where(y > 0, np.hypot(x, y) < self.width + 0.05, (x < self.width) & (y > -0.7))
 
-    def _edges(self, angle: float) -> Floats:
-        leaf = self.door.model.hinge_from_leaf(angle).apply(self.door.model.leaf)
-        return np.vstack([self._frame, edges(leaf)])
+    def _from_posts(self, points: Floats) -> Floats:
+        offsets = points[:, None] - self.posts
+        return np.hypot(offsets[..., 0], offsets[..., 1]).min(axis=1, initial=np.inf)
+
+    def _from_door(self, points: Floats, low: Floats | float, high: Floats | float) -> Floats:
+        x, y = points.T
+        bearing, distance = np.arctan2(y, x), np.hypot(x, y)
+        off = bearing - np.clip(bearing, low, high)
+        along, across = distance * np.cos(off), distance * np.sin(off)
+        to_leaf = np.hypot(
+            along - np.clip(along, 0, self.width), across - np.clip(across, self.push_face, self.pull_face)
+        )
+        return np.minimum(to_leaf, distance_to_segments(points[:, None], self._frame).min(axis=1))
+
+
+def _boxes(polygon: Floats) -> list[list[float]]:
+    """One for a rectangle along the axes, and otherwise a thin one for each side."""
+    low, high = polygon.min(axis=0), polygon.max(axis=0)
+    if len(polygon) == 4 and np.all((polygon == low) | (polygon == high)):
+        return [[*(low + high) / 2, _HEIGHT / 2, *(high - low) / 2, _HEIGHT / 2, 0.0, 0.0]]
+    return [
+        [
+            (x + u) / 2,
+            (y + v) / 2,
+            _HEIGHT / 2,
+            math.hypot(u - x, v - y) / 2,
+            1e-3,
+            _HEIGHT / 2,
+            0,
+            math.atan2(v - y, u - x),
+        ]
+        for x, y, u, v in edges(polygon).tolist()
+    ]

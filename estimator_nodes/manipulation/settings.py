@@ -12,11 +12,24 @@ from estimator_nodes.perception.feed import FrameParameters
 @dataclass(frozen=True)
 class ArmParameters:
     tool_frame: str = parameter("tool", "The URDF's link at the tip of the finger, which points along its x axis.")
+    hook_frame: str = parameter(
+        "hook", "The link at the end of a hook on that tip. If the URDF has none, it only pushes."
+    )
+    joints: tuple[str, ...] = parameter((), "The trajectory controller's joints. Empty: ask the controller.")
+    package_folders: tuple[str, ...] = parameter(
+        (), "Folders that hold the packages of the URDF's meshes, besides ROS's."
+    )
+    base_height: float = parameter(0.3, "Up to here the base fills robot_radius, and the arm keeps out.", "m", 0.01, 2)
     stow: str = parameter(
         "", "The joints' positions for driving, from the base outwards, parted by blanks. Empty: zeros."
     )
     speed_share: float = parameter(0.7, "Of the URDF's speed limits.", "", 0.05, 1)
     stall_error: float = parameter(0.25, "A joint that lags by more than this has stalled.", "rad", 0.01, 1)
+    touch_force: float = parameter(3.0, "More than this on the tool means that it has met the lever.", "N", 0.5, 50)
+    press_force: float = parameter(30.0, "The lever is pressed no harder than this.", "N", 1, 200)
+    force_limit: float = parameter(
+        80.0, "More than this on the tool stops it, if the arm reports efforts.", "N", 5, 500
+    )
 
 
 @dataclass(frozen=True)
@@ -26,6 +39,7 @@ class CoordinatorParameters:
     trajectory_topic: str = parameter("arm_controller/joint_trajectory", "The trajectory controller's input.")
     handle_travel: float = parameter(0.05, "How far the handle's point is pressed down.", "m", 0.01, 0.15)
     door_speed: float = parameter(0.2, "The base's speed at a door.", "m/s", 0.02, 0.5)
+    closing_rate: float = parameter(0.3, "The fastest that a closer shuts a leaf which is let go.", "rad/s", 0, 1)
     most_sigma: float = parameter(0.008, "The arm waits until the position is known this well.", "m", 0.001, 1)
     global_frame_id: str = parameter("map", "The map's frame.")
     frames: FrameParameters = group(FrameParameters, prefix="")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,27 @@ def add_door(path: Path, name: str, model: str, hinge: Pose, mirrored: bool) -> 
         _parse(yaml.safe_load(text))
     except (EstimatorError, yaml.YAMLError) as error:
         raise EstimatorError(f"{path}: is left as it was ({error}). Add this under doors: {entry}") from None
+    write_atomically(path, text)
+
+
+def save_doors(doors: Sequence[Door], path: Path, comment: str = "") -> None:
+    """Each door with a model of its own, to a tenth of a millimetre."""
+
+    def row(values: Any) -> str:
+        return json.dumps((np.round(values, 4) + 0.0).tolist())
+
+    lines = [*(f"# {line}" for line in comment.splitlines()), f"version: {_VERSION}", "models:"]
+    for door in doors:
+        model = door.model
+        lines += [f"  {json.dumps(door.name)}:", f"    leaf: {row(model.leaf)}", "    fixed:"]
+        lines += [f"      - {row(polygon)}" for polygon in model.fixed]
+        names = ("region", "angle_range", "handle", "slide")
+        lines += [f"    {key}: {row(getattr(model, key))}" for key in names if getattr(model, key)]
+    lines.append("doors:")
+    for door in doors:
+        name, mirrored = json.dumps(door.name), json.dumps(door.mirrored)
+        lines.append(f"  - {{name: {name}, model: {name}, hinge: {row(door.hinge)}, mirrored: {mirrored}}}")
+    _parse(yaml.safe_load(text := "\n".join(lines) + "\n"))
     write_atomically(path, text)
 
 

@@ -68,14 +68,22 @@ class SimulatorNode(Node):
             self._robot.base.command(self._robot.now, velocity)
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
-        """It takes what the trajectory controller takes by default, but goes straight to the last point."""
-        physics, last = self._robot.physics, message.points[-1] if message.points else JointState()
+        """It takes what the trajectory controller takes by default."""
+        physics, points = self._robot.physics, message.points
         assert physics
-        given = dict(zip(message.joint_names, getattr(last, "positions", []), strict=False))
-        if given.keys() != set(physics.names) or any(last.velocities) or not np.isfinite(list(given.values())).all():
-            self.get_logger().error("trajectory refused: it must name every joint, and end at rest.")
+        times = np.array([stamp_seconds(point.time_from_start) for point in points])
+        if (
+            sorted(message.joint_names) != sorted(physics.names)
+            or {len(point.positions) for point in points} != {len(physics.names)}
+            or any(points[-1].velocities)
+            or np.any(np.diff(times) <= 0)
+            or not np.isfinite(positions := np.array([point.positions for point in points])).all()
+        ):
+            self.get_logger().error(
+                "trajectory refused: it must name every joint, go forward in time, and end at rest."
+            )
         else:
-            physics.command(np.array([given[name] for name in physics.names]), stamp_seconds(last.time_from_start))
+            physics.command(message.joint_names, times, positions)
 
     def _step(self) -> None:
         robot = self._robot
@@ -84,9 +92,9 @@ class SimulatorNode(Node):
         self._time.publish(ClockMessage(clock=stamp))
         link = ("odom", "base_footprint", Transform.from_pose(robot.base.odom_from_base))
         self._tf.publish(messages.tf_message(stamp, [link]))
-        if robot.physics:
-            positions = robot.physics.joints.tolist()
-            self._joints.publish(JointState(header=Header(stamp=stamp), name=robot.physics.names, position=positions))
+        if physics := robot.physics:
+            readings = {"position": physics.joints.tolist(), "effort": physics.efforts().tolist()}
+            self._joints.publish(JointState(header=Header(stamp=stamp), name=physics.names, **readings))
         if stamp.nanosec == 0:
             charge = max(0.0, 0.9 - robot.now / 3600 / _BATTERY_HOURS)
             self._battery.publish(BatteryState(header=Header(stamp=stamp), percentage=charge))

@@ -1,9 +1,8 @@
-"""The arm and the doors in MuJoCo. Only contact moves a leaf or a handle."""
+"""The arm and the doors in MuJoCo, under gravity. Only contact moves a leaf or a handle."""
 
 from __future__ import annotations
 
 import math
-import xml.etree.ElementTree as ElementTree
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,19 +12,22 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.doors import Door
-from estimator_nodes.simulation.base import RADIUS
+from estimator_nodes.simulation.arm_body import BASE_JOINTS, DOOR, SOLID, TOOL, arm_spec
+from estimator_nodes.simulation.arms import Manipulator
 
-_TIME_STEP = 0.0025  # s
-_HEIGHT, _PIVOT, _LEVER = 2.0, 0.06, 0.13  # m: a leaf's height; from the handle's point to its pivot; its length
+_TIME_STEP, _AT_ONCE = 0.005, 2  # s, and steps between two commands to the servos
+_HEIGHT, _LEVER = 2.0, 0.13  # m: a leaf's height, and a lever's length
 _RELEASE, _SHUT = math.radians(25), 0.004  # of the handle, and of the leaf
-_STIFFNESS = 15.0  # of a servo, for each newton metre that it has
-_PLANE = (("x", "prismatic", "1 0 0"), ("y", "prismatic", "0 1 0"), ("yaw", "continuous", "0 0 1"))
-_ROBOT, _DOOR = {"contype": 1, "conaffinity": 2}, {"contype": 2, "conaffinity": 1}  # each touches only the other
+_EFFORT_NOISE = 0.1  # N m
+_BOX, _CAPSULE = mujoco.mjtGeom.mjGEOM_BOX, mujoco.mjtGeom.mjGEOM_CAPSULE
 
 
 @dataclass(frozen=True)
 class SimulatedDoor:
-    """`closer` is the torque of its spring when shut, in N m. `stop` is an angle at which something blocks the leaf."""
+    """`closer` is the torque of its spring when shut, in N m. `stop` is an angle at which something blocks the leaf.
+
+    The model's handle is the middle of a lever, which is on both faces and turns about its end nearer the leaf's edge.
+    """
 
     door: Door
     angle: float = 0.0
@@ -35,107 +37,104 @@ class SimulatedDoor:
 
 
 class DoorPhysics:
-    """The base goes where it is told, and the servos follow trajectories as ros2_control's controller does."""
+    """The base goes where it is told, and the servos follow trajectories as ros2_control's controller does.
 
-    def __init__(self, urdf: str, doors: Sequence[SimulatedDoor], base: Pose) -> None:
-        self._doors, spec = doors, mujoco.MjSpec.from_string(_on_a_plane(urdf))
+    `collision` names the first two things that met, other than the tool and a leaf or its handle.
+    """
+
+    def __init__(
+        self, robot: Manipulator, doors: Sequence[SimulatedDoor], base: Pose, walls: Floats | None = None
+    ) -> None:
+        self._doors, self._rng = doors, np.random.default_rng(0)
+        spec, start = arm_spec(robot)
         spec.option.timestep, spec.option.integrator = _TIME_STEP, mujoco.mjtIntegrator.mjINT_IMPLICITFAST
-        spec.option.gravity = (0, 0, 0)  # a real arm's controller compensates for it, and doors hang on their hinges
-        self.names = [joint.name for joint in spec.joints][len(_PLANE) :]
-        efforts = {one.get("name"): one.find("limit") for one in ElementTree.fromstring(urdf).findall("joint")}
-        for geom in spec.geoms:
-            geom.contype, geom.conaffinity, geom.friction[0] = *_ROBOT.values(), 0.3
-        for name in self.names:
-            _add_servo(spec, name, float(limit.get("effort", 10)) if (limit := efforts[name]) is not None else 10)
-        cylinder = mujoco.mjtGeom.mjGEOM_CYLINDER
-        spec.body("plane_yaw").add_geom(type=cylinder, size=(RADIUS, 0.2, 0), pos=(0, 0, 0.25), **_ROBOT)
         for number, door in enumerate(doors):
             _add_door(spec, f"door{number}", door)
-        self._model = spec.compile()
-        self._model.dof_armature[: len(_PLANE)] = 1e5
-        self._model.dof_armature[len(_PLANE) : len(_PLANE) + len(self.names)] = 0.05
-        self._data = mujoco.MjData(self._model)
-        self._arm = slice(len(_PLANE), len(_PLANE) + len(self.names))
-        self._data.qpos[:3], self._data.qpos[self._arm.stop :: 2] = base, [door.angle for door in doors]
-        self.jammed = False
-        self.command(self.joints, 0.0)
+        for x, y, u, v in [] if walls is None else walls.tolist():
+            size, middle = (math.hypot(u - x, v - y) / 2, 0.001, _HEIGHT / 2), ((x + u) / 2, (y + v) / 2, _HEIGHT / 2)
+            spec.worldbody.add_geom(type=_BOX, size=size, pos=middle, quat=_about_z(math.atan2(v - y, u - x)), **SOLID)
+        self._model, self.names = spec.compile(), list(start)
+        self._data = data = mujoco.MjData(self._model)
+        self._arm = slice(BASE_JOINTS, BASE_JOINTS + len(start))
+        data.qpos[:BASE_JOINTS], data.qpos[self._arm.stop :: 2] = base, [door.angle for door in doors]
+        data.qpos[self._arm] = data.ctrl[:] = list(start.values())
+        mujoco.mj_forward(self._model, data)
+        self.jammed, self.collision, self.most_force = False, "", 0.0
+        self._edges: tuple[list[float], Floats] = ([], np.empty((0, 4)))
+        self._servos, self._times, self._points, self._since = [0], np.zeros(1), data.ctrl[None, :1].copy(), 0.0
 
     @property
     def joints(self) -> Floats:
         return self._data.qpos[self._arm].copy()
 
+    def efforts(self) -> Floats:
+        return self._data.qfrc_actuator[self._arm] + self._rng.normal(0, _EFFORT_NOISE, len(self.names))
+
     @property
     def angles(self) -> list[float]:
         return self._data.qpos[self._arm.stop :: 2].tolist()
 
+    def open_by_hand(self, number: int, angle: float) -> None:
+        self._data.eq_active[number], self._data.qpos[self._arm.stop + 2 * number] = False, angle
+
     def edges(self) -> Floats:
-        return np.vstack([one.door.segments(angle) for one, angle in zip(self._doors, self.angles, strict=True)])
+        if (angles := np.round(self.angles, 5).tolist()) != self._edges[0]:
+            parts = [one.door.segments(angle) for one, angle in zip(self._doors, angles, strict=True)]
+            self._edges = angles, np.vstack(parts)
+        return self._edges[1]
 
     def skeleton(self) -> Floats:
         """The arm's joints from above, for drawing."""
-        mujoco.mj_kinematics(self._model, self._data)
-        last = self._model.jnt_bodyid[self._arm.stop - 1]
-        tip = 2 * self._data.geom_xpos[self._model.body_geomadr[last]] - self._data.xpos[last]
-        return np.vstack([self._data.xanchor[self._arm], tip])[:, :2]
+        return np.vstack([self._data.xanchor[self._arm], self._data.body("tool").xpos])[:, :2]
 
-    def command(self, joints: Floats, seconds: float) -> None:
-        """A trajectory of one point, which replaces the last."""
-        self._target, self._left = joints, seconds
+    def command(self, names: Sequence[str], times: Floats, points: Floats) -> None:
+        """A trajectory, which replaces the last. Before its first point, the servos start from their last command."""
+        self._servos, self._since = [self.names.index(name) for name in names], 0.0
+        self._times, self._points = np.r_[-1e-9, times], np.vstack([self._data.ctrl[self._servos], points])
 
     def advance(self, seconds: float, base: Pose) -> None:
         """`base` is where the base is at the end."""
-        data, steps = self._data, round(seconds / _TIME_STEP)
-        way = np.array(base) - data.qpos[:3]
+        data, count = self._data, round(seconds / _TIME_STEP / _AT_ONCE)
+        way = np.array(base) - data.qpos[:BASE_JOINTS]
         way[2] = (way[2] + math.pi) % math.tau - math.pi
-        for _ in range(0, steps, 5):
-            share = min(1.0, 5 * _TIME_STEP / max(self._left, 1e-9))
-            self._left -= 5 * _TIME_STEP
-            if not self.jammed:
-                data.ctrl[:] += share * (self._target - data.ctrl)
-            data.qvel[:3] = way / seconds
+        times, self._since = self._since + seconds * np.arange(1, count + 1) / count, self._since + seconds
+        commands = np.tile(data.ctrl, (count, 1))
+        for servo, column in zip([] if self.jammed else self._servos, self._points.T, strict=False):
+            commands[:, servo] = np.interp(times, self._times, column)
+        data.qvel[:BASE_JOINTS] = way / seconds
+        for command in commands:
+            data.ctrl[:] = command
             for number, door in enumerate(self._doors):
-                leaf, handle = data.qpos[self._arm.stop + 2 * number :][:2]
+                leaf, handle = data.qpos[self._arm.stop + 2 * number :][:2].tolist()
                 held = data.eq_active[number] or leaf < _SHUT
                 data.eq_active[number] = held and (door.locked or abs(handle) < _RELEASE)
-            mujoco.mj_step(self._model, data, 5)
+            mujoco.mj_step(self._model, data, _AT_ONCE)
+            if data.ncon:
+                self._referee()
+
+    def _referee(self) -> None:
+        model, data, wrench = self._model, self._data, np.zeros(6)
+        for number, pair in enumerate(data.contact.geom.tolist()):
+            if {model.geom_contype[geom] for geom in pair} == {TOOL["contype"], DOOR["contype"]}:
+                mujoco.mj_contactForce(model, data, number, wrench)
+                self.most_force = max(self.most_force, float(wrench[0]))
+            elif not self.collision:
+                self.collision = " and ".join(model.body(model.geom_bodyid[geom]).name for geom in pair)
 
 
-def _on_a_plane(urdf: str) -> str:
-    """The URDF, hung from three joints that stand for the base."""
-    robot = ElementTree.fromstring(urdf)
-    children = {child.get("link") for child in robot.iter("child")}
-    root = next(link.get("name") for link in robot.findall("link") if link.get("name") not in children)
-    mass = '<inertial><mass value="1"/><inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial>'
-    parts, parent = ['<link name="floor"/>'], "floor"
-    for name, kind, axis in _PLANE:
-        limit = '<limit lower="-1e4" upper="1e4" effort="0" velocity="0"/>' * (kind == "prismatic")
-        parts.append(f'<link name="plane_{name}">{mass}</link>')
-        parts.append(
-            f'<joint name="plane_{name}" type="{kind}"><parent link="{parent}"/><child link="plane_{name}"/>'
-            f'<axis xyz="{axis}"/>{limit}</joint>'
-        )
-        parent = f"plane_{name}"
-    parts.append(f'<joint name="plane" type="fixed"><parent link="{parent}"/><child link="{root}"/></joint>')
-    robot.extend(map(ElementTree.fromstring, parts))
-    return ElementTree.tostring(robot, "unicode")
-
-
-def _add_servo(spec: mujoco.MjSpec, joint: str, effort: float) -> None:
-    servo = spec.add_actuator(target=joint, trntype=mujoco.mjtTrn.mjTRN_JOINT, forcerange=(-effort, effort))
-    stiffness = _STIFFNESS * effort
-    servo.forcelimited, servo.biastype = True, mujoco.mjtBias.mjBIAS_AFFINE
-    servo.gainprm[0], servo.biasprm[1:3] = stiffness, (-stiffness, -0.05 * stiffness)
+def _about_z(yaw: float) -> tuple[float, float, float, float]:
+    return math.cos(yaw / 2), 0, 0, math.sin(yaw / 2)
 
 
 def _add_door(spec: mujoco.MjSpec, name: str, simulated: SimulatedDoor) -> None:
     door, model = simulated.door, simulated.door.model
     side, (x, y, yaw) = door.flip[1], door.hinge
-    frame = spec.worldbody.add_body(pos=(x, y, 0), quat=(math.cos(yaw / 2), 0, 0, math.sin(yaw / 2)))
+    frame = spec.worldbody.add_body(name=f"{door.name}'s frame", pos=(x, y, 0), quat=_about_z(yaw))
 
     def add_box(body: mujoco.MjsBody, polygon: Floats, **more: float) -> None:
         low, high = (polygon * door.flip).min(axis=0), (polygon * door.flip).max(axis=0)
         size, centre = (*(high - low) / 2, _HEIGHT / 2), (*(high + low) / 2, _HEIGHT / 2)
-        body.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, size=size, pos=centre, friction=(0.3, 0, 0), **_DOOR, **more)
+        body.add_geom(type=_BOX, size=size, pos=centre, friction=(0.3, 0, 0), **more)
 
     def add_hinge(body: mujoco.MjsBody, name: str, axis: tuple[float, ...], most: float, *spring: float) -> None:
         stiffness, torque, damping, friction = spring
@@ -152,15 +151,17 @@ def _add_door(spec: mujoco.MjSpec, name: str, simulated: SimulatedDoor) -> None:
         )
 
     for polygon in model.fixed:
-        add_box(frame, polygon)
-    leaf, closer = frame.add_body(), simulated.closer
+        add_box(frame, polygon, **SOLID)
+    leaf, closer = frame.add_body(name=f"{door.name}'s leaf"), simulated.closer
     most = min(model.angle_range[1], simulated.stop)
     add_hinge(leaf, name, (0, 0, side), most, closer / 2, closer, 3 + 4 * closer, 0.8)
-    add_box(leaf, model.leaf, mass=20.0)
-    along, out, height = door.leaf_from_handle()
-    handle = leaf.add_body(pos=(along + _PIVOT, out, height))
-    add_hinge(handle, f"{name}_handle", (0, -1, 0), math.radians(55), 0.4, 0.2, 0.05, 0.0)
-    capsule, lever = mujoco.mjtGeom.mjGEOM_CAPSULE, (0, 0, 0, -_LEVER, 0, 0)
-    handle.add_geom(type=capsule, size=(0.01, 0, 0), fromto=lever, mass=0.2, friction=(0.3, 0, 0), **_DOOR)
+    add_box(leaf, model.leaf, mass=20.0, **DOOR)
+    along, across, height = model.handle
+    middle = float(model.leaf[:, 1].min() + model.leaf[:, 1].max()) / 2
+    handle = leaf.add_body(name=f"{door.name}'s handle", pos=(along + _LEVER / 2, side * middle, height))
+    add_hinge(handle, f"{name}_handle", (0, -1, 0), math.radians(55), 0.8, 0.7, 0.05, 0.0)
+    out = across - middle
+    for ends in ((0, out, 0, -_LEVER, out, 0), (0, -out, 0, -_LEVER, -out, 0), (0, -out, 0, 0, out, 0)):
+        handle.add_geom(type=_CAPSULE, size=(0.01, 0, 0), fromto=ends, mass=0.12, friction=(0.3, 0, 0), **DOOR)
     latch = spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=name, active=simulated.angle < _SHUT)
     latch.data[:], latch.solref, latch.solimp[:2] = 0, (2 * _TIME_STEP, 1), (0.999, 0.9999)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,17 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.manipulation import coordinator
 from estimator_nodes.manipulation.arm import Arm
-from estimator_nodes.manipulation.settings import CoordinatorParameters
-from estimator_nodes.maps.doors_file import load_doors
+from estimator_nodes.manipulation.trajectory import TIMES, Trajectories
+from estimator_nodes.maps.doors import Door
+from estimator_nodes.maps.doors_file import load_doors, save_doors
+from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.handover import DoorReport
-from estimator_nodes.parameters import with_values
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation import office
+from estimator_nodes.simulation.arms import Manipulator, manipulator
 from estimator_nodes.simulation.door_physics import DoorPhysics, SimulatedDoor
-from estimator_nodes.simulation.doorway import coarse_grid
+from estimator_nodes.simulation.doorway import coarse_grid, random_build
 from estimator_nodes.simulation.loop import Loop
 from estimator_nodes.simulation.navigation_trials import office_loop, run_errand
 from estimator_nodes.simulation.sensors import Laser
@@ -30,21 +33,23 @@ from estimator_nodes.simulation.world import World
 
 DOORS_FILE = shipped_file("maps", "office.doors.yaml")
 DOORS = load_doors(DOORS_FILE)
-_GRID = cache(lambda: coarse_grid(DOORS))
+_DOOR_GAP, _NEAR = 1.1, 4.0  # m: the walls' opening, which holds any door; around the start, in which walls are solid
+_ROOM = 0.22  # m by which a door must be wider than the base
 
 
 class DoorRig:
     """Adds the coordinator, the arm and the doors to a loop. With `rough`, the coordinator gets its pose from that."""
 
     def __init__(
-        self, loop: Loop, doors: list[SimulatedDoor], urdf: str, values: dict[str, object], rough: Localizer | None
+        self, loop: Loop, robot: Manipulator, hung: list[SimulatedDoor], known: list[Door], rough: Localizer | None
     ) -> None:
-        self.loop, self._rough = loop, rough
-        parameters = with_values(CoordinatorParameters(), values)
-        arm = Arm(urdf, parameters.arm, "base_footprint", parameters.base.robot_radius)
-        self.coordinator = coordinator.Coordinator(DOORS, arm, parameters)
-        self.physics = loop.robot.physics = DoorPhysics(urdf, doors, loop.robot.base.truth)
-        self.report, self.endings = DoorReport(), list[str]()
+        self.loop, self._rough, parameters = loop, rough, robot.parameters()
+        arm = Arm(robot.urdf, parameters.arm, "base_footprint", robot.radius)
+        self.coordinator, self._trajectories = coordinator.Coordinator(known, arm, parameters), Trajectories()
+        walls = loop.robot.world.walls.segments
+        near = walls[distance_to_segments(np.array(loop.robot.base.truth[:2]), walls) < _NEAR]
+        self.physics = loop.robot.physics = DoorPhysics(robot, hung, loop.robot.base.truth, near)
+        self.report, self.endings, self.has_efforts = DoorReport(), list[str](), True
         self._map_from_odom = Pose()
         loop.on_scan, loop.before_command = self._on_scan, self._coordinate
 
@@ -59,11 +64,9 @@ class DoorRig:
 
     def _coordinate(self) -> None:
         subject, loop = self.coordinator, self.loop
-        subject.senses.pose, subject.senses.joints = (
-            self._map_from_odom @ loop.robot.base.odom_from_base,
-            self.physics.joints,
-        )
-        subject.heard(coordinator.JOINTS, loop.robot.now)
+        physics, subject.senses.pose = self.physics, self._map_from_odom @ loop.robot.base.odom_from_base
+        readings = (physics.joints, physics.efforts() * self.has_efforts)
+        subject.hear_joints(*(dict(zip(physics.names, one.tolist(), strict=True)) for one in readings), loop.robot.now)
         if request := loop.navigator.door_request:
             subject.request = request
             subject.heard(coordinator.REQUEST, loop.robot.now)
@@ -71,7 +74,7 @@ class DoorRig:
         if self.report[:2] != before[:2] and self.report.outcome != "working":
             self.endings.append(f"{self.report.outcome.value}: {self.report.text}")
         if subject.joints is not None:
-            self.physics.command(subject.joints, coordinator.TRAJECTORY_SECONDS)
+            physics.command(subject.arm.names, TIMES, self._trajectories.towards(subject.joints, loop.robot.now))
         loop.navigator.hear_door(self.report, loop.robot.now)
 
 
@@ -79,44 +82,67 @@ def make_rig(
     simulated: SimulatedDoor,
     start: Pose,
     rng: np.random.Generator,
+    robot: Manipulator | None = None,
+    said: Door | None = None,
     pose_from: str = "auto",
-    urdf: str = "",
-    values: dict[str, object] | None = None,
 ) -> DoorRig:
-    """The grid is 10 cm, and lies 2.5 cm off the doors. The other door is shut."""
-    navigator: dict[str, object] = {"use_door_coordinator": True, "use_camera": False}
-    laser = Laser(sigma=rng.uniform(0.005, 0.015))
-    localizer = {"doors_file": str(DOORS_FILE), "random_seed": int(rng.integers(1 << 30))}
-    loop = office_loop(World(office.walls()), start, rng, navigator, localizer, laser, _GRID())
-    doors = [simulated if door.name == simulated.door.name else SimulatedDoor(door) for door in DOORS]
-    rough, values = None, values or {}
+    """`said` is the door as the robot's file has it. The grid is 10 cm, and 2.5 cm off. The other door is shut."""
+    robot, door = robot or manipulator(), simulated.door
+    hung = [simulated if other.name == door.name else SimulatedDoor(other) for other in DOORS]
+    known = [(said or door) if other.name == door.name else other for other in DOORS]
+    grid, laser = coarse_grid([one.door for one in hung], _DOOR_GAP), Laser(sigma=rng.uniform(0.005, 0.015))
+    navigator = {"use_door_coordinator": True, "use_camera": False, "robot_radius": robot.radius}
+    with TemporaryDirectory() as folder:
+        save_doors(known, path := Path(folder, "doors.yaml"))
+        localizer = {"doors_file": str(path), "random_seed": int(rng.integers(1 << 30))}
+        loop = office_loop(World(office.walls(_DOOR_GAP)), start, rng, navigator, localizer, laser, grid)
+    rough = None
     if pose_from == "mcl":
-        rough, values = make_localizer(_GRID(), start, {"filter": "mcl"}), values | {"most_sigma": 1.0}
-    return DoorRig(loop, doors, urdf or shipped_file("config", "arm.urdf").read_text(), values, rough)
+        rough = make_localizer(grid, start, {"filter": "mcl"})
+        robot = dataclasses.replace(robot, values={**robot.values, "most_sigma": 1.0})
+    return DoorRig(loop, robot, hung, known, rough)
 
 
-def before_and_behind(simulated: SimulatedDoor, rng: np.random.Generator) -> tuple[Pose, Pose]:
-    """A random start in the corridor, and a goal in the room."""
-    door = simulated.door
-    local = np.array([(0.45 + rng.uniform(-1.2, 1.2), -1.15 + rng.uniform(-0.3, 0.2)), (0.45, 1.7)])
-    start, goal = door.hinge.apply(local * door.flip).tolist()
-    return Pose(start[0], start[1], rng.uniform(-math.pi, math.pi)), Pose(
-        goal[0], goal[1], door.hinge.yaw + door.flip[1] * math.pi / 2
+def before_and_behind(door: Door, pulls: bool, rng: np.random.Generator) -> tuple[Pose, Pose]:
+    """A random start on one side, and a goal on the other."""
+    start = (
+        (rng.uniform(-0.5, 0.5), rng.uniform(1.6, 2.2))
+        if pulls
+        else (rng.uniform(-1.2, 1.2), rng.uniform(-1.45, -0.95))
     )
+    local = np.array([start, (0, -1.15 if pulls else 1.7)]) + np.array([door.model.leaf[:, 0].max() / 2, 0])
+    (x, y), goal = door.hinge.apply(local * door.flip).tolist()
+    onwards = door.hinge.yaw + door.flip[1] * (-math.pi if pulls else math.pi) / 2
+    return Pose(x, y, rng.uniform(-math.pi, math.pi)), Pose(goal[0], goal[1], onwards)
 
 
-def random_door(rng: np.random.Generator) -> SimulatedDoor:
-    simulated = SimulatedDoor(DOORS[rng.integers(len(DOORS))])
+def random_state(door: Door, rng: np.random.Generator) -> SimulatedDoor:
+    simulated = SimulatedDoor(door)
     if rng.random() < 0.4:
         return dataclasses.replace(simulated, closer=rng.uniform(2, 6), angle=rng.choice([0.0, rng.uniform(0, 1.5)]))
     return dataclasses.replace(simulated, angle=rng.choice([0.0, rng.uniform(0, 1.7)]))
 
 
-def door_trial(seed: int, number: int, pose_from: str = "auto") -> dict[str, Any]:
-    """It succeeds if the robot parks behind the door at the first attempt, and its base touches nothing."""
-    rng = np.random.default_rng([seed, number])
-    simulated = random_door(rng)
-    start, goal = before_and_behind(simulated, rng)
-    rig = make_rig(simulated, start, rng, pose_from)
-    result = run_errand(rig.loop, goal, 120.0, lambda: any(not end.endswith("done") for end in rig.endings))
-    return result | {"ending": "; ".join([*rig.endings, result["ending"]])}
+def make_trial(seed: int, number: int, swing: str, arm: str, pose_from: str = "auto") -> tuple[DoorRig, Pose]:
+    rng, robot = np.random.default_rng([seed, number]), manipulator(arm)
+    door, said = random_build(DOORS[rng.integers(len(DOORS))], 2 * robot.radius + _ROOM, rng)
+    start, goal = before_and_behind(door, swing == "pull", rng)
+    return make_rig(random_state(door, rng), start, rng, robot, said, pose_from), goal
+
+
+def door_trial(
+    seed: int, number: int, swing: str = "push", arm: str = "own", pose_from: str = "auto"
+) -> dict[str, Any]:
+    """It succeeds if the robot parks behind the door at the first attempt, and only its tool touches anything."""
+    rig, goal = make_trial(seed, number, swing, arm, pose_from)
+    physics = rig.physics
+    result = run_errand(
+        rig.loop, goal, 150.0, lambda: bool(physics.collision) or any(not end.endswith("done") for end in rig.endings)
+    )
+    met = [f"{physics.collision} collided"] * bool(physics.collision)
+    return result | {
+        "succeeded": result["succeeded"] and not met,
+        "collision": result["collision"] or bool(met),
+        "most_force_n": physics.most_force,
+        "ending": "; ".join([*met, *rig.endings, result["ending"]]),
+    }

@@ -58,10 +58,11 @@ PLACES = {
 _GLASS = [(10.02, 7.3, 10.02, 9.5), (11.0, 10.28, 13.6, 10.28), (14.58, 7.3, 14.58, 9.5), (11.58, 7.3, 11.58, 8.7)]
 
 
-def walls() -> VectorMap:
-    """20 x 12 m: a corridor with four rooms to the south, and three and a lobby to the north."""
-    south = [(0, 3.0), (4.0, 5.2), (6.2, 8.5), (9.5, 12.5), (13.5, 16.0), (17.0, 20)]
-    north = [(0, 1.2), (2.2, 7.5), (8.5, 9.6), (15.0, 18.2), (19.2, 20)]
+def walls(door_gap: float = 1.0) -> VectorMap:
+    """20 x 12 m: a corridor with four rooms to the south, and three and a lobby to the north. Two have doors."""
+    half = door_gap / 2
+    south = [(0, 3.0), (4.0, 5.7 - half), (5.7 + half, 8.5), (9.5, 12.5), (13.5, 16.0), (17.0, 20)]
+    north = [(0, 1.2), (2.2, 8.0 - half), (8.0 + half, 9.6), (15.0, 18.2), (19.2, 20)]
     solids = [Box(a, 4.85, b, 5.0) for a, b in south] + [Box(a, 7.0, b, 7.15) for a, b in north]
     solids += [Box(x, 0, x + 0.15, 4.85) for x in (4.5, 8.0, 14.2)]
     solids += [Box(x, 7.15, x + 0.15, 12) for x in (6.0, 9.45, 15.0)]

@@ -11,6 +11,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation import office
+from estimator_nodes.simulation.arms import manipulator
 from estimator_nodes.simulation.base import Base
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.robot import Robot
@@ -42,7 +43,7 @@ def office_robot(parameters: SimulatorParameters) -> Robot:
 
         doors = load_doors(shipped_file("maps", "office.doors.yaml"))
         hung = [SimulatedDoor(door, closer=rng.choice([0.0, 3.0])) for door in doors]
-        robot.physics = DoorPhysics(shipped_file("config", "arm.urdf").read_text(), hung, start)
+        robot.physics = DoorPhysics(manipulator(), hung, start)
     return robot
 
 

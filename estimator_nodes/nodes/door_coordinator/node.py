@@ -14,13 +14,12 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.manipulation import coordinator
-from estimator_nodes.manipulation.arm import Arm
+from estimator_nodes.manipulation.arm import Arm, OtherJoints
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.navigation import safety
@@ -37,6 +36,7 @@ from estimator_nodes.nodes.common.runtime import (
     check_topic,
     spin,
 )
+from estimator_nodes.nodes.door_coordinator.controller import Controller
 from estimator_nodes.perception.points import Points
 
 _PERIOD, _IDLE_PERIOD = 0.05, 0.5  # s
@@ -52,7 +52,7 @@ class DoorCoordinatorNode(Node):
         self._scans: dict[object, Floats] = {}
         self._listener = PoseListener(self, self._on_tf, self._on_scan)
         self._status = self.create_publisher(DiagnosticStatus, handover.REPORT_TOPIC, 10)
-        self._trajectory: Any = None
+        self._controller: Controller | None = None
         self._apply(NodeParameters(self, CoordinatorParameters(), self._apply).value)
         subscribe = self.create_subscription
         subscribe(String, "robot_description", self._on_description, messages.LATCHED)
@@ -70,22 +70,35 @@ class DoorCoordinatorNode(Node):
             raise EstimatorError("the arm is at work. Cancel the goal first.")
         check_topic(parameters.trajectory_topic)
         doors = load_doors(Path(parameters.doors_file).expanduser()) if parameters.doors_file else []
+        same = self._controller if self._controller and self._controller.topic == parameters.trajectory_topic else None
         if urdf := parameters.robot_description or self._description:
-            arm = Arm(urdf, parameters.arm, parameters.frames.base_frame_id, parameters.base.robot_radius)
-            self._coordinator = coordinator.Coordinator(doors, arm, parameters)
-        if self._trajectory is not None:
-            self.destroy_publisher(self._trajectory)
-        self._trajectory = self.create_publisher(JointTrajectory, parameters.trajectory_topic, 10)
+            joints, radius = same.joints if same else [], parameters.base.robot_radius
+            try:
+                arm = Arm(urdf, parameters.arm, parameters.frames.base_frame_id, radius, joints)
+                self._coordinator = coordinator.Coordinator(doors, arm, parameters)
+            except OtherJoints as error:
+                if joints or parameters.arm.joints:
+                    raise
+                self._coordinator, self._problem = None, f"{error} The controller has not yet said which joints it has."
+        if not same:
+            if self._controller:
+                self._controller.close()
+            self._controller = Controller(self, parameters.trajectory_topic)
         self._parameters_now = parameters
         self._listener.feed.frames, self._listener.map_frame = parameters.frames, parameters.global_frame_id
 
     def _on_description(self, message: String) -> None:
         if message.data != self._description:
             self._description = message.data
-            try:
-                self._apply(self._parameters_now)
-            except EstimatorError as error:
-                self._problem = str(error)
+            self._apply_again()
+
+    def _apply_again(self) -> None:
+        try:
+            self._apply(self._parameters_now)
+        except EstimatorError as error:
+            self._problem = str(error)
+            if not (self._coordinator and self._coordinator.is_busy):
+                self._coordinator = None
 
     def _heard(self, what: str) -> None:
         if self._coordinator:
@@ -108,11 +121,11 @@ class DoorCoordinatorNode(Node):
             self._heard(coordinator.REQUEST)
 
     def _on_joints(self, message: JointState) -> None:
-        if subject := self._coordinator:
-            given = dict(zip(message.name, message.position, strict=False))
-            if np.isfinite(joints := np.array([given.get(name, np.nan) for name in subject.arm.names])).all():
-                subject.senses.joints = joints
-                self._heard(coordinator.JOINTS)
+        if self._coordinator:
+            positions, efforts = (
+                dict(zip(message.name, one, strict=False)) for one in (message.position, message.effort)
+            )
+            self._coordinator.hear_joints(positions, efforts, self._listener.now)
 
     def _on_angles(self, message: JointState) -> None:
         self._angles = dict(zip(message.name, message.position, strict=False))
@@ -136,6 +149,9 @@ class DoorCoordinatorNode(Node):
         return response
 
     def _step(self) -> None:
+        assert self._controller
+        if not (self._coordinator and self._coordinator.is_busy) and self._controller.poll():
+            self._apply_again()
         subject, listener = self._coordinator, self._listener
         if subject is None:
             return
@@ -144,10 +160,7 @@ class DoorCoordinatorNode(Node):
             subject.senses.points = listener.map_from_odom.apply(np.concatenate(list(self._scans.values())))
         before, self._report = self._report, subject.step(listener.now)
         if subject.joints is not None:
-            # One point, positions only, and a zero stamp: the controller starts at once, and then holds.
-            point = JointTrajectoryPoint(positions=subject.joints.tolist())
-            point.time_from_start.nanosec = round(1e9 * coordinator.TRAJECTORY_SECONDS)
-            self._trajectory.publish(JointTrajectory(joint_names=subject.arm.names, points=[point]))
+            self._controller.send(subject.arm.names, subject.joints, subject.idle, listener.now)
         if subject.is_busy or self._report != before or abs(listener.now - self._reported_at) >= _IDLE_PERIOD:
             self._reported_at = listener.now
             self._status.publish(handover.report_message(self._report))

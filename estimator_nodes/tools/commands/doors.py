@@ -37,9 +37,13 @@ def _map_place_door(args: argparse.Namespace) -> int:
 
 def add_trial_options(trials: argparse.ArgumentParser) -> None:
     trials.add_argument("--pose-from", choices=("auto", "mcl"), default="auto", help="for door trials")
+    trials.add_argument("--swing", choices=("push", "pull"), default="push", help="for door trials; default: push")
+    trials.add_argument("--arm", choices=("own", "tiago", "panda", "ur5"), default="own", help="default: own")
 
 
 def trial(args: argparse.Namespace) -> Callable[[int], Any]:
+    from estimator_nodes.simulation.arms import manipulator
     from estimator_nodes.simulation.door_trials import door_trial
 
-    return partial(door_trial, args.seed, pose_from=args.pose_from)
+    manipulator(args.arm)  # refuses here, and not in each worker
+    return partial(door_trial, args.seed, swing=args.swing, arm=args.arm, pose_from=args.pose_from)
