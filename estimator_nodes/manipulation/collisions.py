@@ -60,11 +60,13 @@ class Collisions:
     def __init__(self, arm: Arm) -> None:
         self._arm, model = arm, arm.model
         self._robot = load_shapes(model, arm.urdf, arm.parameters.package_folders)
+        self._points = [surface_points(part.geometry) for part in self._robot.geometryObjects]
+        for part in self._robot.geometryObjects:
+            part.geometry = _hull(part.geometry)
         height = arm.parameters.base_height
         base = arm.base_from_root.inverse() * pinocchio.SE3(np.eye(3), np.array([0, 0, height / 2]))
         _add(self._robot, "the base", shapes.Cylinder(arm.radius, height), base)
         self._parts = list(self._robot.geometryObjects)
-        self._points = [surface_points(part.geometry) for part in self._parts]
         # How many of the arm's joints move each part.
         self.links = [len(set(model.supports[part.parentJoint]) & set(arm.chain)) for part in self._parts]
         if not any(self.links):
@@ -81,9 +83,9 @@ class Collisions:
         self.at_door(np.empty((0, 8)), np.empty((0, 8)))
 
     def points(self, joints: Floats) -> list[Floats]:
-        """Of each part's surface, in the base frame. The last part is the base."""
+        """Of each part's surface, in the base frame. The base is left out."""
         self._place(joints)
-        placed = [self._arm.base_from_root * self._data.oMg[k] for k in range(len(self._parts))]
+        placed = [self._arm.base_from_root * self._data.oMg[k] for k in range(len(self._points))]
         return [points @ at.rotation.T + at.translation for points, at in zip(self._points, placed, strict=True)]
 
     def at_door(self, fixed: Floats, leaf: Floats) -> None:
@@ -119,6 +121,15 @@ class Collisions:
     def _place(self, joints: Floats) -> None:
         arm = self._arm
         pinocchio.updateGeometryPlacements(arm.model, arm.data, self._model, self._data, arm.configuration(joints))
+
+
+def _hull(shape: Any) -> Any:
+    """A mesh has no inside, so that a link could lie within another unseen. Its hull has, and is tested faster."""
+    try:
+        shape.buildConvexHull(True, "Qt")
+    except (AttributeError, RuntimeError):  # it is no mesh, or the library was built without Qhull
+        return shape
+    return shape.convex
 
 
 def _placement(pose: Pose, height: float = 0.0) -> Any:

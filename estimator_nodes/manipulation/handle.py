@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from estimator_nodes.manipulation.motions import Abort, Motions, Steps
-from estimator_nodes.manipulation.passages import FEEL_RANGE, ON_LEVER, UNLATCHING, Task
+from estimator_nodes.manipulation.passages import FEEL_RANGE, LATCHED, OFF_FACE, ON_LEVER, UNLATCHING, Task
 from estimator_nodes.manipulation.script import ACROSS, ALONG, ANGLE, HEIGHT, HIGH, LOW
 from estimator_nodes.navigation.handover import Outcome
 from estimator_nodes.navigation.motion import STOP
@@ -19,8 +21,7 @@ _HELD_FAST = 0.7  # of the force limit, with which the leaf is tried
 def unlatch(motions: Motions, task: Task) -> Steps[float]:
     """From above the handle to a leaf that is a little open, with the lever down. Returns the height that it had."""
     way, aside, felt = task.way, [0.0, _ASIDE, -_ASIDE], False
-    assert motions.row is not None
-    across = float(motions.row[ACROSS])
+    across = yield from _find_the_face(motions, task)
     while aside:
         yield from motions.glide("feeling for the handle", {ALONG: way.handle_along + aside.pop(0)})
         top, stiff = yield from _press(motions, task)
@@ -38,6 +39,22 @@ def unlatch(motions: Motions, task: Task) -> Steps[float]:
         f"no handle was felt within {100 * FEEL_RANGE:.0f} cm of its place. Check it in the doors file.",
         Outcome.REFUSED,
     )
+
+
+def _find_the_face(motions: Motions, task: Task) -> Steps[float]:
+    """There is little room for a hook between leaf and lever, so the leaf is touched first. Returns where to go down."""
+    assert motions.row is not None and motions.senses.joints is not None
+    touch, across = motions.touch, float(motions.row[ACROSS])
+    if task.pulls and task.angle < LATCHED and touch.is_measured:
+        before, (start, _) = touch.force.copy(), motions.arm.tool(motions.senses.joints)
+
+        def has_met() -> bool:
+            return bool(np.hypot(*(touch.force - before)[:2]) > 2 * motions.parameters.arm.touch_force)
+
+        if (yield from motions.glide("feeling for the handle", {ACROSS: across - 3 * OFF_FACE}, 0.03, has_met)):
+            across += (OFF_FACE - math.dist(motions.arm.tool(motions.senses.joints).point[:2], start[:2]))
+        yield from motions.glide("feeling for the handle", {ACROSS: across})
+    return across
 
 
 def _press(motions: Motions, task: Task) -> Steps[tuple[float | None, bool]]:

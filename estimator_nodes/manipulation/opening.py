@@ -92,13 +92,12 @@ class Opening(Motions):
 
     def _look(self) -> Steps[None]:
         """Until the leaf has been in view, and still, for a second. What stood all that time is planned round."""
-        steady, before, first = 0.0, math.inf, self.senses.points
+        way, steady, before, first = self.way, 0.0, math.inf, self.senses.points
         for _ in self.until("looking at the door", 20, lambda: steady > 1, "the laser does not see the leaf at rest."):
             steady += self.seconds
-            if abs(self.angle - before) > 0.02 or self.seen_angle is None:
+            if self.seen_angle is None or abs(self.angle - before) > 0.02 + 2 * self.senses.doors[way.door.name][1]:
                 steady, before, first = 0.0, self.angle, self.senses.points
             yield STOP
-        way = self.way
         way.set_posts(way.standing(way.own_points(first), way.own_points(self.senses.points), self.angle))
 
     def _make_plan(self, look_only: bool) -> Steps[Plan]:
@@ -121,10 +120,10 @@ class Opening(Motions):
         return plan
 
     def _wait_for_precision(self, task: Task) -> Steps[None]:
-        steady = 0.0
+        steady, most = 0.0, self.parameters.most_sigma * (1 if task.by_handle else 3)
         why = "the pose at the door does not get precise enough. Check the door's place in the doors file."
         for _ in self.until("waiting for a precise pose", 10, lambda: steady > 0.7, why):
-            steady = (steady + self.seconds) * (self.senses.sigma <= self.parameters.most_sigma)
+            steady = (steady + self.seconds) * (self.senses.sigma <= most)
             yield STOP
         if self.seen_angle is not None and abs(self.angle - task.angle) > 0.08:
             raise Abort("the leaf has moved.")
@@ -147,10 +146,10 @@ class Opening(Motions):
         yield from self.glide(_STATES[Stage.REACH], {ACROSS: rows[reached, ACROSS]})
         self._time = self._times[reached]
         if task.by_handle:
-            height = yield from unlatch(self, task)
             felt = np.flatnonzero(rows[:, STAGE] == Stage.FEEL)[-1]
-            offset = (self.row[ALONG] - self.way.handle_along, height - self.way.handle_height)
-            rows[:, [ALONG, HEIGHT]] += rows[:, [HANDLE]] * offset
+            height = yield from unlatch(self, task)
+            offset = self.row[[ALONG, ACROSS, HEIGHT]] - rows[felt, [ALONG, ACROSS, HEIGHT]]
+            rows[:, [ALONG, ACROSS, HEIGHT]] += rows[:, [HANDLE]] * (*offset[:2], height - self.way.handle_height)
             rows[felt, HEIGHT], self._time = self.row[HEIGHT], self._times[felt]
 
     def _follow_plan(self, plan: Plan, end: float) -> Steps[None]:

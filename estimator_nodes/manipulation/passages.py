@@ -28,6 +28,7 @@ from estimator_nodes.manipulation.script import (
 
 LATCHED, UNLATCHING = 0.06, 0.09  # rad: below this it may be latched; by this it is opened while the lever is down
 FEEL_RANGE = 0.05  # m by which the handle may be off
+OFF_FACE = 0.012  # m from the leaf to the fingertip, while the hook goes down behind the lever
 ON_LEVER = 0.018  # m from the lever's axis up to the finger's, when they touch
 _ROOM_BEHIND = 0.5  # rad from which the tool can get behind a leaf that opens towards it
 _HOVER, _TOUCH, _FROM_THE_TIP = 0.1, 0.008, 0.08  # m
@@ -179,7 +180,7 @@ def pulling(task: Task, choice: dict[str, float]) -> Floats:
 def _by_the_handle(task: Task, base: list[float], turn: float) -> Script:
     """All that feeling for the handle may ask of the arm. What it really does is in handle.py."""
     way, out = task.way, 1 if task.pulls else -1
-    face, gap = (way.pull_face, 0.42 * way.stand_off) if task.pulls else (way.push_face, 0.012)
+    face, gap = way.pull_face if task.pulls else way.push_face, OFF_FACE
     first = [task.angle, way.handle_along, face + out * _HOVER, task.clear_height, turn]
     script = Script([*base, *first], 1, task.base_speed)
     script.go(Stage.REACH, {ACROSS: face + out * gap})

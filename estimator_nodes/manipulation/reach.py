@@ -47,7 +47,7 @@ class Reach:
         self._chain = np.c_[np.where(slides, linear, angular), on_axes, slides, arm.low, arm.high].copy(order="C")
         hook = np.zeros(3) if arm.hook is None else placed.rotation @ arm.hook / np.linalg.norm(arm.hook)
         self._tool = np.array([placed.translation, placed.rotation[:, 0], hook, [arm.hook is not None] * 3])
-        *parts, _ = zip(collisions.points(zero), collisions.links, strict=False)
+        parts = list(zip(collisions.points(zero), collisions.links, strict=False))
         spheres = np.array([[*ball, link] for points, link in parts if link for ball in _cover(points)])
         self._spheres = spheres = spheres[np.sort(np.argsort(-spheres[:, 3])[:_MOST_SPHERES])]
         from_tip = np.linalg.norm(spheres[:, :3] - placed.translation, axis=1)

@@ -86,9 +86,9 @@ class NearDoors(Filter):
             return coarse
         if not self._active:
             fine.reset(Estimate(coarse.pose @ motion.step.inverse(), coarse.covariance + _HANDOVER))
-        estimate = fine.update(motion, points)
+        estimate = fine.update(motion, points, coarse.pose)
         self._active = Motion(coarse.pose.step_to(estimate.pose), 0.0).size < _DISAGREEMENT
-        return estimate if self._active and estimate.on_door else coarse  # on the grid alone, CGR is better
+        return estimate if self._active and estimate.on_door else coarse  # on the grid alone, the outer is better
 
 
 def _towards(pose: Pose, target: Pose, limit: float) -> Pose:

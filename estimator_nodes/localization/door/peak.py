@@ -15,6 +15,7 @@ from estimator_nodes.localization.filter import Estimate
 _BLURS = (0.03, 0.01, 0.0, 0.0)  # m, for each Gauss-Newton step
 _MOST_THROUGH = (4, 0.1)  # beams, and more for each hit, that may pass through a polygon at the right peak
 _MEMORY = 0.7  # share of the last angle, for a door at rest
+_EDGE_ON, _AROUND, _STANDS_OUT = 0.02, np.linspace(-0.12, 0.12, 31), 6.0  # rad of sigma; rad that are then tried; nats
 _MOST_SURPRISE = 25.0  # squared deviations from the prediction
 # The grid's likelihood has no derivative in closed form, so a quadratic is fitted to it at these offsets.
 _OFFSETS = (
@@ -48,10 +49,27 @@ def climb(rays: Rays, predicted: Estimate, priors: Floats, angles: Floats) -> Pe
     moved = (state - mean)[:3]
     if through > _MOST_THROUGH[0] + _MOST_THROUGH[1] * hits or not moved @ of_pose @ moved < _MOST_SURPRISE:
         return None
+    variances = covariance.diagonal()[3:].copy()
+    for door in np.flatnonzero((variances > _EDGE_ON**2) & rays.crosses):
+        if found := _by_outline(rays, state[:3], angles, door):
+            state[3 + door], variances[door] = found
     # Doors mostly rest. As far as this scan agrees with the last angle, the two are averaged.
-    back, variances = priors[:, 0] - state[3:], covariance.diagonal()[3:]
+    back = priors[:, 0] - state[3:]
     beliefs = np.stack([state[3:] + _MEMORY * back * np.exp(-(back**2) / (8 * variances)), variances], axis=1)
     return Peak(Pose(*state[:3].tolist()), covariance[:3, :3], beliefs, hits)
+
+
+def _by_outline(rays: Rays, pose: Floats, angles: Floats, door: int) -> tuple[float, float] | None:
+    """A leaf that is seen edge-on shows its angle only by which beams it stops. Returns a mean and a variance."""
+    tried = np.repeat(angles[None], len(_AROUND), axis=0)
+    tried[:, door] += _AROUND
+    pinned = np.stack([tried, np.full_like(tried, 1e-9)], axis=-1)
+    logs = rays.weigh(np.tile(pose, (len(tried), 1)), pinned, tried, with_grid=False).log_weights
+    if logs.max() < max(logs[0], logs[-1]) + _STANDS_OUT:
+        return None
+    weights = np.exp(logs - logs.max())
+    mean = float(np.average(tried[:, door], weights=weights))
+    return mean, float(np.average((tried[:, door] - mean) ** 2, weights=weights) + (_AROUND[1] - _AROUND[0]) ** 2)
 
 
 def _on_the_grid(rays: Rays, pose: Pose, angles: Floats) -> tuple[Floats, Floats]:

@@ -67,12 +67,14 @@ class Rays:
         """At a `rough` pose nobody knows which beams hit a door, so none is precise."""
         self._geometry, self._points = geometry, points
         ends = pose.apply(points.xy)
-        inside, passing = np.zeros(len(ends), bool), meets_a_door(geometry.swings, pose, points)
+        each = np.reshape([meets_a_door(swing[None], pose, points) for swing in geometry.swings], (len(geometry.swings), len(ends))).astype(bool)
+        inside, passing = np.zeros(len(ends), bool), each.any(axis=0)
+        self.crosses = each.any(axis=1) & (not rough)  # for each door, whether a beam meets its swing
         for door in geometry.doors:
             inside |= door.region_holds(ends)
         if rough:
             inside[:] = passing[:] = False
-        self.door_beams, self.passing_beams = int(np.count_nonzero(inside)), int(np.count_nonzero(passing))
+        self.door_beams = int(np.count_nonzero(inside))
         nearness = min(1.0, self.door_beams / DOOR_IN_VIEW)
         precise = np.concatenate([_evenly(inside, MOST_PRECISE), _evenly(passing & ~inside, MOST_PRECISE // 4)])
         coarse = _evenly(~inside, round(_MOST_COARSE + nearness * (_FEWEST_COARSE - _MOST_COARSE)))
