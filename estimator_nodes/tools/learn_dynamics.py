@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import io
-import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +17,6 @@ from tqdm import tqdm
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import refuse_existing, write_atomically
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.dynamic_file import save_dynamic_grid
@@ -29,11 +27,8 @@ from estimator_nodes.perception.laser import Scan
 from estimator_nodes.perception.measurements import sensor_of
 from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.perception.sonar import Echo
-from estimator_nodes.tools.bag import Bag
-from estimator_nodes.tools.recording import Recording
-from estimator_nodes.tools.trajectory import Trajectory
+from estimator_nodes.tools.sessions import no_scan, paired, with_poses
 
-_log = logging.getLogger(__name__)
 _MOST_POINTS = 400  # of a scan
 _SURE_SHARE, _SURE_RANGE = 0.7, 25.0  # of its range, and m, within which a laser would have seen anything
 _MOST_PIXELS = 1500  # along a side of the picture
@@ -53,14 +48,13 @@ def learn_dynamics(
         raise EstimatorError(f"{out}: a dynamic map's name ends in .yaml.")
     if out.resolve() == map_path.resolve():
         raise EstimatorError(f"{out}: is the map itself, which the dynamic map needs. Choose another name.")
-    if poses and len(poses) != len(bags):
-        raise EstimatorError(f"there are {len(bags)} bags and {len(poses)} files after --poses. Give one for each bag.")
+    sessions = paired(bags, poses)
     refuse_existing(out, overwrite)
     refuse_existing(picture, overwrite)
     localizer = Localizer.from_file(map_path, parameters)
     visits = [
-        _read_visit(bag, poses[number] if poses else None, localizer)
-        for number, bag in enumerate(tqdm(bags, "reading", unit=" bags", leave=False, disable=None))
+        _read_visit(*session, localizer)
+        for session in tqdm(sessions, "reading", unit=" bags", leave=False, disable=None)
     ]
     with tqdm(desc="learning", unit=" cells", leave=False, disable=None) as bar:
 
@@ -78,30 +72,14 @@ def learn_dynamics(
 
 
 def _read_visit(bag_path: Path, poses_path: Path | None, localizer: Localizer) -> Visit:
-    trajectory = Trajectory.load(poses_path) if poses_path else None
-    visit, offered, placed_count = Visit(), 0, 0
-    localizer.restart()
-    with Bag(bag_path) as bag:
-        for placed in Recording(bag, localizer.parameters).play():
-            if placed is None:
-                raise EstimatorError(f"{bag_path}: its clock jumps back. Give each session as a bag of its own.")
-            stamp, sensor = placed.measurement.stamp, sensor_of(placed.measurement)
-            if trajectory:
-                pose = trajectory.at(stamp)
-            else:
-                result = localizer.observe(placed)
-                pose = result.map_from_base if result and result.state is State.TRACKING else None
-            offered, placed_count = offered + 1, placed_count + (pose is not None)
-            if pose is not None and visit.wants(stamp, sensor) and not isinstance(placed.measurement, Echo):
-                with suppress(SensorFault):
-                    visit.add(stamp, sensor, sight_of(placed, pose, localizer))
-    for warning in bag.warnings.values():
-        _log.warning("%s", warning)
-    cure = f"Check that {poses_path} belongs to it." if poses_path else "Give --initial-pose, or --poses."
+    visit = Visit()
+    for placed, pose in with_poses(bag_path, poses_path, localizer):
+        stamp, sensor = placed.measurement.stamp, sensor_of(placed.measurement)
+        if visit.wants(stamp, sensor) and not isinstance(placed.measurement, Echo):
+            with suppress(SensorFault):
+                visit.add(stamp, sensor, sight_of(placed, pose, localizer))
     if not visit.scans:
-        raise EstimatorError(f"{bag_path}: has no usable scan with a pose. {cure}")
-    if placed_count < offered / 2:
-        _log.warning("%s: only %d of %d scans have a pose. %s", bag_path, placed_count, offered, cure)
+        raise no_scan(bag_path, poses_path)
     return visit
 
 

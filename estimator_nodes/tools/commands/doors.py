@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from estimator_nodes.tools.commands.options import BAG, RECORDING, Commands, localizer_parameters
+from estimator_nodes.tools.commands.options import BAG, FORCE, RECORDING, Commands, localizer_parameters
 
 
 def add_map_actions(maps: Commands) -> None:
@@ -24,6 +24,25 @@ def add_map_actions(maps: Commands) -> None:
     )
     place.add_argument("--mirrored", action="store_true", help="the leaf opens clockwise")
     place.set_defaults(act=_map_place_door)
+
+    learn = maps.add_parser("learn-doors", parents=[RECORDING, FORCE], help="find hinged doors in recordings")
+    learn.add_argument("bags", type=Path, nargs="+", metavar="BAG", help="drives that show each door in two positions")
+    learn.add_argument(
+        "--poses", type=Path, nargs="+", default=[], metavar="FILE.tum", help="one for each bag; default: localize"
+    )
+    learn.add_argument("--out", type=Path, required=True, metavar="FILE.yaml", help="and a picture beside it")
+    unseen = "of the lever's middle, where no camera shows it; default: %(default)s"
+    learn.add_argument("--handle-height", type=float, default=1.0, metavar="M", help=unseen)
+    learn.add_argument("--handle-from-edge", type=float, default=0.12, metavar="M", help=unseen)
+    learn.set_defaults(act=_map_learn_doors)
+
+
+def _map_learn_doors(args: argparse.Namespace) -> int:
+    from estimator_nodes.tools.learn_doors import learn_doors
+
+    files, handle = (args.bags, args.poses, args.map, args.out), (args.handle_from_edge, args.handle_height)
+    print(json.dumps(learn_doors(*files, localizer_parameters(args), handle, args.sensors != "laser", args.force)))
+    return 0
 
 
 def _map_place_door(args: argparse.Namespace) -> int:
