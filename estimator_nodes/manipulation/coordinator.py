@@ -143,7 +143,7 @@ class Coordinator:
         self._standing = dict(self.senses.others)
         opening = self._opening
         if opening is None or opening.way.door is not door or (self.is_stowed and not opening.holds_the_leaf):
-            way = Doorway(door, self._parameters.base.robot_radius)
+            way = Doorway(door, self.arm.radius)
             opening = self._opening = Opening(way, self._models, self.senses, self._parameters)
         opening.arm, opening.collisions, opening.reach = self._models
         opening.collisions.at_door(opening.way.frame, opening.way.scene.leaf[:1])

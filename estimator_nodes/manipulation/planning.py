@@ -11,7 +11,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.manipulation import passages
 from estimator_nodes.manipulation.arm import Arm
-from estimator_nodes.manipulation.collisions import Collisions
+from estimator_nodes.manipulation.collisions import FAR_AWAY, Collisions
 from estimator_nodes.manipulation.doorway import LEAST_GAP
 from estimator_nodes.manipulation.passages import Task
 from estimator_nodes.manipulation.reach import AT_HANDLE, CROWDING, HOOK_TILT, MISS, TILT, Reach
@@ -23,6 +23,8 @@ _MOST_JUMP = 0.4  # rad between two rows
 _REACHED, _LEVEL = 0.004, 0.25  # m from its goal, and rad from level, that the tool may be
 _LEAD, _LATE = 0.03, 0.3  # rad by which it must be ahead of a closing leaf; s by which tucking it in may delay the base
 _BASE_MARGIN = 0.015  # m
+_LEAST_LEVER = 0.08  # m that the tool moves for each radian, in its worst direction. With less, it feels no force
+_ASTRAY = 0.08  # rad by which a joint may differ from the plan, since base and handle do
 
 
 class Plan(NamedTuple):
@@ -112,7 +114,11 @@ class Planner:
             behind + task.closing_rate * late[(stages == Stage.ROUND) | (stages == Stage.CATCH)].sum()
         )
         slow[-1] = _over(late[stages >= Stage.LET_GO].sum() - _LATE)
+        stretched = np.zeros(len(rows))
+        for k in np.flatnonzero(stages == Stage.FEEL)[::2]:
+            stretched[k] = 5 * _over(_LEAST_LEVER - np.linalg.svd(self._arm.jacobian(joints[k])[:3])[1][-1])
         costs = {
+            "the arm is too stretched to feel the handle": stretched,
             "the base has no room": 10 * tight,
             "the arm is too slow for a closer": slow,
             "the arm cannot follow the leaf": 10 * _over(faults[:, MISS] - _REACHED) * (stages < Stage.LET_GO)
@@ -131,6 +137,10 @@ class Planner:
         """By the true shapes, at and between the rows. The arm must also get to the first, and from the last."""
         way, arm = plan.task.way, self._arm
         both = np.c_[plan.rows, plan.joints]
+        for joints in plan.joints:
+            astray = self._rng.choice([-_ASTRAY, _ASTRAY], len(joints)) * np.minimum(arm.high - arm.low, 1)
+            if hit := self._collisions.find(joints + astray, FAR_AWAY) or self._collisions.find(joints - astray, FAR_AWAY):
+                return hit
         for number, row in enumerate(np.vstack([both, (both[1:] + both[:-1]) / 2])):
             base, joints = way.mirror(Pose(*row[: YAW + 1].tolist())), row[STAGE + 1 :].copy()
             for angle in {row[LOW], row[HIGH]}:

@@ -8,7 +8,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.manipulation.arm import Arm
 
 _SMOOTHING = 0.5  # share of each new reading
-_DAMPING = 0.03  # m; near a singularity, a force along the arm is not told from noise
+_DAMPING = 0.05  # m; near a singularity, a force along the arm is not told from noise
 _STIFFNESS = 800.0  # N/m that an arm with no efforts is taken to have
 
 

@@ -15,7 +15,7 @@ from estimator_nodes.maps.doors import Door
 from estimator_nodes.simulation.arm_body import BASE_JOINTS, DOOR, SOLID, TOOL, arm_spec
 from estimator_nodes.simulation.arms import Manipulator
 
-_TIME_STEP, _AT_ONCE = 0.005, 2  # s, and steps between two commands to the servos
+_TIME_STEP = 0.005  # s
 _HEIGHT, _LEVER = 2.0, 0.13  # m: a leaf's height, and a lever's length
 _RELEASE, _SHUT = math.radians(25), 0.004  # of the handle, and of the leaf
 _EFFORT_NOISE = 0.1  # N m
@@ -94,7 +94,7 @@ class DoorPhysics:
 
     def advance(self, seconds: float, base: Pose) -> None:
         """`base` is where the base is at the end."""
-        data, count = self._data, round(seconds / _TIME_STEP / _AT_ONCE)
+        data, count = self._data, round(seconds / _TIME_STEP)
         way = np.array(base) - data.qpos[:BASE_JOINTS]
         way[2] = (way[2] + math.pi) % math.tau - math.pi
         times, self._since = self._since + seconds * np.arange(1, count + 1) / count, self._since + seconds
@@ -102,14 +102,14 @@ class DoorPhysics:
         for servo, column in zip([] if self.jammed else self._servos, self._points.T, strict=False):
             commands[:, servo] = np.interp(times, self._times, column)
         data.qvel[:BASE_JOINTS] = way / seconds
-        for command in commands:
+        for number, door in enumerate(self._doors):
+            leaf, handle = data.qpos[self._arm.stop + 2 * number :][:2].tolist()
+            held = data.eq_active[number] or leaf < _SHUT
+            data.eq_active[number] = held and (door.locked or abs(handle) < _RELEASE)
+        for number, command in enumerate(commands):
             data.ctrl[:] = command
-            for number, door in enumerate(self._doors):
-                leaf, handle = data.qpos[self._arm.stop + 2 * number :][:2].tolist()
-                held = data.eq_active[number] or leaf < _SHUT
-                data.eq_active[number] = held and (door.locked or abs(handle) < _RELEASE)
-            mujoco.mj_step(self._model, data, _AT_ONCE)
-            if data.ncon:
+            mujoco.mj_step(self._model, data)
+            if number % 2 and data.ncon:
                 self._referee()
 
     def _referee(self) -> None:

@@ -72,7 +72,7 @@ class DoorCoordinatorNode(Node):
         doors = load_doors(Path(parameters.doors_file).expanduser()) if parameters.doors_file else []
         same = self._controller if self._controller and self._controller.topic == parameters.trajectory_topic else None
         if urdf := parameters.robot_description or self._description:
-            joints, radius = same.joints if same else [], parameters.base.robot_radius
+            joints, radius = same.joints if same else [], parameters.base.shape.radius
             try:
                 arm = Arm(urdf, parameters.arm, parameters.frames.base_frame_id, radius, joints)
                 self._coordinator = coordinator.Coordinator(doors, arm, parameters)
