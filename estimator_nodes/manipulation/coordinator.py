@@ -164,8 +164,8 @@ class Coordinator:
         if self._lagging > _STALL_SECONDS[opening.row is not None]:
             raise _Hold("the arm has stalled.")
         opening.touch.update(senses.joints, senses.efforts, opening.joints)
-        force, limit = float(np.linalg.norm(opening.touch.force)), self._parameters.arm.force_limit
-        self._straining = (self._straining + seconds) * (opening.touch.is_measured and force > limit)
+        limit = self._parameters.arm.force_limit
+        self._straining = (self._straining + seconds) * (opening.touch.strain > limit)
         if self._straining > (_STALL_SECONDS[0] if self._failure else 0):  # it takes a moment to ease off
             opening.joints = opening.joints + self.arm.way(opening.joints, senses.joints)
             kind = Abort if opening.row is not None else _Hold

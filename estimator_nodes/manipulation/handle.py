@@ -13,7 +13,7 @@ from estimator_nodes.navigation.handover import Outcome
 from estimator_nodes.navigation.motion import STOP
 
 _ASIDE = 0.04  # m along the leaf to the next try
-_FEELING_SPEED = 0.05  # m/s
+_FEELING_SPEED, _TRYING_SPEED = 0.05, 0.03  # m/s; a stiff arm gains 10 N for each millimetre against a latch
 _MOVED = 0.03  # rad by which a leaf shows that it gave way
 _HELD_FAST = 0.7  # of the force limit, with which the leaf is tried
 
@@ -51,7 +51,7 @@ def _find_the_face(motions: Motions, task: Task) -> Steps[float]:
         def has_met() -> bool:
             return bool(np.hypot(*(touch.force - before)[:2]) > 2 * motions.parameters.arm.touch_force)
 
-        if (yield from motions.glide("feeling for the handle", {ACROSS: across - 3 * OFF_FACE}, 0.03, has_met)):
+        if (yield from motions.glide("feeling for the handle", {ACROSS: across - 3 * OFF_FACE}, _TRYING_SPEED, has_met)):
             across += (OFF_FACE - math.dist(motions.arm.tool(motions.senses.joints).point[:2], start[:2]))
         yield from motions.glide("feeling for the handle", {ACROSS: across})
     return across
@@ -96,9 +96,12 @@ def _try_the_leaf(motions: Motions, task: Task) -> Steps[bool]:
     def holds_fast() -> bool:
         return bool(np.hypot(*(touch.force - before)[:2]) > _HELD_FAST * limits.force_limit - limits.press_force / 2)
 
+    def has_moved() -> bool:
+        return motions.angle > shut + _MOVED
+
     ajar = dict.fromkeys((ANGLE, LOW, HIGH), task.angle + UNLATCHING)
-    yield from motions.glide("opening the door a little", ajar, 2 * _FEELING_SPEED, holds_fast)
-    for waited in motions.until("opening the door a little", 2, lambda: motions.angle > shut + _MOVED):
+    yield from motions.glide("opening the door a little", ajar, _TRYING_SPEED, lambda: holds_fast() or has_moved())
+    for waited in motions.until("opening the door a little", 2, has_moved):
         if waited > 1:
             return False
         yield STOP

@@ -24,9 +24,9 @@ from estimator_nodes.navigation.motion import STOP, Velocity, safe_speed, turn_r
 T = TypeVar("T")
 Steps = Generator[Velocity, None, T]
 KNOWN_ANGLE = 0.1  # rad of sigma, beyond which the laser does not see the leaf
-SETTLING = 0.3  # s by which the arm may trail its command
+ARM_DELAY, SETTLING = 0.12, 0.3  # s by which the arm trails its command: as a rule, and at most
 _BACK = 0.15  # m by which the tool draws back from a door
-_SWING_SPEED = 0.5  # m/s of the fingertip, while the arm folds or unfolds
+_SWING_SPEED, _SWING_RATE = 0.5, 1.2  # m/s of the fingertip and rad/s of a joint, while the arm folds or unfolds
 
 
 class Abort(Exception):
@@ -150,7 +150,8 @@ class Motions:
         end[list(changes)] = list(changes.values())
         seconds, now = float(np.linalg.norm((end - start)[ANGLE : HEIGHT + 1])) / speed + 1e-6, 0.0
         for now in self.until(state, seconds + 2, lambda: now >= seconds + SETTLING):  # noqa: B020, B023
-            if stop():
+            if stop():  # the command runs ahead of the arm, which would press on
+                self.aim(start + np.clip((now - ARM_DELAY) / seconds, 0, 1) * (end - start), base)
                 return True
             self.aim(start + min(now / seconds, 1.0) * (end - start), base)
             yield STOP
@@ -167,8 +168,9 @@ class Motions:
         for corner in route[1:]:
             for _ in self.until(state, 30, lambda: np.abs(self.joints - corner).max() < 1e-6):  # noqa: B023
                 move = arm.step(self.joints, corner, self.seconds) - self.joints
-                pace = np.linalg.norm(arm.jacobian(self.joints)[:3] @ move) / (_SWING_SPEED * self.seconds + 1e-9)
-                self.joints = self.joints + move / max(1.0, float(pace))
+                tip = np.linalg.norm(arm.jacobian(self.joints)[:3] @ move)
+                needed = max(tip / _SWING_SPEED, np.abs(move).max() / _SWING_RATE)
+                self.joints = self.joints + move / max(1.0, needed / (self.seconds + 1e-9))
                 yield STOP
 
         def there() -> bool:

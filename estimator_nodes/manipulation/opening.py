@@ -10,7 +10,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.manipulation.doorway import LEAST_GAP
 from estimator_nodes.manipulation.handle import unlatch
-from estimator_nodes.manipulation.motions import Abort, Motions, Steps
+from estimator_nodes.manipulation.motions import ARM_DELAY, Abort, Motions, Steps
 from estimator_nodes.manipulation.passages import Task
 from estimator_nodes.manipulation.planning import Plan, Planner
 from estimator_nodes.manipulation.script import (
@@ -44,7 +44,8 @@ _STATES = {
 }
 _MOST_LEAD = 0.2  # rad by which the tool may be sent beyond the leaf, which bounds its force
 _BASE_LAG, _TURN_LAG, _TOOL_LAG = 0.04, 0.12, 0.03  # m, rad and m from which the plan waits for them
-_ARM_DELAY, _BASE_DELAY = 0.12, 0.25  # s from a command to the motion
+_BASE_DELAY = 0.25  # s from a command to the motion
+_EASING = 0.42  # share of the force limit from which the plan slows down; at twice that it waits
 _SPARE = 0.04  # m beyond its clearance that the navigator gets, if it is to drive through
 
 
@@ -165,20 +166,21 @@ class Opening(Motions):
             x, _, turn = np.divide(there.step_to(later), _BASE_DELAY)
             is_driving = abs(x) + abs(turn) > 1e-6
             lead = 0.0 if self.seen_angle is None else row[LOW] - self.angle
+            strain = self.touch.strain / (_EASING * self.parameters.arm.force_limit)
             if stage in (Stage.ROUND, Stage.CATCH):
                 if lead > _MOST_LEAD:
                     raise Abort("the leaf has shut before the tool was round it. Check closing_rate.")
                 pace = 1.0
             else:
                 lags = [lead / _MOST_LEAD * 2 * (stage < Stage.LET_GO), short / _TOOL_LAG * (stage < Stage.LET_GO)]
-                lags += [off.x * np.sign(x) / _BASE_LAG, off.yaw * np.sign(turn) / _TURN_LAG]
+                lags += [strain, off.x * np.sign(x) / _BASE_LAG, off.yaw * np.sign(turn) / _TURN_LAG]
                 pace = float(np.clip(2 - max(lags), 0, 1))
             stuck = (stuck + self.seconds) * (pace < 0.1)
             if stuck > 2:
-                raise Abort(_why_stuck(lead > 0.9 * _MOST_LEAD, short > 1.8 * _TOOL_LAG, stage))
+                raise Abort(_why_stuck(lead > 0.9 * _MOST_LEAD or strain > 1.8, short > 1.8 * _TOOL_LAG, stage))
             self._time = min(end, self._time + pace * self.seconds)
             row = self._at(table, self._time)
-            moving = Pose(*(_ARM_DELAY * velocity * (np.abs(velocity).max() > 0.03)).tolist())
+            moving = Pose(*(ARM_DELAY * velocity * (np.abs(velocity).max() > 0.03)).tolist())
             short = self.aim(row[: STAGE + 1], base @ moving, row[STAGE + 1 :])
             if is_driving:
                 most = self.parameters.door_speed

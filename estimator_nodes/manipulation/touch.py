@@ -19,6 +19,11 @@ class Touch:
         self._arm, self.force, self.is_measured = arm, np.zeros(3), False
         self._with_gravity: bool | None = None
 
+    @property
+    def strain(self) -> float:
+        """The size of the force, or zero if it is not measured."""
+        return float(np.linalg.norm(self.force)) * self.is_measured
+
     def update(self, joints: Floats, efforts: Floats | None, command: Floats) -> None:
         arm, self.is_measured = self._arm, efforts is not None
         jacobian = arm.jacobian(joints)[:3]

@@ -16,7 +16,7 @@ from estimator_nodes.maps.door_learning.views import View, Views
 from estimator_nodes.maps.doors import Door, DoorModel
 from estimator_nodes.maps.grid import OccupancyGrid
 
-_MOST_VIEWS, _TRIES = 70, 2  # for one fit, and fits at one place
+_MOST_VIEWS, _TRIES = 100, 2  # for one fit, and fits at one place
 _ON = 0.04  # m from a surface
 _MOST_THROUGH = 0.06  # share of the beams at a surface
 _STAND_OFF = 0.055  # m from a leaf to a usual lever's axis
@@ -58,7 +58,7 @@ def doubt(fit: DoorFit) -> str:
     """Why this is no door, if it is none."""
     shape, struck, shown = fit.shape, fit.strike(), _shows_the_leaf(fit)
     length, angles = shape[LENGTH], fit.angles[shown]
-    if not (NARROWEST < length < WIDEST and 0.015 < shape[PULL] - shape[PUSH] < 0.09 and abs(shape[GAP]) < 0.03):
+    if not (NARROWEST < length < WIDEST and 0.028 < shape[PULL] - shape[PUSH] < 0.09 and abs(shape[GAP]) < 0.03):
         return "it has not the size of a door"
     if np.any(fit.boxes[:, 2:] - fit.boxes[:, :2] < 0.002) or shape[JAMB] > 0.2:
         return "its frame has no shape"
@@ -73,8 +73,12 @@ def doubt(fit: DoorFit) -> str:
     (x, y), turn = (start + way).T, fit.angles[fit.beams.owner]
     along, across = x * np.cos(turn) + y * np.sin(turn), y * np.cos(turn) - x * np.sin(turn)
     goes_on = fit.beams.count((np.abs(along - length - 0.17) < 0.1) & (np.abs(across + 0.02) < 0.04)) >= 3
-    if np.sum(goes_on & opened) > np.sum(opened) / 2:
-        return "the leaf does not end"
+    reaches = fit.beams.count((np.abs(along - length) < 0.06) & (np.abs(across + 0.02) < 0.05)) >= 1
+    if np.sum((goes_on | ~reaches) & opened) > np.sum(opened) / 2:
+        return "the leaf does not end where the frame does"
+    behind = (np.abs(along - length) < 0.05) & (np.abs(across - 0.17) < 0.1) & (turn < 1.3)
+    if np.sum((fit.beams.count(behind) >= 3) & opened) > np.sum(opened) / 5:
+        return "the leaf is thick"
     # A box that was taken from a row of boxes leaves an opening too, and its neighbour's side looks like an open leaf.
     if np.sum(opened & (np.abs(fit.angles - math.pi / 2) > _SQUARE)) < 2:
         if np.sum(fit.beams.see_through(length, math.pi / 2)) < 2:

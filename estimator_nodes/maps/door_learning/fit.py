@@ -89,8 +89,8 @@ class DoorFit:
         for number, blur in enumerate(_BLURS):
             for _ in range(3):
                 self._step(blur)
-            self._search_shape(LENGTH, self.shape[LENGTH] + blur * np.linspace(-3, 3, 13) / (1 + (number > 2)), blur)
             if number < 3:
+                self._search_shape(LENGTH, self.shape[LENGTH] + blur * np.linspace(-3, 3, 13), blur)
                 self._search_views(blur)
             if number in (2, 3):
                 self._search_shape(JAMB, np.arange(0.02, 0.15, 0.01), blur)
