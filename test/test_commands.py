@@ -35,7 +35,8 @@ def test_the_demo_succeeds(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary["odometry_metres"] > 12
+    assert summary["odometry_metres"] > 24
+    assert "pushing the door" in done.stderr and "pulling the door" in done.stderr
     assert summary["rmse_m"] < 0.05
     assert summary["least_gap_m"] > 0 and summary["stops"] >= 1
     assert '"leaves":{"' in (tmp_path / "report.html").read_text() and (tmp_path / "animation.gif").exists()

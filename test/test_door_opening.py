@@ -1,5 +1,7 @@
 """The coordinator and the navigator at a door in MuJoCo, on estimates alone, and each way in which it can fail."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,36 +10,55 @@ pytest.importorskip("mujoco")
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.floors import Goal
 from estimator_nodes.navigation.navigator import Phase
+from estimator_nodes.simulation.arms import Manipulator
 from estimator_nodes.simulation.door_physics import SimulatedDoor
 from estimator_nodes.simulation.door_trials import DOORS, make_rig
 from estimator_nodes.simulation.navigation_trials import run_errand
 from estimator_nodes.simulation.world import Person
 
-from support.arms import SIX_JOINTS
+from support.arms import OURS, SIX_JOINTS, real_arm
 from support.command import run
 
 SOUTH = DOORS[0]
 BEFORE, BEHIND = Pose(5.7, 6.0, -1.57), Pose(5.7, 3.1, -1.57)
+BOTH_WAYS = pytest.mark.parametrize("pulls", [False, True], ids=["push", "pull"])
 
 
-def rig_at(start=BEFORE, urdf="", **door):
-    return make_rig(SimulatedDoor(SOUTH, **door), start, np.random.default_rng(0), urdf=urdf)
+def rig_at(pulls=False, robot=None, said=None, **door):
+    """On its way through the door, to `rig.goal`."""
+    start, goal = (BEHIND._replace(yaw=1.57), BEFORE._replace(yaw=1.57)) if pulls else (BEFORE, BEHIND)
+    rig = make_rig(SimulatedDoor(SOUTH, **door), start, np.random.default_rng(0), robot, said)
+    rig.goal = goal
+    rig.loop.navigator.start(Goal(goal, ""))
+    return rig
+
+
+def with_handle(x, z):
+    return replace(SOUTH, model=replace(SOUTH.model, handle=(x, -0.09, z)))
+
+
+def passes(rig):
+    assert run_errand(rig.loop, rig.goal, 90, lambda: rig.endings[:1] not in ([], ["passed: done"]))["succeeded"], (
+        rig.endings
+    )
+    assert rig.endings == ["passed: done"] and rig.report.stowed and not rig.physics.collision
 
 
 def run_until(rig, done, goal=None):
-    """The base never touches anything, and the arm's commands keep within its limits."""
+    """Only the tool touches anything, and the arm's commands keep within its limits."""
     if goal:
         rig.loop.navigator.start(Goal(goal, ""))
     arm, end = rig.coordinator.arm, rig.loop.robot.now + 60
     while not done():
         rig.loop.step()
         assert rig.loop.robot.gap() > 0.02 and rig.loop.robot.now < end, (rig.report, rig.endings)
+        assert not rig.physics.collision
         if (joints := rig.coordinator.joints) is not None:
             assert np.all((joints >= arm.low) & (joints <= arm.high))
 
 
 def run_to_state(rig, state):
-    run_until(rig, lambda: state in rig.report.text, BEHIND)
+    run_until(rig, lambda: state in rig.report.text)
 
 
 def ending(rig):
@@ -52,14 +73,36 @@ def ending(rig):
 
 
 def test_the_trials_command():
-    summary = run("trials", "door", "--count", 2)
-    assert (summary["trials"], summary["succeeded"], summary["collisions"]) == (2, 2, 0)
+    summary = run("trials", "door", "--count", 1, "--swing", "pull")
+    assert (summary["trials"], summary["succeeded"], summary["collisions"]) == (1, 1, 0)
 
 
-def test_another_arm_opens_a_door_with_a_closer():
-    rig = rig_at(urdf=SIX_JOINTS, closer=3.0)
-    assert run_errand(rig.loop, BEHIND, 80)["succeeded"], rig.endings
-    assert rig.endings == ["passed: done"] and rig.report.stowed
+@pytest.mark.parametrize(("name", "pulls"), [("tiago", False), ("panda", True), ("ur5", False)])
+def test_a_real_arm_opens_a_door_with_a_closer(name, pulls):
+    passes(rig_at(pulls, real_arm(name), closer=3.0))
+
+
+def test_an_arm_with_a_lift_and_a_continuous_joint_that_reports_a_whole_turn_more():
+    rig = rig_at(robot=Manipulator(SIX_JOINTS), closer=3.0)
+    rig.physics._data.qpos[4] = rig.physics._data.ctrl[1] = 2 * np.pi
+    passes(rig)
+    assert rig.physics.joints[1] == pytest.approx(2 * np.pi, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("pulls", "handle", "has_efforts"),
+    [(False, (0.83, 1.0), True), (True, (0.78, 1.05), True), (False, (0.78, 1.04), False)],
+    ids=["aside", "too high", "with no efforts"],
+)
+def test_a_handle_is_found_5_cm_from_its_place(pulls, handle, has_efforts):
+    rig = rig_at(pulls, said=with_handle(*handle))
+    rig.has_efforts = has_efforts
+    passes(rig)
+
+
+def test_a_missed_handle_is_not_called_a_locked_door():
+    rig = rig_at(said=with_handle(0.78, 1.15))
+    assert ending(rig).startswith("refused: no handle was felt") and rig.report.stowed
 
 
 def test_an_open_door_is_passed_with_the_arm_stowed():
@@ -68,17 +111,19 @@ def test_an_open_door_is_passed_with_the_arm_stowed():
     assert rig.physics.angles[0] == pytest.approx(1.6)
 
 
-def test_a_locked_door_leads_to_a_request_for_help_and_is_passed_once_opened():
-    rig = rig_at(locked=True)
-    rig.loop.navigator.start(Goal(BEHIND, ""))
+@BOTH_WAYS
+def test_a_locked_door_leads_to_a_request_for_help_and_is_passed_once_opened(pulls):
+    rig = rig_at(pulls, locked=True)
     assert ending(rig).startswith("refused: it is locked") and rig.report.stowed
+    assert rig.physics.most_force < 80
     assert rig.loop.navigator.notices[0].text.startswith("Please open door south: it is locked")
-    rig.physics._data.eq_active[0], rig.physics._data.qpos[8] = False, 1.65
-    run_until(rig, lambda: rig.loop.navigator.phase is Phase.ARRIVED)
+    if not pulls:
+        rig.physics.open_by_hand(0, 1.65)
+        run_until(rig, lambda: rig.loop.navigator.phase is Phase.ARRIVED)
 
 
-def test_a_door_that_opens_towards_the_robot_leads_to_another_route():
-    rig = rig_at(Pose(5.7, 3.2, 1.57))
+def test_with_no_hook_a_door_that_opens_towards_the_robot_leads_to_another_route():
+    rig = rig_at(True, Manipulator(OURS, values={"arm.hook_frame": "none"}))
     graph = rig.loop.navigator.floors[""]
     corners = [graph.vertices.tolist().index(point) for point in ([6.5, 2.0], [9.0, 3.6])]
     more = type(graph)(
@@ -86,20 +131,31 @@ def test_a_door_that_opens_towards_the_robot_leads_to_another_route():
     )
     rig.loop.navigator.configure({"": more}, rig.loop.navigator.parameters)
     run_until(rig, lambda: rig.loop.navigator.recoveries, BEFORE)
-    assert rig.endings == ["refused: it opens towards the robot."]
+    assert rig.endings == ["refused: it opens towards the robot, and the tool has no hook."]
     assert not any(leg.door for leg in rig.loop.navigator.driver.route.legs)
 
 
-def test_a_blocked_leaf_ends_with_the_arm_held():
-    rig = rig_at(angle=0.3, stop=0.8)
-    rig.loop.navigator.start(Goal(BEHIND, ""))
-    assert "something blocks the leaf. The arm is held" in ending(rig)
+@BOTH_WAYS
+def test_a_blocked_leaf_is_not_forced(pulls):
+    rig = rig_at(pulls, angle=0.3, stop=0.6)
+    assert ("does not follow the hook" if pulls else "something blocks the leaf. The arm is held") in ending(rig)
+    assert rig.physics.most_force < 90
 
 
-def test_a_person_in_the_doorway_pauses_it_and_then_ends_it_with_the_arm_retracted():
-    rig = rig_at()
-    run_to_state(rig, "reaching for the handle")
-    rig.loop.robot.world.people = [Person((5.9, 5.1), (5.9, 5.1))]
+def test_the_arm_stops_at_its_force_limit():
+    rig = rig_at(angle=0.3, closer=3.0)
+    run_to_state(rig, "unfolding")
+    run_until(rig, lambda: not rig.report.stowed)
+    rig.physics._data.body("finger").xfrc_applied[2] = 150.0
+    run_until(rig, lambda: rig.endings)
+    assert "arm.force_limit, 80 N. The arm is held" in rig.endings[0]
+
+
+@pytest.mark.parametrize(("pulls", "state", "place"), [(0, "reaching for", (5.9, 5.1)), (1, "pulling", (5.9, 4.2))])
+def test_a_person_in_the_doorway_pauses_it_and_then_ends_it_with_the_arm_retracted(pulls, state, place):
+    rig = rig_at(bool(pulls))
+    run_to_state(rig, state)
+    rig.loop.robot.world.people = [Person(place, place)]
     rig.loop.robot.gap = lambda: 1.0  # it is the person who stands too close
     assert ending(rig) == "failed: someone or something is in the doorway." and rig.report.stowed
 
@@ -121,26 +177,29 @@ def test_a_stalled_arm_is_held_and_the_robot_does_not_drive_off():
     assert rig.report.stowed and rig.physics.angles[0] < 0.01
 
 
-def test_a_lost_estimate_in_the_doorway_holds_the_leaf_off_the_base_and_it_goes_on_later(monkeypatch):
-    rig = rig_at(closer=4.0)
+@BOTH_WAYS
+def test_a_lost_estimate_in_the_doorway_holds_the_leaf_off_the_base_and_it_goes_on_later(monkeypatch, pulls):
+    rig = rig_at(pulls, closer=4.0)
     run_to_state(rig, "driving through")
-    run_until(rig, lambda: rig.loop.robot.base.truth.y < 4.9)
+    run_until(rig, lambda: abs(rig.loop.robot.base.truth.y - 4.6) < 0.3)
     with monkeypatch.context() as patch:
         patch.setattr(rig.loop.localizer, "observe", lambda placed: None)
-        assert "The arm is held" in ending(rig) and rig.physics.angles[0] > 1.2
+        assert "The arm is held" in ending(rig) and rig.physics.angles[0] > 1.0
         assert "no map -> odom" in rig.loop.navigator.text
     run_until(rig, lambda: rig.loop.navigator.phase is Phase.ARRIVED)
 
 
 def test_an_unsure_estimate_retracts_the_arm(monkeypatch):
     rig = rig_at()
-    run_to_state(rig, "reaching for the handle")
+    run_to_state(rig, "reaching for the door")
     monkeypatch.setattr(rig.loop.localizer.filter, "doors", list)
     assert "the estimate is lost" in ending(rig) and rig.report.stowed
 
 
-def test_a_cancel_retracts_the_arm():
-    rig = rig_at()
-    run_to_state(rig, "opening the door a little")
+@pytest.mark.parametrize(("pulls", "state"), [(False, "opening the door a little"), (True, "pulling the door")])
+def test_a_cancel_retracts_the_arm(pulls, state):
+    rig = rig_at(pulls, closer=3.0)
+    run_to_state(rig, state)
+    run_until(rig, lambda: rig.physics.angles[0] >= 0.5 * pulls - 0.01)
     rig.loop.navigator.end(Phase.IDLE, "cancelled")
     assert ending(rig) == "failed: the navigator has cancelled." and rig.report.stowed

@@ -46,6 +46,7 @@ _MOST_LEAD = 0.2  # rad by which the tool may be sent beyond the leaf, which bou
 _BASE_LAG, _TURN_LAG, _TOOL_LAG = 0.04, 0.12, 0.03  # m, rad and m from which the plan waits for them
 _BASE_DELAY = 0.25  # s from a command to the motion
 _EASING = 0.42  # share of the force limit from which the plan slows down; at twice that it waits
+_PLANS, _MOVED = 3, 0.08  # at most, if the leaf moves meanwhile; by this many rad
 _SPARE = 0.04  # m beyond its clearance that the navigator gets, if it is to drive through
 
 
@@ -77,19 +78,28 @@ class Opening(Motions):
         if not self.holds_the_leaf:
             self.plan = None
             yield from self.withdraw()
-            if crosses := way.own(Pose(*towards)).y * self.base.y < 0:  # a route may use only part of a door's edge
-                yield from self._look()
-            if not crosses or way.is_open(self.angle, self.parameters.base.clearance + _SPARE):
+            crosses = way.own(Pose(*towards)).y * self.base.y < 0  # a route may use only part of a door's edge
+            if not crosses or not (plan := (yield from self._come_up(look_only))):
                 self.outcome = Outcome.OPEN
                 return
-            plan = yield from self._make_plan(look_only)
-            yield from self.drive_to(Pose(*plan.rows[0, : YAW + 1].tolist()))
-            yield from self._wait_for_precision(plan.task)
             yield from self._begin(plan)
         assert self.plan is not None
         yield from self._follow_plan(self.plan, self._times[-1])
         widest, self.plan, self.row = self.plan.rows[-1, HIGH], None, None
         yield from self.swing_to("stowing the arm", self.arm.stow, (0.0, widest))
+
+    def _come_up(self, look_only: bool) -> Steps[Plan | None]:
+        """To where a plan begins. There is none for a door that is open."""
+        for _ in range(_PLANS):
+            yield from self._look()
+            if self.way.is_open(self.angle, self.parameters.base.clearance + _SPARE):
+                return None
+            plan = yield from self._make_plan(look_only)
+            yield from self.drive_to(Pose(*plan.rows[0, : YAW + 1].tolist()))
+            yield from self._wait_for_precision(plan.task)
+            if self.seen_angle is None or abs(self.angle - plan.task.angle) < _MOVED:
+                return plan
+        raise Abort("the leaf keeps moving.")
 
     def _look(self) -> Steps[None]:
         """Until the leaf has been in view, and still, for a second. What stood all that time is planned round."""
@@ -126,8 +136,6 @@ class Opening(Motions):
         for _ in self.until("waiting for a precise pose", 10, lambda: steady > 0.7, why):
             steady = (steady + self.seconds) * (self.senses.sigma <= most)
             yield STOP
-        if self.seen_angle is not None and abs(self.angle - task.angle) > 0.08:
-            raise Abort("the leaf has moved.")
 
     def _begin(self, plan: Plan) -> Steps[None]:
         """Up to where the plan goes on by itself. From close by, the leaf's angle is known better than it was."""

@@ -42,8 +42,8 @@ def office_robot(parameters: SimulatorParameters) -> Robot:
         from estimator_nodes.simulation.door_physics import DoorPhysics, SimulatedDoor  # MuJoCo is an extra
 
         doors = load_doors(shipped_file("maps", "office.doors.yaml"))
-        hung = [SimulatedDoor(door, closer=rng.choice([0.0, 3.0])) for door in doors]
-        robot.physics = DoorPhysics(manipulator(), hung, start)
+        hung = [SimulatedDoor(door, closer=3.0) for door in doors]
+        robot.physics = DoorPhysics(manipulator(), hung, start, world.walls.segments)
     return robot
 
 
@@ -55,5 +55,6 @@ def scene(robot: Robot) -> dict[str, Any]:
         "gap": robot.gap(),
         "people": [person.body(robot.now)[-1][:2] for person in robot.world.people],
         "doors": robot.physics.angles if robot.physics else [],
+        "collision": robot.physics.collision if robot.physics else "",
         "arm": robot.physics.skeleton().tolist() if robot.physics else [],
     }

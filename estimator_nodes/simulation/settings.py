@@ -10,7 +10,7 @@ from estimator_nodes.parameters import parameter
 
 @dataclass(frozen=True)
 class SimulatorParameters(BaseModel):
-    random_seed: int = parameter(0, "Seeds the noise, the people and the doors' closers.", "", 0, 2**53)
+    random_seed: int = parameter(0, "Seeds the noise and the people.", "", 0, 2**53)
     time_scale: float = parameter(1.0, "Simulated seconds for each real one.", "", 0.01, 100)
     laser: str = parameter("sick", "A 30 m, 180° laser, or a 4 m, 240° one.", choices=("sick", "hokuyo"))
     camera_width: int = parameter(0, "Width of the depth image. 0: no camera.", "pixels", 0, 1280)

@@ -35,12 +35,12 @@ from estimator_nodes.tools.run_log import RunLog
 
 _Note = Callable[[Localization, Pose | None, Placed], None]
 _FILES = ("report.html", "summary.json", "nodes.log", "animation.gif")
-_GOAL = "north office"
-_PATIENCE, _LONGEST = 40.0, 170.0  # s of wall time without a pose, and in all
+_GOAL, _HOME = "north office", "dock"
+_PATIENCE, _LONGEST = 40.0, 400.0  # s of wall time without a pose, and of simulated time in all
 
 
 def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
-    """Returns whether the robot found itself, opened the door and parked behind it, touching nothing."""
+    """Returns whether the robot found itself, pushed the door, pulled it on its way back, and touched nothing else."""
     plan.isolate()
     log, doors_file = RunLog(), shipped_file("maps", "office.doors.yaml")
     reel, doors = Reel(Surfaces(office.grid()), office.grid()), load_doors(doors_file)
@@ -54,7 +54,10 @@ def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
             running(plans, node_log) as processes,
             Observer() as observer,
         ):
-            failure = _watch(observer, processes, partial(_note, log, reel, doors, observer)) or _judge(observer.scenes)
+            note = partial(_note, log, reel, doors, observer)
+            for goal in (_GOAL, _HOME):
+                if failure := _watch(observer, processes, note, goal) or _judge(observer.scenes, goal):
+                    break
         summary = {"version": 1, "succeeded": not failure, "failure": failure, "seed": seed, **log.summary()}
         if observer.scenes:
             summary |= {"seconds": observer.scenes[-1]["stamp"], "least_gap_m": round(_least_gap(observer.scenes), 3)}
@@ -72,16 +75,16 @@ def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
     return not failure
 
 
-def _watch(observer: Observer, processes: dict[str, subprocess.Popen[bytes]], note: _Note) -> str:
+def _watch(observer: Observer, processes: dict[str, subprocess.Popen[bytes]], note: _Note, goal: str) -> str:
     """Send the goal, and follow the errand to its end. Returns what went wrong, if anything."""
-    began = seen_at = time.monotonic()
-    shown = ""
-    while not observer.navigation.startswith("arrived"):
+    seen_at, shown, has_left = time.monotonic(), "", False
+    while not (has_left and observer.navigation.startswith("arrived")):
         for result, truth, placed in observer.poll():
             seen_at = time.monotonic()
             note(result, truth, placed)
-            if observer.navigation.startswith("idle"):
-                observer.send_goal(_GOAL)
+            has_left |= not observer.navigation.startswith(("idle", "arrived")) and bool(observer.navigation)
+            if observer.navigation and not has_left:
+                observer.send_goal(goal)
             if (now := f"{result.state.value}; {observer.navigation}") != shown:
                 shown = now
                 print(f"{result.stamp:5.1f} s: {now}", file=sys.stderr)
@@ -92,7 +95,7 @@ def _watch(observer: Observer, processes: dict[str, subprocess.Popen[bytes]], no
                 return f"the {name} exited with status {process.returncode}"
         if time.monotonic() - seen_at > _PATIENCE:
             return "no pose arrived; check that DDS may use the loopback interface"
-        if time.monotonic() - began > _LONGEST:
+        if observer.scenes and observer.scenes[-1]["stamp"] > _LONGEST:
             return f"the robot did not arrive in time, and is {observer.navigation}"
     return ""
 
@@ -120,9 +123,11 @@ def _least_gap(scenes: list[dict[str, Any]]) -> float:
     return float(min(scene["gap"] for scene in scenes))
 
 
-def _judge(scenes: list[dict[str, Any]]) -> str:
+def _judge(scenes: list[dict[str, Any]], goal: str) -> str:
     """By the simulator's truth."""
-    off = office.PLACES[_GOAL].inverse() @ Pose(*scenes[-1]["robot"])
+    off = office.PLACES[goal].inverse() @ Pose(*scenes[-1]["robot"])
     if off.distance > MOST_ERROR or abs(off.yaw) > MOST_YAW_ERROR:
         return f"the robot parked {100 * off.distance:.0f} cm and {math.degrees(abs(off.yaw)):.0f}° off its goal"
+    if met := scenes[-1]["collision"]:
+        return f"{met} collided"
     return "the robot touched something" if _least_gap(scenes) <= 0 else ""

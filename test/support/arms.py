@@ -1,5 +1,7 @@
 """Our arm, and a quite different one: six axes, among them a lift and a continuous joint."""
 
+import pytest
+
 from support import ROOT
 
 OURS = (ROOT / "config/arm.urdf").read_text()
@@ -32,3 +34,13 @@ def _six_joints():
 
 
 SIX_JOINTS = _six_joints()
+
+
+def real_arm(name):
+    from estimator_nodes.errors import EstimatorError
+    from estimator_nodes.simulation.arms import manipulator
+
+    try:
+        return manipulator(name)
+    except EstimatorError as error:
+        pytest.skip(str(error))
