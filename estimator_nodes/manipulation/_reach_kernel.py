@@ -136,7 +136,10 @@ def _furnish(
     for i in range(count + 1):
         for k in range(1 if step[11] > 0 else leaf.shape[0]):
             angle: cython.double = step[9] + (step[10] - step[9]) * i / max(count, 1)
+            before: cython.Py_ssize_t = w.boxes
             _put(w, cython.address(leaf[k, 0]), angle, step, -1 if k else -2, reach)
+            if w.boxes > before:
+                w.box[before].v[3] += step[11]
     for k in range(fixed.shape[0]):
         _put(w, cython.address(fixed[k, 0]), 0, step, -1, reach)
 

@@ -57,23 +57,23 @@ PUSHING = _LEAVING | {
     "veer": (-1.5, 0.0, 2.5, Stage.THROUGH),
 }
 PULLING = _LEAVING | {
-    "bearing": (0.35, 0.75, 1.3, Stage.REACH),  # of the base from the hinge, while the tool goes round the leaf
-    "out": (-0.3, 0.33, 0.65, Stage.REACH),  # beyond the leaf's swing
+    "bearing": (0.35, 0.8, 1.3, Stage.REACH),  # of the base from the hinge, while the tool goes round the leaf
+    "out": (-0.3, 0.38, 0.65, Stage.REACH),  # beyond the leaf's swing
     "heading": (-1.2, 0.0, 1.2, Stage.REACH),
     "back": (0.0, 0.35, 0.6, Stage.REACH),
     "turn_handle": (-0.5, 0.2, 0.5, Stage.REACH),
-    "swivel": (-1.4, -0.3, 1.4, Stage.ROUND),
+    "swivel": (-1.4, -0.45, 1.4, Stage.ROUND),
     "pulled": (0.7, 1.0, 1.3, Stage.ROUND),
-    "turn_pulled": (0.3, 1.1, 1.4, Stage.ROUND),
+    "turn_pulled": (0.3, 1.25, 1.45, Stage.ROUND),
     "ahead": (0.25, 0.5, 0.8, Stage.ROUND),  # rad by which the tool gets ahead of the closing leaf
-    "speed": (0.35, 0.5, 0.7, Stage.ROUND),
+    "speed": (0.35, 0.55, 0.7, Stage.ROUND),
     "turn_caught": (1.6, 1.75, 2.7, Stage.ROUND),
     "inside": (0.06, 0.07, 0.16, Stage.ROUND),
     "pushed": (0.0, 0.5, 1.0, Stage.PUSH),  # share of the remaining angle, before the base drives
     "along": (0.4, 0.8, 0.92, Stage.PUSH),
-    "along_last": (0.35, 0.5, 0.9, Stage.THROUGH),
+    "along_last": (0.35, 0.42, 0.9, Stage.THROUGH),
     "corner": (0.3, 0.5, 0.9, Stage.THROUGH),
-    "wide_at": (0.3, 0.7, 1.0, Stage.THROUGH),  # share of the curve
+    "wide_at": (0.2, 0.45, 1.0, Stage.THROUGH),  # share of the curve
 }
 
 

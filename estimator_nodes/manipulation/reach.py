@@ -17,7 +17,8 @@ from estimator_nodes.manipulation.arm import Arm
 from estimator_nodes.manipulation.collisions import FAR_AWAY, TIP, Collisions
 
 # A step's columns: the base's pose; the fingertip's goal; the finger's yaw; how much that counts, and that the tool is
-# level; the yaws between which the leaf lies; whether the tool is at a handle; and how much the goal counts.
+# level; the yaws between which the leaf lies; zero, or at a handle by how much the leaf may reach further
+# than it seems to from there; and how much the goal counts.
 BASE, GOAL, LEAF = slice(3), slice(3, 6), slice(9, 11)
 YAW, YAW_WEIGHT, LEVEL_WEIGHT, AT_HANDLE, GOAL_WEIGHT, COLUMNS = 6, 7, 8, 11, 12, 13
 # A fault's columns: metres from the goal, the finger's tilt, the hook's, and metres by which a margin is broken.

@@ -73,14 +73,17 @@ def fingertips(rows: Floats) -> Floats:
     return np.stack([c * rows[:, ALONG] - s * rows[:, ACROSS], s * rows[:, ALONG] + c * rows[:, ACROSS]], axis=1)
 
 
-def steps_of(rows: Floats, way: Doorway) -> Floats:
-    """As `Reach` takes them. The finger's direction counts most at the handle, and hardly once it has let go."""
+def steps_of(rows: Floats, way: Doorway, doubt: float = 0.01) -> Floats:
+    """As `Reach` takes them. The finger's direction counts most at the handle, and hardly once it has let go.
+
+    `doubt` is by how much the handle may be further from the leaf's edge than these rows have it.
+    """
     steps, side, is_free = np.empty((len(rows), reach.COLUMNS)), way.side, rows[:, STAGE] >= Stage.LET_GO
     steps[:, reach.BASE] = rows[:, : YAW + 1] * (1, side, side)
     steps[:, 3:5], steps[:, 5] = fingertips(rows) * (1, side), rows[:, HEIGHT]
     steps[:, reach.YAW] = side * (rows[:, ANGLE] - math.pi / 2 - rows[:, TURN])
     steps[:, reach.YAW_WEIGHT] = np.where(is_free, 0.01, 0.04 + 0.02 * rows[:, HANDLE])
     steps[:, reach.LEVEL_WEIGHT] = np.where(is_free, 0.01, 0.04 + 0.16 * rows[:, HANDLE])
-    steps[:, reach.LEAF], steps[:, reach.AT_HANDLE] = side * rows[:, LOW : HIGH + 1], rows[:, HANDLE]
+    steps[:, reach.LEAF], steps[:, reach.AT_HANDLE] = side * rows[:, LOW : HIGH + 1], doubt * rows[:, HANDLE]
     steps[:, reach.GOAL_WEIGHT] = np.where(is_free, 0.4, 3.0)
     return steps

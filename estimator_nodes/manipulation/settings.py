@@ -23,7 +23,7 @@ class ArmParameters:
     stow: str = parameter(
         "", "The joints' positions for driving, from the base outwards, parted by blanks. Empty: zeros."
     )
-    speed_share: float = parameter(0.7, "Of the URDF's speed limits.", "", 0.05, 1)
+    speed_share: float = parameter(0.9, "Of the URDF's speed limits. Only outrunning a closer needs them.", "", 0.05, 1)
     stall_error: float = parameter(0.25, "A joint that lags by more than this has stalled.", "rad", 0.01, 1)
     touch_force: float = parameter(3.0, "More than this on the tool means that it has met the lever.", "N", 0.5, 50)
     press_force: float = parameter(30.0, "The lever is pressed no harder than this.", "N", 1, 200)
