@@ -91,7 +91,7 @@ def test_the_arm_is_checked_against_itself_the_base_the_frame_and_the_leaf():
     assert collisions.find(out, Pose(0.45, -0.4, np.pi / 2), 0.0).endswith("would hit the leaf")
     assert collisions.find(out, Pose(1.1, -0.4, np.pi / 2)).endswith("would hit the door's frame")
     assert collisions.find(np.array([0, 2.0, -1.3, 1.5, 0]), FAR_AWAY).endswith("would hit the base")
-    assert "upper_arm would hit" in collisions.find(np.array([0, 0, 0.2, -3.0, 0]), FAR_AWAY)
+    assert collisions.find(np.array([0, 0, 0.2, 0, 0]), FAR_AWAY) == "turret would hit forearm"
 
 
 def test_only_the_controllers_joints_move_and_the_others_stay_where_they_stand():

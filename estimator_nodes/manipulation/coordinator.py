@@ -83,6 +83,8 @@ class Coordinator:
         if not math.isfinite(sum(velocity)) or (self.joints is not None and not np.isfinite(self.joints).all()):
             self.joints, velocity = None, STOP
             self._end(Outcome.FAILED, "a command was not finite. The arm is held.")
+        if self.joints is not None:  # an arm that is held may have been forced past a limit
+            self.joints = np.clip(self.joints, self.arm.low, self.arm.high)
         if self.senses.joints is None:
             return self._report._replace(stowed=False, text=f"waiting for {', '.join(self.arm.names)} on {JOINTS}.")
         return self._report._replace(stowed=self.is_stowed, velocity=velocity)

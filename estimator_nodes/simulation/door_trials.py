@@ -19,6 +19,7 @@ from estimator_nodes.maps.doors import Door
 from estimator_nodes.maps.doors_file import load_doors, save_doors
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.handover import DoorReport
+from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation import office
@@ -26,7 +27,7 @@ from estimator_nodes.simulation.arms import Manipulator, manipulator
 from estimator_nodes.simulation.door_physics import DoorPhysics, SimulatedDoor
 from estimator_nodes.simulation.doorway import coarse_grid, random_build
 from estimator_nodes.simulation.loop import Loop
-from estimator_nodes.simulation.navigation_trials import office_loop, run_errand
+from estimator_nodes.simulation.navigation_trials import MOST_ERROR, MOST_YAW_ERROR, office_loop, run_errand
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.trial import make_localizer
 from estimator_nodes.simulation.world import World
@@ -133,15 +134,19 @@ def make_trial(seed: int, number: int, swing: str, arm: str, pose_from: str = "a
 def door_trial(
     seed: int, number: int, swing: str = "push", arm: str = "own", pose_from: str = "auto"
 ) -> dict[str, Any]:
-    """It succeeds if the robot parks behind the door at the first attempt, and only its tool touches anything."""
+    """It succeeds if the robot parks behind the door at the first attempt, and only its tool touches anything.
+
+    To leave the door's corridor is counted, and is no failure: the base must make room for the leaf.
+    """
     rig, goal = make_trial(seed, number, swing, arm, pose_from)
     physics = rig.physics
     result = run_errand(
         rig.loop, goal, 150.0, lambda: bool(physics.collision) or any(not end.endswith("done") for end in rig.endings)
     )
     met = [f"{physics.collision} collided"] * bool(physics.collision)
+    parked = result["error_m"] <= MOST_ERROR and math.radians(result["yaw_error_deg"]) <= MOST_YAW_ERROR
     return result | {
-        "succeeded": result["succeeded"] and not met,
+        "succeeded": parked and rig.loop.navigator.phase is Phase.ARRIVED and not (met or result["collision"]),
         "collision": result["collision"] or bool(met),
         "most_force_n": physics.most_force,
         "ending": "; ".join([*met, *rig.endings, result["ending"]]),

@@ -24,10 +24,12 @@ def _six_joints():
         parts.append(
             f'<joint name="{name}" type="{kind}"><parent link="{parent}"/><child link="{name}"/><origin xyz="{at}"/>'
             f'<axis xyz="{axis}"/><limit {span} effort="{effort}" velocity="{0.4 if name == "lift" else 2}"/></joint>'
-            f'<link name="{name}">{_MASS}{_FINGER * (name == "roll")}</link>'
+            f'<link name="{name}">{_MASS}</link>'
         )
         parent = name
-    tool = '<parent link="roll"/><child link="tool"/><origin xyz="0.14 0 0"/>'
+    mount = '<joint name="finger" type="fixed"><parent link="roll"/><child link="finger"/></joint>'
+    parts.append(f'{mount}<link name="finger">{_FINGER}</link>')
+    tool = '<parent link="finger"/><child link="tool"/><origin xyz="0.14 0 0"/>'
     return (
         f'<robot name="other">{"".join(parts)}<joint name="tip" type="fixed">{tool}</joint><link name="tool"/></robot>'
     )
