@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Generator
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.manipulation import passages
 from estimator_nodes.manipulation.arm import Arm
-from estimator_nodes.manipulation.collisions import FAR_AWAY, Collisions
+from estimator_nodes.manipulation.collisions import Collisions
 from estimator_nodes.manipulation.doorway import LEAST_GAP
 from estimator_nodes.manipulation.passages import Task
 from estimator_nodes.manipulation.reach import AT_HANDLE, CROWDING, HOOK_TILT, MISS, TILT, Reach
@@ -20,6 +21,8 @@ from estimator_nodes.manipulation.script import ANGLE, HANDLE, HIGH, LOW, SECOND
 
 _FRESH, _WANDERING, _MOST_TRIES = 20, 15, 4000  # tries: for each descent, for each of its steps, and in all
 _PROGRESS = (0.7, 0.92)  # share of its cost that a step may leave: in a descent that is far behind the best, and else
+# The spheres are larger than the links. A search that fails lets them crowd, since the true shapes have the last word.
+_STRICT_TRIES, _LENIENCY, _TRUE_MARGIN = 300, 0.012, 0.008  # tries, m and m
 _STRETCHES = 3  # of a stage
 _NUDGE, _RADII = 0.04, (0.05, 0.12, 0.25)  # shares of a choice's range: to find a slope, and of a step
 _NEAR, _SLACK, _PRICE = 0.6, 0.02, 0.05  # as costs: within which a limit counts, by which it is to be kept, of a step
@@ -30,7 +33,6 @@ _LEAD, _LATE = 0.03, 0.3  # rad by which it must be ahead of a closing leaf; s b
 _BASE_MARGIN = 0.015  # m
 _LEAST_LEVER = 0.08  # m that the tool moves for each radian, in its worst direction. With less, it feels no force
 _DOUBT = 0.035  # m along the leaf, beyond the margin, by which the handle may be off
-_ASTRAY = 0.08  # rad by which a joint may differ from the plan, since base and handle do
 
 
 class Plan(NamedTuple):
@@ -61,14 +63,17 @@ class Planner:
         ranges = passages.PULLING if task.pulls else passages.PUSHING
         self._names, table = list(ranges), np.array(list(ranges.values()))
         self._least, self._usual, self._most, self._stages = table.T
-        self._rng, self.tries = np.random.default_rng(0), 0
+        self._rng, self.tries, self._leniency = np.random.default_rng(0), 0, 0.0
 
     def search(self) -> Generator[None, None, Plan | str]:
         """Descents from the best of a few fresh starts. Returns a plan, or what stood against the best try."""
         best = _Try(np.inf, "", self._usual, self._arm.stow)
         while self.tries < _MOST_TRIES:
-            line = best._replace(cost=np.inf)
-            for _ in range(_FRESH):
+            line = _Try(np.inf, "", best.choices, best.start)
+            if self.tries > _STRICT_TRIES and not self._leniency:
+                self._leniency = _LENIENCY
+                line = yield from self._try(best.choices, best.start)
+            for _ in range(_FRESH * (line.plan is None)):
                 around = best.choices if self._rng.random() < 0.5 else self._usual
                 start = self._reach.random_posture(self._rng) if self.tries else self._arm.stow
                 line = yield from self._better(line, self._vary(around, 0.15 * (self.tries > 3), 0.3), start)
@@ -176,21 +181,19 @@ class Planner:
             "the arm would have to flip over": moves.max(axis=1) - _MOST_JUMP,
             "the arm cannot reach the handle": np.where(rows[:, HANDLE] > 0.9, tilted, -_NEAR),
             "the arm is too stretched to feel the handle": stretched,
-            "the arm has no room": 10 * (faults[:, CROWDING] - _REACHED),
+            "the arm has no room": 10 * (faults[:, CROWDING] - _REACHED - self._leniency * (stages >= Stage.PUSH)),
         }
 
     def _verify(self, plan: Plan) -> Generator[None, None, str]:
         """By the true shapes, at and between the rows. The arm must also get to the first, and from the last."""
         way, arm = plan.task.way, self._arm
-        both = np.c_[plan.rows, plan.joints]
-        for joints in plan.joints:
-            astray = self._rng.choice([-_ASTRAY, _ASTRAY], len(joints)) * np.minimum(arm.high - arm.low, 1)
-            if hit := self._collisions.find(joints + astray, FAR_AWAY) or self._collisions.find(joints - astray, FAR_AWAY):
-                return hit
+        both, collisions = np.c_[plan.rows, plan.joints], copy.copy(self._collisions)
+        wider = _TRUE_MARGIN * np.array([0, 0, 0, 1, 1, 0, 0, 0])
+        collisions.at_door(way.frame + wider, way.scene.leaf[:1] + wider)
         for number, row in enumerate(np.vstack([both, (both[1:] + both[:-1]) / 2])):
             base, joints = way.mirror(Pose(*row[: YAW + 1].tolist())), row[STAGE + 1 :].copy()
             for angle in {row[LOW], row[HIGH]}:
-                if hit := self._collisions.find(joints, base, way.side * angle):
+                if hit := collisions.find(joints, base, way.side * angle):
                     return hit
             if number % 50 == 49:
                 yield

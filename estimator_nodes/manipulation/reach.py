@@ -27,6 +27,7 @@ _MARGIN, _CUSHION, _LIMIT_CUSHION = 0.015, 0.03, 0.25  # m that must stay free, 
 _MOST_SPHERES, _MOST_BODY, _SLICES = 256, 64, 13
 _SAMPLES, _OFTEN = 200, 3  # random postures, and percent of them
 _STRIDE, _FINE = 0.7, 0.03  # rad by which a tree grows, and between the postures that are tested
+_SHY = 0.5  # rad by which a joint keeps from where it always collides, since it sometimes does sooner
 _GROWTHS, _GROWTHS_AT_ONCE = 1500, 40
 
 
@@ -45,7 +46,11 @@ class Reach:
         linear, angular = np.split(arm.jacobian(zero).T, 2, axis=1)
         placed, slides = arm.tool_placement(zero), np.linalg.norm(angular, axis=1, keepdims=True) < 0.5
         on_axes = placed.translation + np.cross(angular, linear)
-        self._chain = np.c_[np.where(slides, linear, angular), on_axes, slides, arm.low, arm.high].copy(order="C")
+        self._low, self._high = arm.low, arm.high
+        rng = np.random.default_rng(0)
+        free = [one for one in (self.random_posture(rng) for _ in range(_SAMPLES)) if not collisions.find(one, FAR_AWAY)]
+        self._low, self._high = (_useful_limits(arm, collisions, free[:8], limits) for limits in (arm.low, arm.high))
+        self._chain = np.c_[np.where(slides, linear, angular), on_axes, slides, self._low, self._high].copy(order="C")
         hook = np.zeros(3) if arm.hook is None else placed.rotation @ arm.hook / np.linalg.norm(arm.hook)
         self._tool = np.array([placed.translation, placed.rotation[:, 0], hook, [arm.hook is not None] * 3])
         parts = list(zip(collisions.points(zero), collisions.links, strict=False))
@@ -56,7 +61,7 @@ class Reach:
         height = arm.parameters.base_height
         body = [_box_around(points) for points, link in parts if not link and points[:, 2].max() > height]
         self._body = np.array([[0, 0, height / 2, 0, 0, height / 2, arm.radius, 0], *body[:_MOST_BODY]])
-        self._set_distances(collisions)
+        self._set_distances(free)
         arm.place(zero)
         joints = [(arm.base_from_root * arm.data.oMi[index]).translation for index in arm.chain]
         lengths = np.linalg.norm(np.diff([(0, 0, joints[0][2]), *joints, placed.translation], axis=0), axis=1)
@@ -80,8 +85,8 @@ class Reach:
         return self._run(scene, steps, postures[:0], 0, np.ascontiguousarray(postures))[:, CROWDING]
 
     def random_posture(self, rng: np.random.Generator) -> Floats:
-        arm = self._arm
-        return rng.uniform(np.maximum(arm.low, arm.stow - math.pi), np.minimum(arm.high, arm.stow + math.pi))
+        stow = self._arm.stow
+        return rng.uniform(np.maximum(self._low, stow - math.pi), np.minimum(self._high, stow + math.pi))
 
     def route(self, scene: Scene, step: Floats, start: Floats, end: Floats) -> Generator[None, None, Floats | None]:
         """Postures from start to end, with free straight lines between them (RRT-Connect). It yields now and then."""
@@ -121,14 +126,13 @@ class Reach:
         _reach_kernel.follow(*model, *scene, self._sizes, steps, liked, iterations, joints, faults)
         return faults
 
-    def _set_distances(self, collisions: Collisions) -> None:
+    def _set_distances(self, free: list[Floats]) -> None:
         """Spheres are larger than the links. No two things need be further apart than at the stowed posture, or than
         they often are at postures that are free."""
-        arm, spheres, rng = self._arm, self._spheres, np.random.default_rng(0)
+        arm, spheres = self._arm, self._spheres
         links, radii = spheres[:, 4].astype(int), spheres[:, 3]
-        postures = [self.random_posture(rng) for _ in range(_SAMPLES)]
         frames = []
-        for posture in (0 * arm.stow, arm.stow, *(one for one in postures if not collisions.find(one, FAR_AWAY))):
+        for posture in (0 * arm.stow, arm.stow, *free):
             arm.place(posture)
             frames.append([(arm.base_from_root * arm.data.oMi[index]).homogeneous for index in arm.chain])
         moves = (np.array(frames[1:]) @ np.linalg.inv(frames[0]))[:, links - 1, :3]
@@ -146,6 +150,19 @@ class Reach:
         flat = np.maximum(np.hypot(outside[..., 0], outside[..., 1]) - self._body[:, 6], 0)
         needed = np.minimum(radii[:, None] + _MARGIN, least(np.hypot(flat, outside[..., 2])))
         self._from_body = np.where((links[:, None] > 1) & (needed > 0), needed, -10.0).copy(order="C")
+
+
+def _useful_limits(arm: Arm, collisions: Collisions, free: list[Floats], limits: Floats) -> Floats:
+    """Short of where a joint folds two links into each other however the other joints stand. Spheres miss that."""
+    limits = limits.copy()
+    for joint, stow in enumerate(arm.stow):
+        step, postures = math.copysign(2 * _FINE, limits[joint] - stow), np.array(free)
+        for position in np.arange(stow + step, np.clip(limits[joint], stow - math.tau, stow + math.tau), step):
+            postures[:, joint] = position
+            if free and all(collisions.find(posture, FAR_AWAY) for posture in postures):
+                limits[joint] = stow + math.copysign(max(abs(position - stow) - _SHY, 2 * _FINE), step)
+                break
+    return limits
 
 
 def _nearest(tree: list[list[Floats]], posture: Floats) -> list[Floats]:
