@@ -142,7 +142,11 @@ def test_a_controller_that_does_not_interpolate_follows_too():
         (OURS, {"joints": ("arm_turn", "elbow")}, "elbow is not in the URDF"),
         (OURS, {"hook_frame": "finger"}, "to one side of the fingertip"),
         (OURS.replace("collision", "visual"), {}, "no collision shapes"),
-        (OURS.replace('<cylinder radius="0.04" length="0.050"/>', '<mesh filename="package://a/b.stl"/>'), {}, "folders"),
+        (
+            OURS.replace('<cylinder radius="0.04" length="0.050"/>', '<mesh filename="package://a/b.stl"/>'),
+            {},
+            "folders",
+        ),
     ],
     ids=range(9),
 )

@@ -136,7 +136,11 @@ def test_with_no_hook_a_door_that_opens_towards_the_robot_leads_to_another_route
 
 @pytest.mark.parametrize(
     ("pulls", "has_efforts", "said"),
-    [(True, True, "does not follow the hook"), (False, True, "force_limit"), (False, False, "something blocks the leaf")],
+    [
+        (True, True, "does not follow the hook"),
+        (False, True, "force_limit"),
+        (False, False, "something blocks the leaf"),
+    ],
 )
 def test_a_blocked_leaf_is_not_forced(pulls, has_efforts, said):
     rig = rig_at(pulls, angle=0.3, stop=0.6)

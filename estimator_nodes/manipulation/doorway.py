@@ -93,7 +93,7 @@ class Doorway:
         return float(distance_to_segments(lane[:, None], sides).min()) >= self.radius + gap
 
     def strangers(self, points: Floats, base: Pose, ahead: Floats, angles: tuple[float, float]) -> int:
-        """How many points lie in the doorway, or by the base's next places, and are no part of the door or its posts."""
+        """How many points lie in the doorway, or by the base's next places, and are neither door nor post."""
         near = np.linalg.norm(points[:, None] - np.vstack([base[:2], ahead]), axis=2).min(axis=1) < self.radius + 0.1
         points = points[near | (self._in_doorway(points) & (np.hypot(*(points - base[:2]).T) < 1.5))]
         return int(

@@ -42,7 +42,7 @@ def unlatch(motions: Motions, task: Task) -> Steps[float]:
 
 
 def _find_the_face(motions: Motions, task: Task) -> Steps[float]:
-    """There is little room for a hook between leaf and lever, so the leaf is touched first. Returns where to go down."""
+    """A hook has little room between leaf and lever, so the leaf is touched first. Returns where to go down."""
     assert motions.row is not None and motions.senses.joints is not None
     touch, across = motions.touch, float(motions.row[ACROSS])
     if task.pulls and task.angle < LATCHED and touch.is_measured:
@@ -51,14 +51,16 @@ def _find_the_face(motions: Motions, task: Task) -> Steps[float]:
         def has_met() -> bool:
             return bool(np.hypot(*(touch.force - before)[:2]) > 2 * motions.parameters.arm.touch_force)
 
-        if (yield from motions.glide("feeling for the handle", {ACROSS: across - 3 * OFF_FACE}, _TRYING_SPEED, has_met)):
-            across += (OFF_FACE - math.dist(motions.arm.tool(motions.senses.joints).point[:2], start[:2]))
+        if (
+            yield from motions.glide("feeling for the handle", {ACROSS: across - 3 * OFF_FACE}, _TRYING_SPEED, has_met)
+        ):
+            across += OFF_FACE - math.dist(motions.arm.tool(motions.senses.joints).point[:2], start[:2])
         yield from motions.glide("feeling for the handle", {ACROSS: across})
     return across
 
 
 def _press(motions: Motions, task: Task) -> Steps[tuple[float | None, bool]]:
-    """Returns the finger's height when it met the lever, if it did, and whether the lever took all the force allowed."""
+    """Returns the finger's height when it met the lever, if it did, and whether it took all the force allowed."""
     limits, touch, height = motions.parameters.arm, motions.touch, task.way.handle_height + ON_LEVER
     free: list[float] = []
 

@@ -162,7 +162,7 @@ class Opening(Motions):
             rows[felt, HEIGHT], self._time = self.row[HEIGHT], self._times[felt]
 
     def _follow_plan(self, plan: Plan, end: float) -> Steps[None]:
-        """The plan's clock waits for base, arm and leaf. The arm works from where the base is, and not where it should be."""
+        """The plan's clock waits for base, arm and leaf. The arm works from where the base really is."""
         table, before, velocity = np.c_[plan.rows, plan.joints], self.base, np.zeros(3)
         short = stuck = 0.0
         for _ in self.until(self.state, 3 * end + 20, lambda: self._time >= end, "getting through took too long."):

@@ -123,7 +123,7 @@ class Planner:
         return line
 
     def _suspects(self, line: _Try) -> Floats:
-        """For each choice the chance of changing it: high if it bears on a stage that fails, or on one shortly before."""
+        """The chance of changing each choice: high if it bears on a stage that fails, or on one shortly before."""
         stages = _over(line.excess).sum(axis=0).reshape(len(Stage), -1).sum(axis=1) + 1e-9
         stage = self._rng.choice(len(Stage), p=stages / stages.sum())
         weights = np.where(self._stages <= stage, 0.7 ** (stage - self._stages), 0.02)

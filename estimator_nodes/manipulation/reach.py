@@ -1,6 +1,6 @@
 """Finding postures, and ways between them. For speed the arm is a set of spheres, and all else is upright boxes.
 
-A box is (x, y, z, half its length, width and height, the radius of its rounding, yaw). All is in the door's hinge frame.
+A box is (x, y, z, half its length, width and height, the radius of its rounding, yaw). All is in the hinge frame.
 """
 
 from __future__ import annotations
@@ -48,7 +48,9 @@ class Reach:
         on_axes = placed.translation + np.cross(angular, linear)
         self._low, self._high = arm.low, arm.high
         rng = np.random.default_rng(0)
-        free = [one for one in (self.random_posture(rng) for _ in range(_SAMPLES)) if not collisions.find(one, FAR_AWAY)]
+        free = [
+            one for one in (self.random_posture(rng) for _ in range(_SAMPLES)) if not collisions.find(one, FAR_AWAY)
+        ]
         self._low, self._high = (_useful_limits(arm, collisions, free[:8], limits) for limits in (arm.low, arm.high))
         self._chain = np.c_[np.where(slides, linear, angular), on_axes, slides, self._low, self._high].copy(order="C")
         hook = np.zeros(3) if arm.hook is None else placed.rotation @ arm.hook / np.linalg.norm(arm.hook)

@@ -13,7 +13,7 @@ TIMES = np.linspace(0, SECONDS, 11)
 
 
 class Trajectories:
-    """Each begins at time zero where the last one is by then, so the controller does not begin where the arm has sagged to.
+    """Each begins at time zero where the last one is by then, and not where the arm has sagged to.
 
     With `interpolation_method: none` the controller stands still until a trajectory's first point is due, and from then
     on jumps to each next point. Hence the point at zero, and the many after it.

@@ -18,8 +18,8 @@ _PACKAGE = "example-robot-data"
 _HOOK = """<robot>
 <joint name="finger_mount" type="fixed"><parent link="{flange}"/><child link="finger"/><origin rpy="{rpy}"/></joint>
 <link name="finger">
-  <inertial><origin xyz="0.07 0 0"/><mass value="0.1"/><inertia ixx="2e-4" iyy="2e-4" izz="2e-4" ixy="0" ixz="0" iyz="0"/>
-  </inertial>
+  <inertial><origin xyz="0.07 0 0"/><mass value="0.1"/>
+    <inertia ixx="2e-4" iyy="2e-4" izz="2e-4" ixy="0" ixz="0" iyz="0"/></inertial>
   <collision><origin xyz="0.07 0 0" rpy="0 1.5708 0"/><geometry><cylinder radius="0.008" length="0.14"/></geometry>
   </collision>
 </link>
@@ -39,7 +39,7 @@ _PEDESTAL = """<robot>
 
 @dataclass(frozen=True)
 class Manipulator:
-    """`values` are the coordinator's parameters for it. `standing` are the joints that are not at zero, nor the arm's."""
+    """`values` are the coordinator's parameters for it. `standing` are other joints that are not at zero."""
 
     urdf: str
     radius: float = 0.25

@@ -29,7 +29,7 @@ def coarse_grid(doors: Sequence[Door], door_gap: float = 1.0) -> OccupancyGrid:
 
 
 def built(door: Door, width: float, handle: tuple[float, float, float], thickness: float = 0.04) -> Door:
-    """Another door in the middle of the same opening. `handle` is its distance from the edge and the face, and its height."""
+    """Another door in the same opening. `handle` is its distance from the edge and the face, and its height."""
 
     def box(x0: float, y0: float, x1: float, y1: float) -> Floats:
         return np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])

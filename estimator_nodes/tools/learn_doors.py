@@ -105,7 +105,7 @@ def learn_doors(
             }
         )
     drawn, assumed = _draw(localizer.grid, doors, found, views), [d["name"] for d in listed if d["handle"] != "seen"]
-    note = f"The handle of {', '.join(map(str, assumed))} is assumed, not seen. Measure it before an arm opens the door."
+    note = f"The handle of {', '.join(map(str, assumed))} is assumed. Measure it before an arm opens the door."
     save_doors(doors, out, "Written by map learn-doors. Metres and radians." + f"\n{note}" * bool(assumed))
     write_atomically(picture, drawn)
     if assumed:

@@ -35,7 +35,7 @@ class Weighed(NamedTuple):
 
 
 class Linearized(NamedTuple):
-    """Of the log likelihood, by (x, y, yaw) and each door's angle; and the beams that hit, or went through, polygons."""
+    """Of the log likelihood, by (x, y, yaw) and each angle; and the beams that hit, or went through, polygons."""
 
     gradient: Floats
     curvature: Floats
@@ -67,7 +67,8 @@ class Rays:
         """At a `rough` pose nobody knows which beams hit a door, so none is precise."""
         self._geometry, self._points = geometry, points
         ends = pose.apply(points.xy)
-        each = np.reshape([meets_a_door(swing[None], pose, points) for swing in geometry.swings], (len(geometry.swings), len(ends))).astype(bool)
+        meeting = [meets_a_door(swing[None], pose, points) for swing in geometry.swings]
+        each = np.array(meeting, bool).reshape(len(meeting), len(ends))
         inside, passing = np.zeros(len(ends), bool), each.any(axis=0)
         self.crosses = each.any(axis=1) & (not rough)  # for each door, whether a beam meets its swing
         for door in geometry.doors:

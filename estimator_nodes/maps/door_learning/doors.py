@@ -80,10 +80,8 @@ def doubt(fit: DoorFit) -> str:
     if np.sum((fit.beams.count(behind) >= 3) & opened) > np.sum(opened) / 5:
         return "the leaf is thick"
     # A box that was taken from a row of boxes leaves an opening too, and its neighbour's side looks like an open leaf.
-    if np.sum(opened & (np.abs(fit.angles - math.pi / 2) > _SQUARE)) < 2:
-        if np.sum(fit.beams.see_through(length, math.pi / 2)) < 2:
-            return "it may be the side of a recess"
-    return ""
+    askew, gone = opened & (np.abs(fit.angles - math.pi / 2) > _SQUARE), fit.beams.see_through(length, math.pi / 2)
+    return "it may be the side of a recess" if max(askew.sum(), gone.sum()) < 2 else ""
 
 
 def _shows_the_leaf(fit: DoorFit) -> Array:

@@ -136,7 +136,7 @@ class DoorFit:
         self.angles = tried[scores.argmax(axis=0), np.arange(len(self.angles))]
 
     def _step(self, blur: float) -> None:
-        """Gauss-Newton. The unknowns are x, y, yaw and angle of each view, the shape, and a shift of all given poses."""
+        """Gauss-Newton. The unknowns are each view's pose and angle, the shape, and a shift of all given poses."""
         struck, views = self.strike(), len(self.angles)
         used = (np.abs(struck.depth) < 3 * blur) & (np.abs(struck.beyond) < 8 * blur)
         beams, (box, side, _, depth, ends) = self.beams.only(used), (part[used] for part in struck)

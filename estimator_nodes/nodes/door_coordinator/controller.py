@@ -17,7 +17,7 @@ _ASK_AGAIN = 40  # polls
 
 
 class Controller:
-    """The controller is the node under whose name the topic lies. `joints` are its parameter of that name, once known."""
+    """The controller is the node under whose name the topic lies. `joints` is its parameter, once known."""
 
     def __init__(self, node: Node, topic: str) -> None:
         self._node, self.topic, self.joints = node, topic, list[str]()
