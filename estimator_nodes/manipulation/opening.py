@@ -176,7 +176,9 @@ class Opening(Motions):
             lead = 0.0 if self.seen_angle is None else row[LOW] - self.angle
             strain = self.touch.strain / (_EASING * self.parameters.arm.force_limit)
             if stage in (Stage.ROUND, Stage.CATCH):
-                if lead > _MOST_LEAD:
+                caught = plan.rows[plan.rows[:, STAGE] == Stage.CATCH][-1, ANGLE]
+                is_past = self.angle + 2 * self.senses.doors[self.way.door.name][1] < caught  # as after a pause
+                if lead > _MOST_LEAD or (is_past and stage == Stage.ROUND):
                     raise Abort("the leaf has shut before the tool was round it. Check closing_rate.")
                 pace = 1.0
             else:
