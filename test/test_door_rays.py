@@ -71,6 +71,19 @@ def test_the_laplace_update_and_its_weight_match_integration_over_the_angle(whic
     assert laplace.log_weights[0] == pytest.approx(exact.max() + np.log(joint.sum() * 5e-5), abs=0.5)
 
 
+@pytest.mark.parametrize("which", [0, 1])
+def test_the_gradient_by_pose_and_angle_is_the_numerical_one(which):
+    door = load_doors(OFFICE_DOORS)[which]
+    pose = door.hinge @ Pose(0.5, -1.0 * door.flip[1], np.pi / 2 * door.flip[1])
+    rays = Rays(Geometry(EMPTY, [door]), points_at(pose, World(VectorMap(door.segments(0.4)))), pose)
+    state = np.array([*pose, 0.4]) + (0.003, -0.004, 0.002, 0.01)
+    tried = state + 1e-7 * np.vstack([np.eye(4), -np.eye(4)])
+    pinned = np.stack([tried[:, 3:], np.full((8, 1), 1e-18)], axis=-1)
+    logs = rays.weigh(tried[:, :3], pinned, tried[:, 3:], with_grid=False).log_weights
+    gradient = rays.linearize(Pose(*state[:3]), state[3:]).gradient
+    assert gradient == pytest.approx((logs[:4] - logs[4:]) / 2e-7, abs=0.03 * np.abs(gradient).max())
+
+
 def test_overlapping_neighbourhoods_are_covered_evenly():
     points, _ = even_cover(np.array([[0.0, 0, 0], [1.0, 0, 0]]), 1.0, 50_000, np.random.default_rng(0))
     in_both = (np.linalg.norm(points, axis=1) < 1) & (np.linalg.norm(points - (1, 0, 0), axis=1) < 1)
