@@ -10,7 +10,7 @@ from estimator_nodes.localization.auto.search import Search
 from estimator_nodes.maps.grid import OccupancyGrid
 
 _WORTH_A_LOOK = -6.0  # log of a chance
-_FIRST_USUAL, _SETTLING = 1.0, 300.0  # nats for each unit, and the units over which that is averaged
+_FIRST_USUAL, _SETTLING = 1.4, 300.0  # nats for each unit, and the units over which that is averaged
 _REST, _LONGEST_REST = 1.0, 8.0  # new sights for which a futile search rests: twice as many each time, up to these
 _IDLE = 0.05  # that a keyframe counts for in this, at least
 _MOST_NEAR = 6  # places beside the track that one look proposes
