@@ -11,7 +11,16 @@ import numpy as np
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.maps.door_learning.fit import GAP, JAMB, LENGTH, PULL, PUSH, DoorFit
-from estimator_nodes.maps.door_learning.guesses import APART, NARROWEST, WIDEST, Guess, find_leaf, guesses, has_moved
+from estimator_nodes.maps.door_learning.guesses import (
+    APART,
+    NARROWEST,
+    SQUARE,
+    WIDEST,
+    Guess,
+    find_leaf,
+    guesses,
+    has_moved,
+)
 from estimator_nodes.maps.door_learning.views import View, Views
 from estimator_nodes.maps.doors import Door, DoorModel
 from estimator_nodes.maps.grid import OccupancyGrid
@@ -20,7 +29,6 @@ _MOST_VIEWS, _TRIES = 100, 2  # for one fit, and fits at one place
 _ON = 0.04  # m from a surface
 _MOST_THROUGH = 0.06  # share of the beams at a surface
 _STAND_OFF = 0.055  # m from a leaf to a usual lever's axis
-_SQUARE = 0.1  # rad
 
 
 class Learned(NamedTuple):
@@ -45,7 +53,7 @@ def learn(views: Sequence[View], grid: OccupancyGrid, handle: tuple[float, float
             failed.append(guess)
         else:
             found.append((guess, fit, numbers))
-    learned = []
+    learned: list[Learned] = []
     for guess, fit, numbers in sorted(found, key=lambda one: one[1].hinge):
         shown, poses = np.flatnonzero(_shows_the_leaf(fit)), fit.beams.poses * (1, guess.side, guess.side)
         model = _model(fit, fit.angles[shown].max(), handle)
@@ -72,22 +80,22 @@ def doubt(fit: DoorFit) -> str:
     start, way = fit.beams.lines()
     (x, y), turn = (start + way).T, fit.angles[fit.beams.owner]
     along, across = x * np.cos(turn) + y * np.sin(turn), y * np.cos(turn) - x * np.sin(turn)
-    goes_on = fit.beams.count((np.abs(along - length - 0.17) < 0.1) & (np.abs(across + 0.02) < 0.04)) >= 3
-    reaches = fit.beams.count((np.abs(along - length) < 0.06) & (np.abs(across + 0.02) < 0.05)) >= 1
+    goes_on = fit.beams.total((np.abs(along - length - 0.17) < 0.1) & (np.abs(across + 0.02) < 0.04)) >= 3
+    reaches = fit.beams.total((np.abs(along - length) < 0.06) & (np.abs(across + 0.02) < 0.05)) >= 1
     if np.sum((goes_on | ~reaches) & opened) > np.sum(opened) / 2:
         return "the leaf does not end where the frame does"
     behind = (np.abs(along - length) < 0.05) & (np.abs(across - 0.17) < 0.1) & (turn < 1.3)
-    if np.sum((fit.beams.count(behind) >= 3) & opened) > np.sum(opened) / 5:
+    if np.sum((fit.beams.total(behind) >= 3) & opened) > np.sum(opened) / 5:
         return "the leaf is thick"
     # A box that was taken from a row of boxes leaves an opening too, and its neighbour's side looks like an open leaf.
-    askew, gone = opened & (np.abs(fit.angles - math.pi / 2) > _SQUARE), fit.beams.see_through(length, math.pi / 2)
+    askew, gone = opened & (np.abs(fit.angles - math.pi / 2) > SQUARE), fit.beams.see_through(length, math.pi / 2)
     return "it may be the side of a recess" if max(askew.sum(), gone.sum()) < 2 else ""
 
 
 def _shows_the_leaf(fit: DoorFit) -> Array:
     struck, beams = fit.strike(), fit.beams
     on = (struck.box == 0) & (np.abs(struck.depth) < _ON)
-    hits, through = beams.count(on), beams.count((struck.box == 0) & (struck.depth > _ON))
+    hits, through = beams.total(on), beams.total((struck.box == 0) & (struck.depth > _ON))
     share = find_leaf(beams.only(on), fit.shape[LENGTH])[1]
     return (hits >= 10) & (through <= 1 + _MOST_THROUGH * hits) & (share > 0.6) & (fit.angles > -0.05)
 

@@ -128,18 +128,18 @@ class DoorFit:
         """Along the wall, where only the jambs hold a view; and for a leaf that is seen edge-on."""
         beams, steps = self.beams, np.array([0, -1, 1, -2, 2, -3, 3]) * blur / 2
         shifted = [beams._replace(poses=beams.poses + (step, 0, 0)) for step in steps]
-        scores = np.array([beams.count(self._scores(self.strike(one), blur)) for one in shifted])
+        scores = np.array([beams.total(self._scores(self.strike(one), blur)) for one in shifted])
         best = np.argmax(scores - 3 * (steps[:, None] != 0), axis=0)
         self.beams = beams._replace(poses=beams.poses + np.outer(steps[best], (1, 0, 0)))
         tried = np.array([*(self.angles + 2 * steps[:, None]), find_leaf(self.beams, self.shape[LENGTH])[0]])
-        scores = np.array([beams.count(self._scores(self.strike(angles=angles), blur)) for angles in tried])
+        scores = np.array([beams.total(self._scores(self.strike(angles=angles), blur)) for angles in tried])
         self.angles = tried[scores.argmax(axis=0), np.arange(len(self.angles))]
 
     def _step(self, blur: float) -> None:
         """Gauss-Newton. The unknowns are each view's pose and angle, the shape, and a shift of all given poses."""
         struck, views = self.strike(), len(self.angles)
         used = (np.abs(struck.depth) < 3 * blur) & (np.abs(struck.beyond) < 8 * blur)
-        beams, (box, side, _, depth, ends) = self.beams.only(used), (part[used] for part in struck)
+        beams, (box, side, _, depth, ends) = self.beams.only(used), Struck(*(part[used] for part in struck))
         outwards, way = np.where(side < 2, -1.0, 1.0), beams.lines()[1]
         turn = np.where(box == 0, self.angles[beams.owner], 0) + side % 2 * np.pi / 2
         nx, ny = outwards * np.cos(turn), outwards * np.sin(turn)

@@ -19,6 +19,8 @@ NARROWEST, WIDEST, THICKNESS = 0.55, 1.3, 0.042  # m, of a leaf
 APART = 0.25  # rad between two positions of a leaf
 _ANGLES = np.arange(-0.04, 2.2, 0.04)
 _HIDDEN = 0.45  # m of a leaf that its frame may hide
+SQUARE = 0.15  # rad from a right angle
+_BESIDE = np.array([0.2, 0.35, 0.5])  # m from a doorway, at which a whole wall stands
 _STRETCHES = 6  # of a leaf
 _MOST_VIEWS = 50
 
@@ -71,43 +73,49 @@ def find_leaf(beams: Beams, length: float) -> tuple[Floats, Floats]:
 
 
 def _crossings(views: Views, grid: OccupancyGrid) -> Iterator[Guess]:
-    walls, edges = KDTree(grid.to_map(*np.nonzero(grid.occupied)[::-1])), views.edges()
+    walls, edges = KDTree(views.steady(grid.to_map(*np.nonzero(grid.occupied)[::-1]))), views.edges()
 
-    def is_mapped(points: Floats, within: float) -> Array:
+    def is_wall(points: Floats, within: float) -> Array:
         return walls.query(points)[0] < within + grid.resolution / 2
 
     lengths = np.hypot(*(edges[:, 2:] - edges[:, :2]).T)
     units = (edges[:, 2:] - edges[:, :2]) / lengths[:, None]
     normals, yaws = units[:, ::-1] * (-1, 1), np.arctan2(units[:, 1], units[:, 0])
     edges = edges - np.tile(normals, 2) * THICKNESS / 2  # from a leaf's face to its middle
-    offsets, tried = np.sum(edges[:, :2] * normals, axis=1), set()
-    for k in np.flatnonzero((lengths > NARROWEST - 0.1) & (lengths < WIDEST + 0.1)):
-        ends = edges[k].reshape(2, 2)
-        if not is_mapped(ends, _HIDDEN).any():
+    offsets, middles, tried = np.sum(edges[:, :2] * normals, axis=1), (edges[:, :2] + edges[:, 2:]) / 2, set()
+    leaves = (lengths > NARROWEST - 0.1) & (lengths < WIDEST + 0.1) & ~is_wall(middles, 0.08)
+    for k, first in np.argwhere(leaves[:, None] & is_wall(edges.reshape(-1, 2, 2), _HIDDEN)):
+        end, out = (edges[k, 2:], -units[k]) if first else (edges[k, :2], units[k])
+        near = np.flatnonzero(np.abs(middles - end).max(axis=1) < lengths / 2 + _HIDDEN + 0.2)
+        near = near[distance_to_segments(end, edges[near]) < _HIDDEN + 0.2]
+        others = near[np.abs(normals[near] @ out) > math.sin(APART)]
+        beside = np.r_[-_BESIDE, lengths[k] + _BESIDE][:, None] * normals[k]
+        if not is_wall(end - 0.1 * out + np.array([beside, -beside]), 0.15).all(axis=1).any():
+            others = others[np.abs(units[others] @ out) > SQUARE]  # among boxes, every edge is square to another
+        if not len(others):
             continue
-        if is_mapped(ends.mean(axis=0), 0.1):
-            numbers = views.near(ends.mean(axis=0), _MOST_VIEWS)
-            if not numbers or views.beams(numbers, Pose(*ends[0], yaws[k])).see_through(lengths[k]).sum() < 2:
-                continue
-        for end, tip, out in ((*ends, units[k]), (*ends[::-1], -units[k])):
-            near = np.flatnonzero(distance_to_segments(end, edges) < _HIDDEN + 0.2)
-            others = near[np.abs(normals[near] @ out) > math.sin(APART)]
-            backs = (normals[others] @ end - offsets[others]) / (normals[others] @ out)
-            closed = np.r_[yaws[near], yaws[near] + math.pi]
-            for other, back in zip(others, backs, strict=True):
-                crossing, length = end - back * out, lengths[k] + back
-                if not (-0.15 < back < _HIDDEN and NARROWEST < length < WIDEST and is_mapped(crossing, 0.15)):
-                    continue
-                reached = edges[other].reshape(2, 2) - crossing
-                second = reached[np.argmax(np.hypot(*reached.T))]
-                turns = wrap(np.arctan2(*np.array([tip - crossing, second]).T[::-1])[:, None] - closed)
-                turn = np.where(np.abs(turns[0]) > APART, turns[0], turns[1])
-                posts = crossing + (length + 0.1) * np.c_[np.cos(closed), np.sin(closed)]
-                fits = (np.abs(turn) > APART) & (np.abs(turn) < _ANGLES[-1]) & is_mapped(posts, 0.1)
-                for yaw, angle in zip(wrap(closed[fits]).tolist(), turn[fits].tolist(), strict=True):
-                    side = math.copysign(1.0, angle)
-                    key = (*np.round(crossing / 0.08), round(yaw / 0.12), side, round(length / 0.2))
-                    if key not in tried:
-                        tried.add(key)
-                        shift = Pose(-THICKNESS / 2 * math.tan(abs(angle) / 2), side * THICKNESS / 2)
-                        yield Guess(Pose(*crossing.tolist(), yaw) @ shift, side, float(length))
+        backs = (normals[others] @ end - offsets[others]) / (normals[others] @ out)
+        fits = (backs > max(-0.15, NARROWEST - lengths[k])) & (backs < min(_HIDDEN, WIDEST - lengths[k]))
+        fits &= is_wall(end - backs[:, None] * out, 0.15)
+        closed = wrap(np.r_[yaws[near], yaws[near] + math.pi])
+        closed = closed[_distinct(closed / 0.06)]
+        for index in _distinct(backs[fits] / 0.06):
+            back, other = backs[fits][index], others[fits][index]
+            crossing, length = end - back * out, lengths[k] + back
+            turns = wrap(np.arctan2(*np.array([out, middles[other] - crossing]).T[::-1])[:, None] - closed)
+            turn = np.where(np.abs(turns[0]) > APART, turns[0], turns[1])
+            along = np.c_[np.cos(closed), np.sin(closed)]
+            framed = is_wall(crossing + (length + 0.1) * along, 0.1) & ~is_wall(crossing + length / 2 * along, 0.0)
+            framed &= (np.abs(turn) > APART) & (np.abs(turn) < _ANGLES[-1])
+            for yaw, angle in zip(closed[framed].tolist(), turn[framed].tolist(), strict=True):
+                side = math.copysign(1.0, angle)
+                key = (*np.round(crossing / 0.08), round(yaw / 0.12), side, round(length / 0.2))
+                if key not in tried:
+                    tried.add(key)
+                    shift = Pose(-THICKNESS / 2 * math.tan(abs(angle) / 2), side * THICKNESS / 2)
+                    yield Guess(Pose(float(crossing[0]), float(crossing[1]), yaw) @ shift, side, float(length))
+
+
+def _distinct(values: Floats) -> Array:
+    """The index of one for each whole number."""
+    return np.unique(np.round(values), return_index=True)[1]

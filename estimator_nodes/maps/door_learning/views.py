@@ -7,11 +7,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
+from scipy.spatial import KDTree
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 
 NEAR = 2.6  # m from a door, within which a view counts
+_SECTORS = 180  # of a scan
 _GAP, _BEND, _SHORTEST, _FEWEST = 0.15, 0.045, 0.25, 6  # m between points, m off the line, m, and points of an edge
 
 
@@ -45,7 +48,7 @@ class Beams(NamedTuple):
         x, y = self.xy.T
         return self.poses[self.owner, :2], np.stack([c * x - s * y, s * x + c * y], axis=1)
 
-    def count(self, values: Array) -> Floats:
+    def total(self, values: Array) -> Array:
         """The sum for each view."""
         return np.bincount(self.owner, values, len(self.poses))
 
@@ -55,7 +58,7 @@ class Beams(NamedTuple):
         beyond = start[:, 1] + way[:, 1]
         x = start[:, 0] - way[:, 0] * start[:, 1] / (way[:, 1] + 1e-12)
         crosses = (start[:, 1] * beyond < 0) & (np.minimum(np.abs(beyond), np.abs(start[:, 1])) > 0.2)
-        return self.count(crosses & (np.abs(x / length - 0.55) < 0.3)) >= 4
+        return self.total(crosses & (np.abs(x / length - 0.55) < 0.3)) >= 4
 
 
 class Views:
@@ -70,11 +73,28 @@ class Views:
     def beams(self, numbers: Sequence[int], frame: Pose, side: float = 1.0) -> Beams:
         return Beams.of([self.all[number] for number in numbers], frame, side)
 
+    def steady(self, places: Floats) -> Floats:
+        """The places round which the scans did not see empty space."""
+        tree, empty = KDTree(places), np.zeros(len(places))
+        for pose, xy in self.all:
+            nearest = np.full(_SECTORS, np.inf)
+            np.minimum.at(nearest, _sector(xy), np.hypot(*xy.T))
+            nearest = minimum_filter1d(np.where(np.isinf(nearest), 0, nearest), 7, mode="wrap")
+            near = np.array(tree.query_ball_point(pose[:2], NEAR + 1), int)
+            local = pose.inverse().apply(places[near])
+            distances = np.hypot(*local.T)
+            empty[near] += (distances > 0.9) & (distances + 0.2 < nearest[_sector(local)])
+        return places[empty < 3]
+
     def edges(self) -> Floats:
         """Rows of (x1, y1, x2, y2) on the map, with the sensor on the left. Of those that are alike, one is kept."""
         found = [view.map_from_sensor.apply(edge).ravel() for view in self.all for edge in _straight_runs(view.xy)]
         rows = np.reshape(found, (-1, 4))
         return rows[np.unique(np.round(rows / 0.1), axis=0, return_index=True)[1]]
+
+
+def _sector(xy: Floats) -> Array:
+    return np.floor(np.arctan2(xy[:, 1], xy[:, 0]) * _SECTORS / math.tau).astype(int) % _SECTORS
 
 
 def _straight_runs(xy: Floats) -> list[Floats]:
