@@ -15,7 +15,7 @@ NODES = ["localizer", "simulator", "laser_filter", "depth_filter", "navigator", 
 # What every part needs, and each extra. ./run reads this without running the file, so it must stay a literal.
 REQUIREMENTS = {
     "core": ["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow"],
-    "tools": ["rosbags>=0.10", "matplotlib", "plotly", "tqdm"],
+    "tools": ["rosbags>=0.11", "matplotlib", "plotly", "tqdm"],
     "arm": ["pin", "example-robot-data"],
     "simulation": ["mujoco>=3.2,<4"],
     "test": [

@@ -361,6 +361,8 @@
     # handle_travel: 0.05
     ## The base's speed at a door. (0.02 to 0.5 m/s)
     # door_speed: 0.2
+    ## The fastest that a closer shuts a leaf which is let go. (0 to 1 rad/s)
+    # closing_rate: 0.3
     ## The arm waits until the position is known this well. (0.001 to 1 m)
     # most_sigma: 0.008
     ## The map's frame. (text)
@@ -395,12 +397,26 @@
     # keep_to: "right"
     ## The URDF's link at the tip of the finger, which points along its x axis. (text)
     # arm.tool_frame: "tool"
+    ## The link at the end of a hook on that tip. If the URDF has none, it only pushes. (text)
+    # arm.hook_frame: "hook"
+    ## The trajectory controller's joints. Empty: ask the controller. (a list of names)
+    # arm.joints: [""]
+    ## Folders that hold the packages of the URDF's meshes, besides ROS's. (a list of names)
+    # arm.package_folders: [""]
+    ## Up to here the base fills robot_radius, and the arm keeps out. (0.01 to 2 m)
+    # arm.base_height: 0.3
     ## The joints' positions for driving, from the base outwards, parted by blanks. Empty: zeros. (text)
     # arm.stow: ""
-    ## Of the URDF's speed limits. (0.05 to 1)
-    # arm.speed_share: 0.7
+    ## Of the URDF's speed limits. Only outrunning a closer needs them. (0.05 to 1)
+    # arm.speed_share: 0.9
     ## A joint that lags by more than this has stalled. (0.01 to 1 rad)
     # arm.stall_error: 0.25
+    ## More than this on the tool means that it has met the lever. (0.5 to 50 N)
+    # arm.touch_force: 3.0
+    ## The lever is pressed no harder than this. (1 to 200 N)
+    # arm.press_force: 30.0
+    ## More than this on the tool stops it, if the arm reports efforts. (5 to 500 N)
+    # arm.force_limit: 80.0
 
 /**/monitor:
   ros__parameters:

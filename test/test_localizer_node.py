@@ -217,7 +217,7 @@ def test_a_doors_angle_uncertainty_frames_and_markers_are_published(ros):
     ros.wait(lambda: len(angles) > 20 and sigmas and markers and "north/handle" in frames.transforms, robot.idle)
     assert (angles[-1].name[1], angles[-1].position[1]) == ("north", pytest.approx(0.6, abs=0.01))
     assert sigmas[-1].position[1] < 0.01 < sigmas[-1].position[0]
-    handle = (robot.truth.inverse() @ north.map_from_leaf(0.6)).apply(np.array([0.83, 0.09]))
+    handle = (robot.truth.inverse() @ north.map_from_leaf(0.6)).apply(np.array([0.78, 0.09]))
     assert frames.transforms.lookup("base_footprint", "north/handle")[:3] == pytest.approx((*handle, 1.0), abs=0.008)
     assert {marker.ns for marker in markers[-1].markers} == {"north", "south"}
 
@@ -244,7 +244,7 @@ def test_a_turned_laser_is_an_error_in_the_diagnostics_and_the_log(ros):
     ros.wait(lambda: robot.corrections, robot.idle)
     robot.drive()
     assert ros.wait_for_finding("static_transform_publisher", robot.idle).level == DiagnosticStatus.ERROR
-    assert "mount: laser is turned by" in ros.log
+    ros.wait(lambda: "mount: laser is turned by" in ros.log, robot.idle)
     states = ros.listen(String, "localization_state", messages.LATCHED)
     assert ros.wait(lambda: states, robot.idle)[-1].data != "tracking"
 

@@ -142,7 +142,7 @@ class Opening(Motions):
         rows, base = plan.rows.copy(), self.base
         task = plan.task._replace(angle=plan.task.angle if self.seen_angle is None else self.angle)
         early = rows[:, STAGE] <= Stage.RELEASE
-        rows[np.ix_(early, [ANGLE, LOW, HIGH])] += task.angle - plan.task.angle
+        rows[np.ix_(early, np.array([ANGLE, LOW, HIGH]))] += task.angle - plan.task.angle
         first = rows[:1].copy()
         first[0, : YAW + 1] = base
         posture = self.reach.follow(self.way.scene, steps_of(first, self.way), plan.joints[0], 20, plan.joints[:1])[0][

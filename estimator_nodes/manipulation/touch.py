@@ -34,5 +34,5 @@ class Touch:
             if self._with_gravity is None:  # some drivers take the arm's own weight out
                 self._with_gravity = bool(np.linalg.norm(efforts - gravity) < np.linalg.norm(efforts))
             pushed = jacobian @ (self._with_gravity * gravity - efforts)
-            force = np.linalg.solve(jacobian @ jacobian.T + _DAMPING**2 * np.eye(3), pushed)
-        self.force = self.force + _SMOOTHING * (force - self.force)
+            force = np.linalg.solve(jacobian @ jacobian.T + _DAMPING**2 * np.eye(3), pushed).astype(float)
+        self.force += _SMOOTHING * (force - self.force)

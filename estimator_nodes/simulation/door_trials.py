@@ -67,7 +67,8 @@ class DoorRig:
         subject, loop = self.coordinator, self.loop
         physics, subject.senses.pose = self.physics, self._map_from_odom @ loop.robot.base.odom_from_base
         readings = (physics.joints, physics.efforts() * self.has_efforts)
-        subject.hear_joints(*(dict(zip(physics.names, one.tolist(), strict=True)) for one in readings), loop.robot.now)
+        positions, efforts = (dict(zip(physics.names, one.tolist(), strict=True)) for one in readings)
+        subject.hear_joints(positions, efforts, loop.robot.now)
         if request := loop.navigator.door_request:
             subject.request = request
             subject.heard(coordinator.REQUEST, loop.robot.now)
@@ -92,10 +93,10 @@ def make_rig(
     hung = [simulated if other.name == door.name else SimulatedDoor(other) for other in DOORS]
     known = [(said or door) if other.name == door.name else other for other in DOORS]
     grid, laser = coarse_grid([one.door for one in hung], _DOOR_GAP), Laser(sigma=rng.uniform(0.005, 0.015))
-    navigator = {"use_door_coordinator": True, "use_camera": False, "robot_radius": robot.radius}
+    navigator: dict[str, object] = {"use_door_coordinator": True, "use_camera": False, "robot_radius": robot.radius}
     with TemporaryDirectory() as folder:
         save_doors(known, path := Path(folder, "doors.yaml"))
-        localizer = {"doors_file": str(path), "random_seed": int(rng.integers(1 << 30))}
+        localizer: dict[str, object] = {"doors_file": str(path), "random_seed": int(rng.integers(1 << 30))}
         loop = office_loop(World(office.walls(_DOOR_GAP)), start, rng, navigator, localizer, laser, grid)
     rough = None
     if pose_from == "mcl":

@@ -57,9 +57,9 @@ class Level:
         field = np.full((phases, phases, *shape), FAR, np.uint8)
         scale = self.cell / self.surfaces.grid.resolution
         for phase in np.ndindex(phases, phases):
-            offset = (np.array(phase) / phases + 0.5) * scale - 0.5
+            top, left = (np.array(phase) / phases + 0.5) * scale - 0.5
             inner = field[phase][BRICK:-BRICK, BRICK:-BRICK]
-            _distance_kernel.resample(self.surfaces.centimetres, scale, *offset, inner)
+            _distance_kernel.resample(self.surfaces.centimetres, scale, top, left, inner)
         return field
 
     @cached_property

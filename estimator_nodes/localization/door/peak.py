@@ -50,7 +50,7 @@ def climb(rays: Rays, predicted: Estimate, priors: Floats, angles: Floats) -> Pe
     if through > _MOST_THROUGH[0] + _MOST_THROUGH[1] * hits or not moved @ of_pose @ moved < _MOST_SURPRISE:
         return None
     variances = covariance.diagonal()[3:].copy()
-    for door in np.flatnonzero((variances > _EDGE_ON**2) & rays.crosses):
+    for door in np.flatnonzero((variances > _EDGE_ON**2) & rays.crosses).tolist():
         if found := _by_outline(rays, state[:3], angles, door):
             state[3 + door], variances[door] = found
     # Doors mostly rest. As far as this scan agrees with the last angle, the two are averaged.

@@ -69,7 +69,7 @@ class Rays:
         ends = pose.apply(points.xy)
         meeting = [meets_a_door(swing[None], pose, points) for swing in geometry.swings]
         each = np.array(meeting, bool).reshape(len(meeting), len(ends))
-        inside, passing = np.zeros(len(ends), bool), each.any(axis=0)
+        inside, passing = np.zeros(len(ends), bool), np.asarray(each.any(axis=0))
         self.crosses = each.any(axis=1) & (not rough)  # for each door, whether a beam meets its swing
         for door in geometry.doors:
             inside |= door.region_holds(ends)
