@@ -13,14 +13,22 @@ _LEAST_LEAD, _MOST_LEAD, _LONGEST = -2.0, 25.0, 30.0  # nats, and new sights aft
 
 
 class Dispute:
-    """`lead` is the most by which any other place may lead the given one, in nats."""
+    """`_lead` is the most by which any other place may lead the given one, in nats."""
 
     def __init__(self, is_open: bool) -> None:
-        self.is_open, self.lead, self._news = is_open, 0.0, 0.0
+        self.is_open, self._waits = is_open, False
+        self._lead = self._news = self._lent = 0.0
 
     def hear(self, novelty: float, rearranged: float) -> None:
         """`rearranged` is the chance of that at the best rival."""
-        novelty = novelty if novelty > _NO_NEWS else _WAITED
+        self._waits = novelty < _NO_NEWS
+        novelty = _WAITED if self._waits else novelty
         self._news += novelty
-        self.lead = max(self.lead + novelty * (_GAIN * (1 - rearranged) - _LOSS * rearranged), _LEAST_LEAD)
-        self.is_open &= self.lead < _MOST_LEAD and self._news < _LONGEST
+        self._lead = max(self._lead + novelty * (_GAIN * (1 - rearranged) - _LOSS * rearranged), _LEAST_LEAD)
+        self.is_open &= self._lead < _MOST_LEAD and self._news < _LONGEST
+
+    def owed(self, lead: float) -> float:
+        """The nats to add to the given place, when a rival leads so. At rest, with no drive to wait for, it repays."""
+        nats = max(lead - self._lead, -self._lent * self._waits)
+        self._lent += nats
+        return nats
