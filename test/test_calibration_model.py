@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
+from estimator_nodes.calibration.findings import Claim, judge
 from estimator_nodes.calibration.fit import Setup, _model, fit, unknown
 from estimator_nodes.calibration.laser_odometry import LaserOdometry
 from estimator_nodes.calibration.scan_match import match, outline
@@ -84,3 +85,15 @@ def test_the_lasers_odometry_does_not_follow_a_wall_that_jumps():
         world = World(VectorMap(np.array([*sides, [floor, -1.2, floor, 1.2]])))
         own.update(0.2 * k, points_at(Pose(0.05 * k), world, seed=k), 0.0, Pose())
         assert own.pose == pytest.approx((0.05 * k, 0, 0), abs=0.06)
+
+
+@pytest.mark.parametrize(("sideways", "codes"), [(1, []), (3, ["mount"])])
+def test_one_pair_among_blind_ones_does_not_turn_the_laser(sideways, codes):
+    trail = Trail(1000)
+    for k in range(100):
+        trail.add(k / 10, Pose(0.08 * k))
+    blind, sharp = np.diag([1e4, 1e4, 1e-5]).ravel(), np.diag([1e-4, 1e-4, 1e-5]).ravel()
+    pairs = [np.r_[k, k + 0.5, 0, 0, 0, 0.4, 0, 0, 0, 0, sharp if k <= sideways else blind] for k in range(1, 6)]
+    fitted = fit(pairs, trail, Setup(), unknown(Setup(), False))
+    found = judge(Claim("laser", "base", Setup(), 0.0, False, 0.02), fitted)
+    assert [finding.code for finding in found] == codes

@@ -74,7 +74,7 @@ def judge(claim: Claim, fitted: Fitted) -> Iterator[Finding]:
     if fitted.flipped != claim.upside_down:
         if fitted.value.turn_scale > _SIGMAS * fitted.sigma.turn_scale:
             yield _mirrored(claim, fitted)
-    elif fitted.noise[0] < INCOHERENT:
+    elif fitted.noise[0] < INCOHERENT and fitted.witnesses >= _LEAST_FOR_GROSS:  # one may have matched a passer-by
         yield from _mount(claim, fitted, _PACE * blur)
     if fitted.pairs >= _LEAST_PAIRS and fitted.noise[0] < INCOHERENT:
         if max(fitted.sigma[3:5]) < _SCALED * min(fitted.value[3:5]):  # or a wrong scale may pass for a late clock

@@ -41,13 +41,17 @@ class Setup(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """`flipped`: the laser turns against the odometry, as one that is upside down does. `noise` is as `_NOISE`."""
+    """`flipped`: the laser turns against the odometry, as one that is upside down does. `noise` is as `_NOISE`.
+
+    `witnesses` are the pairs that each show which way the laser moved, and agree with the fit.
+    """
 
     value: Setup
     sigma: Setup
     flipped: bool
     noise: tuple[float, ...] = tuple(_NOISE)
     pairs: int = 0
+    witnesses: int = 0
 
 
 def unknown(claimed: Setup, flipped: bool) -> Fitted:
@@ -105,9 +109,9 @@ def fit(pairs: Sequence[Floats], trail: Trail, claimed: Setup, last: Fitted) -> 
         now[[0, 1, 3, 5]], now[2] = -now[[0, 1, 3, 5]], now[2] + math.pi
     now[2] = wrap(now[2])
     sigmas = np.sqrt(np.append(covariance.diagonal(), sweep_sigma**2) + _FLOOR**2)
-    return Fitted(
-        Setup._make([*now.tolist(), sweep]), Setup(*sigmas.tolist()), flipped, tuple(noise.tolist()), len(rows)
-    )
+    shows = laser[:, 0] ** 2 + laser[:, 1] ** 2 > 4 * (scatter[:, 0, 0] + scatter[:, 1, 1])
+    value, witnesses = Setup._make([*now.tolist(), sweep]), int(np.count_nonzero(shows & (weights > 0.5)))
+    return Fitted(value, Setup(*sigmas.tolist()), flipped, tuple(noise.tolist()), len(rows), witnesses)
 
 
 def _odometry(trail: Trail, starts: Floats, ends: Floats, middle: float) -> tuple[Floats, Floats]:
