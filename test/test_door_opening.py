@@ -12,7 +12,7 @@ from estimator_nodes.navigation.floors import Goal
 from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.simulation.arms import Manipulator
 from estimator_nodes.simulation.door_physics import SimulatedDoor
-from estimator_nodes.simulation.door_trials import DOORS, make_rig
+from estimator_nodes.simulation.door_trials import DOORS, door_trial, make_rig
 from estimator_nodes.simulation.navigation_trials import run_errand
 from estimator_nodes.simulation.world import Person
 
@@ -79,6 +79,11 @@ def test_the_trials_command():
 @pytest.mark.parametrize(("name", "pulls"), [("tiago", False), ("panda", True), ("ur5", False)])
 def test_a_real_arm_opens_a_door_with_a_closer(name, pulls):
     passes(rig_at(pulls, real_arm(name), closer=3.0))
+
+
+def test_a_stiff_arm_draws_back_from_a_leaf_that_is_at_its_stop():
+    result = door_trial(0, 25, "pull", "ur5")
+    assert result["succeeded"], result["ending"]
 
 
 def test_an_arm_with_a_lift_and_a_continuous_joint_that_reports_a_whole_turn_more():
