@@ -111,6 +111,12 @@ class Localizer:
         self._ring, self._seen_at = Ring(), -math.inf
         self._forced, self._rewound = _SETTLING_UPDATES, False
 
+    def carry_on(self, estimate: Estimate | None, odom_from_base: Pose | None = None) -> None:
+        """As `reset`, but from the middle of a drive, which is not where a recording that loops begins again."""
+        start = self._start
+        self.reset(estimate, odom_from_base)
+        self._start = start
+
     def rewind(self) -> None:
         """Time jumped back. The next odometry tells whether a recording has begun again, or only the clock was set."""
         self._rewound = True
@@ -202,12 +208,11 @@ class Localizer:
         """What the filter has learned of the wheels no longer holds."""
         before, self._scales = self._scales, self.checks.scales
         if not np.allclose(before[:2], self._scales[:2], rtol=_RESCALED):
-            estimate, start, odometry = self._estimate, self._start, self._updated_odometry
-            self.reset(
+            estimate, odometry = self._estimate, self._updated_odometry
+            self.carry_on(
                 Estimate(estimate.pose, estimate.covariance + BASIN) if estimate.state is State.TRACKING else None
             )
-            self._start, self._updated_odometry = start, odometry
-            self._last_odometry = odometry
+            self._updated_odometry = self._last_odometry = odometry
 
     def _check(self, start: Estimate) -> None:
         covariance = start.covariance

@@ -183,7 +183,7 @@ class Session:
             elif self.last is not None:
                 last = self.last
                 start = Estimate(last.map_from_base, last.covariance) if last.state is State.TRACKING else None
-                localizer.reset(start, last.odom_from_base)
+                localizer.carry_on(start, last.odom_from_base)
         self.localizer, localizer.checks.name = localizer, self._laser_of
 
     def _laser_of(self, sensor: int) -> tuple[str, Transform] | None:
