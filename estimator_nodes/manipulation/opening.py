@@ -45,7 +45,7 @@ _STATES = {
 _MOST_LEAD = 0.2  # rad by which the tool may be sent beyond the leaf, which bounds its force
 _BASE_LAG, _TURN_LAG, _TOOL_LAG = 0.04, 0.12, 0.03  # m, rad and m from which the plan waits for them
 _BASE_DELAY = 0.25  # s from a command to the motion
-_GIVING, _MOST_GIVEN = 0.15, 0.04  # m/s and m by which a strained tool draws back from the leaf
+_GIVING, _MOST_GIVEN = 0.25, 0.04  # m/s and m by which a strained tool draws back from the leaf
 _EASING = 0.42  # share of the force limit from which the plan slows down; at twice that it waits
 _PLANS, _MOVED = 3, 0.08  # at most, if the leaf moves meanwhile; by this many rad
 _SPARE = 0.04  # m beyond its clearance that the navigator gets, if it is to drive through
@@ -192,7 +192,7 @@ class Opening(Motions):
             self._time = min(end, self._time + pace * self.seconds)
             row = self._at(table, self._time)
             if stage >= Stage.THROUGH:  # the leaf may be at its stop, a little sooner than the file has it
-                given = min(given + _GIVING * max(strain - 0.7, 0.0) * self.seconds, _MOST_GIVEN)
+                given = min(given + _GIVING * max(strain - 1, 0.0) * self.seconds, _MOST_GIVEN)
                 row[ACROSS] -= given
             moving = Pose(*(ARM_DELAY * velocity * (np.abs(velocity).max() > 0.03)).tolist())
             short = self.aim(row[: STAGE + 1], base @ moving, row[STAGE + 1 :])
