@@ -1,4 +1,4 @@
-"""CGR on a 4 m laser, on depth, and on both: in the office, and among people who crowd around the robot."""
+"""`auto` on a 4 m laser, on depth, and on both: in the office, and among people who crowd around the robot."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def drive(escort: int, seed: int) -> tuple[list[tuple[Pose, Placed]], float]:
 
 def trial(escort: int, seed: int) -> list[float]:
     steps, seen = drive(escort, seed)
-    values = {"filter": "cgr", "random_seed": seed, "initial_pose.sigma_xy": 0.1, "initial_pose.sigma_yaw": 0.05}
+    values = {"random_seed": seed, "initial_pose.sigma_xy": 0.1, "initial_pose.sigma_yaw": 0.05}
     localizers = (make_localizer(office.walls(), office.START, values) for _ in CHOICES)
     return [
         seen,

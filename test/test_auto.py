@@ -10,8 +10,9 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.filter import State
 from estimator_nodes.maps.vector_map import VectorMap
+from estimator_nodes.perception.feed import Placed
 from estimator_nodes.simulation import office
-from estimator_nodes.simulation.drive import follow, record
+from estimator_nodes.simulation.drive import follow, record, with_odometry
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.places import KINDS, make_place
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser, Wheels
@@ -89,6 +90,19 @@ def test_a_crowd_neither_drags_the_pose_nor_raises_an_alarm():
     results, errors = follow_drive(localizer(), drive(world=world, laser=HOKUYO_URG))
     assert errors[5:].max() < 0.1
     assert np.mean([result.state is State.TRACKING for result in results]) > 0.95
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_crowd_that_walks_along_with_the_robot_is_not_taken_for_the_room(seed):
+    rng, world, steps = np.random.default_rng(seed), office.world(), []
+    bearings, distances = np.linspace(0.3, 2.2, 28) * (-1) ** np.arange(28), rng.uniform(0.8, 1.4, 28)
+    phases = rng.uniform(0, 7, 28)
+    for stamp, truth, odometry in with_odometry(follow(office.START, office.TOUR[:5]), Wheels(), rng):
+        sway = bearings + 0.05 * np.sin(stamp + phases)
+        places = truth.apply(distances[:, None] * np.c_[np.cos(sway), np.sin(sway)])
+        world.people = [Person(tuple(place), tuple(place)) for place in places]
+        steps.append((truth, Placed(HOKUYO_URG.measure(world, truth, stamp, rng), odometry, HOKUYO_URG.mount)))
+    assert follow_drive(localizer(office.walls()), steps)[1][10:].max() < 0.25
 
 
 @pytest.mark.parametrize("fault", ["spin", "stall", "reset"])

@@ -140,6 +140,8 @@ def _wheels(claim: Claim, fitted: Fitted, blur: float) -> Iterator[Finding]:
             ("distance", "turn"), fitted.value[3:5], claim.setup[3:5], fitted.sigma[3:5], strict=True
         )
         if abs(got - told) > (_SCALED + blur) * told + _SIGMAS * doubt and doubt < _SCALED * got
+        if got > told / 4
+        or fitted.pairs >= 4 * _LEAST_PAIRS  # a few pairs that agree on nothing give a scale near zero
     ]
     if off:
         yield Finding(
