@@ -229,8 +229,8 @@ def test_a_missing_mount_is_named_with_the_known_frames_and_a_parameter_gives_it
     def scoped():
         robot.idle(lambda scan: dataclasses.replace(scan, frame="rover/lidar"))
 
-    said = ros.wait_for_finding("no_mount", scoped).message
-    assert "from base_footprint to rover/lidar" in said and "base_footprint, laser, odom" in said
+    said = ros.wait_for_finding("base_footprint, laser, odom", scoped).message  # a scan may come before any tf
+    assert "no_mount" in said and "from base_footprint to rover/lidar" in said
     assert not robot.corrections
     assert (
         ros.set_parameter("laser_mount_x", 0.15).successful and ros.set_parameter("laser_mount_given", True).successful
