@@ -104,6 +104,30 @@ def _next_region(ray: Ray, after: cython.double, doors: cython.double[:, ::1], s
 
 
 @cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _first_edge(
+    facing: cython.double[:, ::1],
+    count: cython.Py_ssize_t,
+    dx: cython.double,
+    dy: cython.double,
+    reach: cython.p_double,
+) -> cython.Py_ssize_t:
+    """The nearest of the facing edges that a beam meets within its reach, which then ends there. -1 for none."""
+    struck: cython.Py_ssize_t = -1
+    e: cython.Py_ssize_t
+    for e in range(count):
+        left: cython.double = dx * facing[e, 1] - dy * facing[e, 0]
+        right: cython.double = dx * facing[e, 3] - dy * facing[e, 2]
+        if left >= 0 > right:
+            t: cython.double = (facing[e, 0] * facing[e, 3] - facing[e, 1] * facing[e, 2]) / (right - left)
+            if t < reach[0]:
+                reach[0], struck = t, e
+    return struck
+
+
+@cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
 def _facing_edges(
@@ -174,7 +198,6 @@ def weigh(
     peak: cython.double = 1 / (model.sigma * sqrt(2 * M_PI))
     i: cython.Py_ssize_t
     j: cython.Py_ssize_t
-    e: cython.Py_ssize_t
     d: cython.Py_ssize_t
     with cython.nogil:
         for i in range(poses.shape[0]):
@@ -189,13 +212,7 @@ def weigh(
             for j in range(beams.shape[0]):
                 dx, dy, z = beams[j, 0], beams[j, 1], beams[j, 2]
                 r: cython.double = INFINITY
-                struck: cython.Py_ssize_t = -1
-                for e in range(count):
-                    left, right = dx * facing[e, 1] - dy * facing[e, 0], dx * facing[e, 3] - dy * facing[e, 2]
-                    if left >= 0 > right:
-                        t: cython.double = (facing[e, 0] * facing[e, 3] - facing[e, 1] * facing[e, 2]) / (right - left)
-                        if t < r:
-                            r, struck = t, e
+                struck: cython.Py_ssize_t = _first_edge(facing, count, dx, dy, cython.address(r))
                 if j < precise:
                     hit: cython.double = (
                         peak * exp(-0.5 * precision * (z - r) ** 2) if fabs(z - r) < 6 * model.sigma else 0.0
@@ -262,7 +279,6 @@ def linearize(
     slopes = cython.declare(cython.double[4])
     places = cython.declare(cython.Py_ssize_t[4])
     j: cython.Py_ssize_t
-    e: cython.Py_ssize_t
     a: cython.Py_ssize_t
     b: cython.Py_ssize_t
     precision: cython.double = 1 / (model.sigma * model.sigma)
@@ -274,13 +290,7 @@ def linearize(
     for j in range(beams.shape[0]):
         dx, dy, z = beams[j, 0], beams[j, 1], beams[j, 2]
         r: cython.double = INFINITY
-        struck: cython.Py_ssize_t = -1
-        for e in range(count):
-            left, right = dx * facing[e, 1] - dy * facing[e, 0], dx * facing[e, 3] - dy * facing[e, 2]
-            if left >= 0 > right:
-                t: cython.double = (facing[e, 0] * facing[e, 3] - facing[e, 1] * facing[e, 2]) / (right - left)
-                if t < r:
-                    r, struck = t, e
+        struck: cython.Py_ssize_t = _first_edge(facing, count, dx, dy, cython.address(r))
         if fabs(z - r) > 4 * model.sigma:
             through += z > r
             continue
