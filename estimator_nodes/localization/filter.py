@@ -22,6 +22,14 @@ class State(str, Enum):
     LOST = "lost"
 
 
+class WheelState(str, Enum):
+    """Whether the motion that the scans show is the one that odometry reports."""
+
+    AGREE = "agree"
+    DISAGREE = "disagree"
+    UNCHECKED = "unchecked"  # the scans cannot tell here, as along a bare corridor
+
+
 class Estimate(NamedTuple):
     """`map_from_base`, its 3 x 3 covariance, and the share of the belief that lies at this place and not elsewhere.
 
@@ -94,6 +102,9 @@ class Filter(Protocol):
     def rivals(self) -> list[tuple[Pose, float]]:
         """Other places where the robot may be, with their chances, likeliest first."""
         return []
+
+    def wheels(self) -> WheelState:
+        return WheelState.UNCHECKED
 
     def doors(self) -> list[DoorEstimate]:
         """Every door that the filter knows of."""

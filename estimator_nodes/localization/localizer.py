@@ -16,7 +16,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.auto.places import BASIN
 from estimator_nodes.localization.choice import make_filter
-from estimator_nodes.localization.filter import NO_ESTIMATE, Estimate, Motion, State
+from estimator_nodes.localization.filter import NO_ESTIMATE, Estimate, Motion, State, WheelState
 from estimator_nodes.localization.map_doubts import MapDoubts, Verdict
 from estimator_nodes.localization.models.health import support
 from estimator_nodes.localization.models.sight import faces_a_wall
@@ -52,6 +52,7 @@ class Localization(NamedTuple):
     covariance: Floats
     state: State
     updated: bool
+    wheels: WheelState = WheelState.UNCHECKED
 
     @property
     def odom_from_base(self) -> Pose:
@@ -167,7 +168,7 @@ class Localizer:
             return None
         map_from_odom = pose @ (odometry if placed.odometry_period is None else on_tf).inverse()
         state = State.LOST if checks.stops else state
-        return Localization(stamp, pose, map_from_odom, covariance, state, points is not None)
+        return Localization(stamp, pose, map_from_odom, covariance, state, points is not None, self.filter.wheels())
 
     @property
     def findings(self) -> list[Finding]:

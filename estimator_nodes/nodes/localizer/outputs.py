@@ -17,7 +17,7 @@ from tf2_msgs.msg import TFMessage
 
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import frame_name
-from estimator_nodes.localization.filter import Filter, State
+from estimator_nodes.localization.filter import Filter, State, WheelState
 from estimator_nodes.localization.localizer import Localization
 from estimator_nodes.localization.models.particles import low_variance_resample
 from estimator_nodes.localization.settings import LocalizerParameters
@@ -40,6 +40,8 @@ class LocalizerOutputs:
         self._cloud = node.create_publisher(ParticleCloud, "particle_cloud", qos_profile_sensor_data)
         self._particles = node.create_publisher(PoseArray, "particles", qos_profile_sensor_data)
         self._state = node.create_publisher(String, "localization_state", messages.LATCHED)
+        self._wheels = node.create_publisher(String, "wheel_state", messages.LATCHED)
+        self._wheel_state: WheelState | None = None
         self._current_map = node.create_publisher(GridMessage, "current_map", messages.LATCHED)
         self._doors = DoorOutputs(node)
         self._search = SearchDisplay(node)
@@ -56,6 +58,9 @@ class LocalizerOutputs:
     def publish(self, result: Localization, stamp: Time, source: Filter, parameters: LocalizerParameters) -> None:
         frame = frame_name(parameters.global_frame_id)
         self.publish_state(result.state)
+        if result.wheels is not self._wheel_state:
+            self._wheel_state = result.wheels
+            self._wheels.publish(String(data=result.wheels.value))
         if parameters.tf_broadcast:
             self._link = (frame, frame_name(parameters.frames.odom_frame_id))
             self._tf.publish(wire.link_bytes(stamp, parameters.transform_tolerance, *self._link, result.map_from_odom))
