@@ -239,7 +239,12 @@ def set_up(parts: tuple[str, ...]) -> None:
         step("installing the checkout", [ROOT / "setup.py"], install_checkout)
         kernels = list((ROOT / PACKAGE).rglob("_*_kernel.py"))
         compiled = all(any(kernel.parent.glob(f"{kernel.stem}.*.so")) for kernel in kernels)
-        step("compiling kernels", [ROOT / "setup.py", *kernels], compile_kernels, compiled)
+        step(
+            "compiling kernels",
+            [ROOT / "setup.py", *kernels, *(ROOT / PACKAGE).rglob("*.pxd")],
+            compile_kernels,
+            compiled,
+        )
         for part in parts:
             if part in extras and not (SOURCED_ROS and part == "arm"):  # with ROS, rosdep installs Pinocchio
                 step(f"installing the {part} extra", extras[part], partial(install, *extras[part]))

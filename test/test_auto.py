@@ -1,7 +1,6 @@
 """`auto` in the kinds of place, and with the kinds of wheels, that make a localizer confidently wrong."""
 
 import dataclasses
-import pickle
 
 import numpy as np
 import pytest
@@ -146,6 +145,6 @@ def test_what_it_holds_does_not_grow_with_the_run():
     subject, sizes = localizer(), []
     for part in (steps[: 3 * len(lap)], steps[3 * len(lap) :]):
         follow_drive(subject, part)
-        remembered = sum(len(sensor.memory) for sensor in subject.filter.track._sensors.values())
-        sizes.append((len(pickle.dumps(subject.filter.places.past)), remembered))
+        remembered = sum(len(sensor.submap) for sensor in subject.filter.odometry.keyframes._sensors.values())
+        sizes.append((len(subject.filter.belief.history), remembered))
     assert np.all(np.array(sizes[1]) < 1.5 * np.array(sizes[0]))

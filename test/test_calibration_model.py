@@ -9,10 +9,11 @@ from scipy.linalg import expm
 from estimator_nodes.calibration.findings import Claim, judge
 from estimator_nodes.calibration.fit import Setup, _model, fit, unknown
 from estimator_nodes.calibration.laser_odometry import LaserOdometry
-from estimator_nodes.calibration.scan_match import match, outline
+from estimator_nodes.calibration.scan_pair import flat_features, match_pair
 from estimator_nodes.calibration.trail import Trail, step_of, twists
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.vector_map import VectorMap
+from estimator_nodes.registration._submap_kernel import Submap
 from estimator_nodes.simulation.sensors import HOKUYO_URG
 from estimator_nodes.simulation.world import World
 
@@ -42,14 +43,14 @@ def test_the_models_derivative_is_the_numerical_one(seed):
 @seeds
 def test_two_scans_show_the_step_between_them(seed):
     step, pose = Pose(*np.random.default_rng(seed).uniform(-0.12, 0.12, 3)), Pose(11, 3.5, 0.5)
-    first, second = outline(points_at(pose)), outline(points_at(pose @ step, seed=1))
-    assert match(first, second, Pose(), (0.15, 0.12), 0.02).step == pytest.approx(step, abs=0.01)
+    first, second = flat_features(points_at(pose)), flat_features(points_at(pose @ step, seed=1))
+    assert match_pair(Submap.of(first), second, Pose(), (0.15, 0.12)).step == pytest.approx(step, abs=0.01)
 
 
 def test_two_scans_of_a_bare_corridor_say_nothing_about_the_way_along_it():
     world = World(VectorMap(np.array([[-20, 1, 20, 1], [-20, -1, 20, -1.0]])))
-    first, second = (outline(points_at(Pose(x), world, HOKUYO_URG, k)) for k, x in enumerate((0, 0.2)))
-    along, across, _ = match(first, second, Pose(), (0.2, 0.1), 0.02).covariance().diagonal()
+    first, second = (flat_features(points_at(Pose(x), world, HOKUYO_URG, k)) for k, x in enumerate((0, 0.2)))
+    along, across, _ = match_pair(Submap.of(first), second, Pose(), (0.2, 0.1)).covariance.diagonal()
     assert along > 1 and across < 0.1
 
 

@@ -7,7 +7,6 @@ from scipy import stats
 from estimator_nodes.geometry.pose import Pose, compose
 from estimator_nodes.localization.cgr import _cgr_kernel
 from estimator_nodes.localization.mcl.filter import kld_bound, sample_steps
-from estimator_nodes.localization.models import _odometry_kernel
 from estimator_nodes.localization.models.particles import draw_free, low_variance_resample, summarize
 
 UPPER = np.triu_indices(3)
@@ -106,21 +105,6 @@ def test_on_a_gaussian_likelihood_a_lone_particle_is_a_kalman_filter(seed):
     assert pose == pytest.approx(correction + (0.3, 0, 0), abs=1e-9)
     assert after == pytest.approx(predicted - gain @ predicted, abs=1e-9)
     assert strain == pytest.approx(correction @ np.linalg.solve(predicted, correction) / 2)
-
-
-def test_the_learned_bias_is_that_of_a_kalman_filter_over_pose_and_bias_together():
-    rng, noise = np.random.default_rng(0), np.full((3, 2), 0.03**2)
-    shadow, bias, covariance = _odometry_kernel.Shadow(noise), np.zeros(9), np.eye(9) * 0.04**2
-    shadow.reset(1e-12 * np.eye(3))
-    for _ in range(10):  # the scans are all but exact, so each step is a measurement of the bias
-        step = rng.normal(0, 0.3, 3)
-        moved, design = step * (1.02, 1.0, 0.99), np.kron(np.eye(3), step)
-        shadow.learn(step, rng.uniform(-3, 3), moved, 1e10 * np.eye(3)[UPPER], 1.0)
-        variance = noise @ (np.hypot(*step[:2]), abs(step[2]))
-        gain = covariance @ design.T @ np.linalg.inv(design @ covariance @ design.T + np.diag(variance))
-        bias, covariance = bias + gain @ (moved - step - design @ bias), covariance - gain @ design @ covariance
-    assert shadow.bias.ravel() == pytest.approx(bias, abs=1e-3)
-    assert abs(bias[0]) > 0.01
 
 
 def test_the_density_is_scipys():

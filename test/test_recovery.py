@@ -1,4 +1,4 @@
-"""Health, DML and `auto`, on simulated drives."""
+"""The state, DML and `auto`, on simulated drives."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -9,8 +9,9 @@ import pytest
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localizer
-from estimator_nodes.localization.models.health import support
+from estimator_nodes.localization.models.beam import Condition
 from estimator_nodes.maps.vector_map import VectorMap
+from estimator_nodes.registration.matcher import Features
 from estimator_nodes.simulation import office, twin_corridor
 from estimator_nodes.simulation.drive import follow, joined, record
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser, sonar_ring
@@ -31,14 +32,14 @@ def kidnapped():
     return joined(drive(tour()[:40]), drive(list(follow(Pose(13.8, 9.5, 3.0), office.TOUR[7:10]))))
 
 
-def test_people_cost_little_and_readings_through_walls_much(surfaces):
-    pose = Pose(11, 3.5, 0.5)
+def test_people_say_nothing_against_a_pose_and_a_wrong_place_does():
+    pose, beams = Pose(11, 3.5, 0.5), localizer().beams
     ring = [Person(*[tuple(pose.apply(0.9 * np.array([np.cos(a), np.sin(a)])))] * 2) for a in np.arange(-1.5, 1.5, 0.5)]
-    crowded = support(surfaces, pose, points_at(pose, World(office.walls(), people=ring)))
-    assert support(surfaces, pose, points_at(pose)).total > 0.95
-    assert 0 < crowded.total < 0.9
-    assert crowded.beyond == 0
-    assert support(surfaces, Pose(6, 2.5, 0.5), points_at(pose)).total < -1
+    clear, crowded = Features(points_at(pose)), Features(points_at(pose, World(office.walls(), people=ring)))
+    assert beams.count(clear, pose).on > 0.95 * clear.weight
+    on, _, short, through, _ = beams.count(crowded, pose)
+    assert 0 < on < 0.9 * clear.weight and short == through == 0
+    assert Condition().after(beams.count(clear, Pose(6, 2.5, 0.5)), 1.0)[1] < -3
 
 
 @pytest.mark.parametrize("name", ["cgr", "mcl"])

@@ -8,11 +8,11 @@ import pytest
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.cgr.clutter import Clutter
 from estimator_nodes.localization.cgr.filter import Cgr, CgrParameters
 from estimator_nodes.localization.filter import Estimate, Motion, State
 from estimator_nodes.localization.models.matching import GridMatcher
 from estimator_nodes.localization.models.odometry import OdometryModel
-from estimator_nodes.localization.models.sight import Clutter, faces_a_wall
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.maps.vectorize import vectorize
@@ -70,7 +70,14 @@ def test_an_omnidirectional_base_may_drive_sideways(name, limit):
 
 def test_the_odometrys_bias_is_learned(surfaces):
     model, subject = OdometryModel(), localizer()
-    cgr = Cgr(GridMatcher(surfaces), surfaces.grid, Clutter(surfaces), model, CgrParameters(), np.random.default_rng(0))
+    cgr = Cgr(
+        GridMatcher(surfaces),
+        surfaces.grid,
+        Clutter(subject.beams.rays),
+        model,
+        CgrParameters(),
+        np.random.default_rng(0),
+    )
     cgr.reset(Estimate(office.START, 0.01 * np.eye(3)))
     last = Pose()
     for _, placed in drive(
@@ -79,8 +86,9 @@ def test_the_odometrys_bias_is_learned(surfaces):
     ):
         cgr.update(Motion(last.inverse() @ placed.odom_from_base, 0.1), subject.points(placed))
         last = placed.odom_from_base
-    expected = (1 / 1.06 - 1, 1 / 0.92 - 1, -0.04 / 0.92 / 1.06)
-    assert (model.bias[0, 0], model.bias[2, 2], model.bias[2, 0]) == pytest.approx(expected, abs=0.015)
+    expected = (1 / 1.06, 1 / 0.92, -0.04 / 0.92 / 1.06)
+    driven, turned = cgr._odometry.corrected(Pose(1)), cgr._odometry.corrected(Pose(yaw=1))
+    assert (driven.x, turned.yaw, driven.yaw) == pytest.approx(expected, abs=0.015)
 
 
 def test_one_particle_stands_for_all_until_a_scan_surprises_it(steps):
@@ -169,9 +177,9 @@ def test_a_start_with_no_covariance_works(steps, name):
     assert follow_drive(subject, steps[:60])[1].max() < 0.15
 
 
-def test_a_laser_with_no_return_is_at_fault_only_where_a_wall_is_within_its_reach(surfaces):
+def test_a_laser_with_no_return_is_at_fault_only_where_a_wall_is_within_its_reach():
     def blind(reach):
         return Points(np.empty((0, 4)), reach=reach)
 
-    assert faces_a_wall(surfaces, office.START, blind(30.0))
-    assert not faces_a_wall(surfaces, office.START, blind(2.0))
+    assert localizer().beams.faces_a_wall(office.START, blind(30.0))
+    assert not localizer().beams.faces_a_wall(office.START, blind(2.0))

@@ -74,12 +74,17 @@ def judge(claim: Claim, fitted: Fitted) -> Iterator[Finding]:
     if fitted.flipped != claim.upside_down:
         if fitted.value.turn_scale > _SIGMAS * fitted.sigma.turn_scale:
             yield _mirrored(claim, fitted)
-    elif fitted.noise[0] < INCOHERENT and fitted.witnesses >= _LEAST_FOR_GROSS:  # one may have matched a passer-by
+    elif fitted.noise[0] < INCOHERENT and fitted.witnesses >= _witnesses_needed(fitted.pairs):
         yield from _mount(claim, fitted, _PACE * blur)
     if fitted.pairs >= _LEAST_PAIRS and fitted.noise[0] < INCOHERENT:
         if max(fitted.sigma[3:5]) < _SCALED * min(fitted.value[3:5]):  # or a wrong scale may pass for a late clock
             yield from _timing(claim, fitted, blur)
         yield from _wheels(claim, fitted, _PACE * blur)
+
+
+def _witnesses_needed(pairs: int) -> float:
+    """In a crowd, a few of many pairs may agree on having matched passers-by."""
+    return min(max(pairs / 3, _LEAST_FOR_GROSS), _LEAST_PAIRS)
 
 
 def _mirrored(claim: Claim, fitted: Fitted) -> Finding:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
-from estimator_nodes.calibration.scan_match import ALIKE_ERRORS, Match
+from estimator_nodes.calibration.scan_pair import PairMatch
 from estimator_nodes.calibration.trail import Trail, twists
 from estimator_nodes.geometry.pose import wrap
 
@@ -23,7 +23,7 @@ _SETTLED = 6.0  # pairs that this first guess is worth
 _LOOK = 0.06  # s on each side over which a velocity is taken
 _OUTLIER = 8.0  # squared deviations at which a pair counts half
 _BLIND = 1e4  # as a variance
-_BRISK = 0.25  # m/s or rad/s by which the pace must change, for a pair to show the timing and not the odometry's noise
+BRISK = 0.25  # m/s or rad/s by which the pace must change, for a pair to show the timing and not the odometry's noise
 
 
 class Setup(NamedTuple):
@@ -58,15 +58,14 @@ def unknown(claimed: Setup, flipped: bool) -> Fitted:
     return Fitted(claimed, Setup(*_WIDE), flipped)
 
 
-def pair_row(start: float, end: float, found: Match, turn_change: float) -> Floats:
+def pair_row(start: float, end: float, found: PairMatch) -> Floats:
     """Stamps, sweep and its information, the twist, its change with the sweep, and its covariance."""
-    covariance, information = found.covariance(), found.information
-    slope = -(covariance @ information[:3, 3]) / ALIKE_ERRORS
+    covariance = found.covariance
     if covariance.trace() > 1:  # one direction is blind, and what the match made of it must not leak into the other
-        covariance, slope = np.diag([_BLIND, _BLIND, covariance[2, 2]]), np.zeros(3)
-    on_sweep = max(information[3, 3] + information[3, :3] @ slope, 0.0) / ALIKE_ERRORS
-    head = (start, end, found.sweep, on_sweep * (abs(turn_change) > _BRISK))
-    return np.concatenate([head, found.step, slope, covariance.ravel()])
+        covariance = np.diag([_BLIND, _BLIND, covariance[2, 2]])
+    return np.concatenate(
+        [(start, end, found.sweep, found.sweep_information), found.step, found.slope, covariance.ravel()]
+    )
 
 
 def fit(pairs: Sequence[Floats], trail: Trail, claimed: Setup, last: Fitted) -> Fitted:
@@ -122,7 +121,7 @@ def _odometry(trail: Trail, starts: Floats, ends: Floats, middle: float) -> tupl
     shifts = middle + np.array([[0.0], [-_LOOK], [_LOOK]])
     now, early, late = twists(trail.steps((starts + shifts).ravel(), (ends + shifts).ravel())).reshape(3, -1, 3)
     change = (late - early) / (2 * _LOOK)
-    return now, change * (np.abs(change) > _BRISK)
+    return now, change * (np.abs(change) > BRISK)
 
 
 def _model(now: Floats, laser: Floats, by_time: Floats) -> tuple[Floats, Floats]:

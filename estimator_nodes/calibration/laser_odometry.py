@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from estimator_nodes.arrays import Floats
-from estimator_nodes.calibration.scan_match import match, outline
+from estimator_nodes.calibration.scan_pair import flat_features, match_pair
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.perception.points import Points
+from estimator_nodes.registration._submap_kernel import Submap
 
 _KEY_STEP = 0.25  # m or rad after which a scan becomes the reference
 _GOOD, _POOR = 0.7, 0.35  # shares of points that fit
@@ -25,7 +25,7 @@ class LaserOdometry:
     def __init__(self) -> None:
         self.pose = self.velocity = self._key = Pose()
         self.doubt, self._stamp = 0.0, -math.inf
-        self._reference: Floats | None = None
+        self._reference: Submap | None = None
 
     def restart(self) -> None:
         """Count from here, and from rest."""
@@ -45,21 +45,21 @@ class LaserOdometry:
         if points is not None and any(half):
             points = points.with_rows(np.hstack([half.apply(points.xy), Pose(yaw=half.yaw).apply(points.normals)]))
         seconds = min(abs(stamp - self._stamp), _LONGEST)
-        rows = None if points is None else outline(points, all_if_few=True)
+        scan = None if points is None else flat_features(points, all_if_few=True)
         pose, share, pinned = self.predict(stamp), 0.0, False
-        if rows is not None and points is not None and self._reference is not None:
+        if scan is not None and self._reference is not None:
             guess = self._key.step_to(pose)
             sigmas = (0.02 + _SPEEDING * seconds**2, 0.02 + _TURNING * seconds**2)
-            found = match(self._reference, rows, guess, sigmas, points.sigma)
+            found = match_pair(self._reference, scan, guess, sigmas)
             for turn in (sigmas[1], -sigmas[1], 2 * sigmas[1], -2 * sigmas[1]):
                 if found.share < _GOOD:
-                    other = match(self._reference, rows, guess @ Pose(yaw=turn), sigmas, points.sigma)
+                    other = match_pair(self._reference, scan, guess @ Pose(yaw=turn), sigmas)
                     found = other if other.share > found.share + 0.05 else found
             if guess.step_to(found.step).distance > _JERK * sigmas[0]:
-                held = match(self._reference, rows, guess, (sigmas[0] / 4, sigmas[1] / 10), points.sigma)
+                held = match_pair(self._reference, scan, guess, (sigmas[0] / 4, sigmas[1] / 10))
                 found = held if held.share > _POOR else found
             if (share := found.share) > _POOR:
-                pinned = found.covariance().trace() < 1
+                pinned = found.covariance.trace() < 1
                 pose = self._key @ found.step
         if seconds and self._reference is not None:
             rate = min(seconds / 0.1, 1.0)  # over a shorter time, the pose's jitter would swamp it
@@ -69,5 +69,5 @@ class LaserOdometry:
             )
             self.doubt += _BLIND_SPEED * seconds * (not pinned)
         self.pose, self._stamp, step = pose, stamp, self._key.step_to(pose)
-        if rows is not None and (share < _GOOD or max(step.distance, abs(step.yaw)) > _KEY_STEP):
-            self._reference, self._key = rows, pose
+        if scan is not None and (share < _GOOD or max(step.distance, abs(step.yaw)) > _KEY_STEP):
+            self._reference, self._key = Submap.of(scan), pose

@@ -9,14 +9,16 @@ from collections.abc import Callable
 import numpy as np
 
 from estimator_nodes.arrays import Floats
-from estimator_nodes.calibration.fit import Fitted, Setup, fit, pair_row, unknown
-from estimator_nodes.calibration.scan_match import Match, match, outline
+from estimator_nodes.calibration.fit import BRISK, Fitted, Setup, fit, pair_row, unknown
+from estimator_nodes.calibration.scan_pair import PairMatch, Swept, flat_features, match_pair, with_sweep
 from estimator_nodes.calibration.trail import Trail, step_of, twists
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.perception.feed import Placed
-from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
-from estimator_nodes.perception.points import Cloud, SensorFault
+from estimator_nodes.perception.laser import LaserParameters, Scan
+from estimator_nodes.perception.points import Cloud
+from estimator_nodes.registration._submap_kernel import Submap
+from estimator_nodes.registration.matcher import Features
 
 _FIRST_STEP = 0.03  # m or rad between two scans, until the mount's direction is known: a robot must be stopped early
 _SECONDS, _LEAST_STEP, _MOST_STEP = 0.35, 0.06, 0.8  # and after that
@@ -51,13 +53,12 @@ class Watch:
         self._pairs: deque[Floats] = deque(maxlen=_MOST_PAIRS * (100 if self._thorough else 1))
         self._first: Placed | None = None
         self._waiting: deque[tuple[Placed, Placed, bool]] = deque()
-        self._outlined: tuple[Placed | None, Floats | None] = (None, None)
         self._taken, self._passed = [0, 0, 0], [0, 0, 0]
         self._turn_rate, self._news, self._awaited = 0.0, 0, self.fitted.pairs // 2
 
     @property
     def can_match(self) -> bool:
-        return self._first is not None and self._outline(self._first) is not None
+        return self._first is not None and self._features(self._first, np.zeros(3)) is not None
 
     def resume(self, fitted: Fitted) -> None:
         self.fitted, self._awaited, self.knows_direction = fitted, fitted.pairs, fitted.sigma.yaw <= _KNOWN
@@ -113,9 +114,6 @@ class Watch:
             self._urgent += urgent
 
     def _match(self, first: Placed, second: Placed) -> None:
-        reference, moved = self._outline(first), self._outline(second)
-        if reference is None or moved is None:
-            return
         start, end, (value, sigma, *_) = first.measurement.stamp, second.measurement.stamp, self.fitted
         a, b = start + value.middle, end + value.middle
         wheels = twists(self.trail.steps(np.array([a, a - 0.05, b - 0.05]), np.array([b, a + 0.05, b + 0.05])))
@@ -123,18 +121,25 @@ class Watch:
         guess, size = step_of(*own[0].tolist()), math.hypot(*wheels[0, :2]) + abs(wheels[0, 2]) / 4
         sure = sigma.yaw <= _KNOWN
         sigmas = (0.04 + size * (0.2 if sure else 1.0), 0.03 + 0.2 * abs(guess.yaw))
-        sweep, rates = (value.sweep, 0.1), own[1:] * 10
+        velocities = own[1:] * 10
+        reference, scan = self._features(first, velocities[0]), self._features(second, velocities[1])
+        if reference is None or scan is None:
+            return
+        target = Submap.of(reference)
 
-        def attempt(guess: Pose) -> Match:
-            return match(reference, moved, guess, sigmas, self._laser.sigma, sweep, rates)
+        def attempt(guess: Pose) -> PairMatch:
+            return match_pair(target, scan, guess, sigmas)._replace(sweep=value.sweep)
 
         found = attempt(guess if sure else Pose(yaw=guess.yaw))
         if found.share < _GOOD or sigma.turn_scale > _KNOWN:
             others = (Pose(yaw=-guess.yaw), Pose(yaw=guess.yaw / 2), Pose(-guess.x, -guess.y, guess.yaw))
             tried = map(attempt, others[: 3 if found.share < _GOOD else abs(guess.yaw) > 0.05])
             found = max([found, *(one._replace(share=one.share - 0.03) for one in tried)], key=lambda one: one.share)
+        one, other = first.measurement, second.measurement
+        if isinstance(one, Scan) and isinstance(other, Scan) and abs(velocities[1, 2] - velocities[0, 2]) > BRISK:
+            found = with_sweep(Swept(one, velocities[0]), Swept(other, velocities[1]), found, self._laser)
         if found.share > _POOR:
-            self._pairs.append(pair_row(start, end, found, float(rates[1, 2] - rates[0, 2])))
+            self._pairs.append(pair_row(start, end, found))
             self._news, self.latest = self._news + 1, second
 
     def _from_wheels(self) -> Floats:
@@ -144,17 +149,12 @@ class Watch:
         matrix = np.array([[c, s, s * x - c * y], [-s * sign, c * sign, (c * x + s * y) * sign], [0, 0, sign]])
         return matrix / np.maximum([distance_scale, distance_scale, turn_scale], 0.01)
 
-    def _outline(self, placed: Placed) -> Floats | None:
-        """In the measurement's own frame, as it was taken."""
-        if placed is not self._outlined[0]:
-            measurement, rows = placed.measurement, None
-            if isinstance(measurement, Scan):
-                try:
-                    rows = outline(clean_scan(measurement, Transform(), self._laser), measurement)
-                except SensorFault:
-                    rows = None
-            elif isinstance(measurement, Cloud) and (rows := outline(measurement.points)) is not None:
-                seen = np.unique(np.arctan2(*(rows[:, :2] - measurement.points.origin).T) // 0.25)
-                rows = rows if 0.25 * len(seen) > _WIDE_VIEW else None
-            self._outlined = (placed, rows)
-        return self._outlined[1]
+    def _features(self, placed: Placed, velocity: Floats) -> Features | None:
+        """In the measurement's own frame."""
+        measurement = placed.measurement
+        if isinstance(measurement, Scan):
+            return Swept(measurement, velocity).features(self.fitted.value.sweep, self._laser)
+        assert isinstance(measurement, Cloud)
+        points = measurement.points
+        seen = np.unique(np.arctan2(*(points.xy - points.origin).T) // 0.25)
+        return flat_features(points) if 0.25 * len(seen) > _WIDE_VIEW else None

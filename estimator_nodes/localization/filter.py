@@ -33,7 +33,7 @@ class WheelState(str, Enum):
 class Estimate(NamedTuple):
     """`map_from_base`, its 3 x 3 covariance, and the share of the belief that lies at this place and not elsewhere.
 
-    A share of zero means that there is not even a guess yet. The papers' filters leave the state to `Judged`.
+    A share of zero means that there is not even a guess yet. The papers' filters leave the state to `Verified`.
     """
 
     pose: Pose
@@ -86,11 +86,19 @@ class Filter(Protocol):
     def reset(self, start: Estimate | None) -> None:
         """Begin anew around an estimate, or anywhere on the map."""
 
+    def consider(self, other: Estimate) -> None:
+        """Right after `reset`: the robot may just as well be there. A filter of one hypothesis passes it over."""
+        return None
+
     def wants(self, motion: Motion) -> bool:
         """Whether this much motion is worth an update."""
 
     def update(self, motion: Motion, points: Points) -> Estimate:
         """Move, then observe."""
+
+    def doubts(self, step: Pose, points: Points) -> bool:
+        """Whether a scan that it does not want, taken this step after the last update, calls for one all the same."""
+        return False
 
     def particles(self) -> tuple[Floats, Floats]:
         """Poses that stand for the belief, and their weights, for display."""
@@ -99,7 +107,7 @@ class Filter(Protocol):
         """For display, if the filter holds such a belief at the moment."""
         return None
 
-    def rivals(self) -> list[tuple[Pose, float]]:
+    def alternatives(self) -> list[tuple[Pose, float]]:
         """Other places where the robot may be, with their chances, likeliest first."""
         return []
 

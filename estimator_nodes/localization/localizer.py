@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,32 +15,27 @@ from estimator_nodes.calibration.checks import Checks
 from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.auto.places import BASIN
 from estimator_nodes.localization.choice import make_filter
 from estimator_nodes.localization.filter import NO_ESTIMATE, Estimate, Motion, State, WheelState
-from estimator_nodes.localization.map_doubts import MapDoubts, Verdict
-from estimator_nodes.localization.models.health import support
-from estimator_nodes.localization.models.sight import faces_a_wall
+from estimator_nodes.localization.map_check import MapCheck
+from estimator_nodes.localization.models.verification import BASIN
+from estimator_nodes.localization.odometry_stream import OdometryStream
+from estimator_nodes.localization.scheduler import Scheduler
 from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.localization.setup_monitor import SetupMonitor
 from estimator_nodes.maps.grid import UnusableMap
 from estimator_nodes.maps.loading import Map, as_grid, load_map
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.perception.feed import Placed
-from estimator_nodes.perception.measurements import sensor_of, to_points
-from estimator_nodes.perception.points import NoReturn, Points, SensorFault
+from estimator_nodes.perception.measurements import to_points
+from estimator_nodes.perception.points import Points
 from estimator_nodes.perception.sonar import Echo, Ring
 
-_SETTLING_UPDATES = 5  # after a reset, even if the robot stands still
-_REST_CHECK = 0.5  # s between looks at a scan while the robot stands still
-_ODOMETRY_JUMP, _TOP_SPEED = 2.0, 5.0  # m and m/s; odometry that goes further was reset
-_UNBROKEN = 1.5  # m or rad of odometry across a jump in time, up to which the robot has simply driven on
 _BLIND_DISTANCE = 5.0  # m driven with no usable reading, after which the robot counts as lost
 _BLIND_STEP = 0.1  # m or rad since the last update, beyond which odometry's error is added
 _BLIND_DRIFT = 0.05  # m and rad of error for each metre or radian driven since the last update
 # The part of the error that no number of scans averages away: m for each metre of a cell, m on a vector map, and rad.
 _GRID_ERROR, _VECTOR_ERROR, _HEADING_ERROR = 0.25, 0.003, 0.002
-_RESCALED = 0.05  # share by which the correction of the wheels must change, for the filter to begin anew
-_AIMED = 0.5  # rad; a given heading with a larger deviation says nothing
 _OFF_MAP = 10.0  # m
 
 
@@ -71,11 +67,12 @@ class Localizer:
         if isinstance(world, VectorMap) and not len(world.segments):
             raise UnusableMap("the vector map has no segment, so there is nothing to localize on.")
         self.grid = as_grid(world)
-        self.filter, chart = make_filter(world, self.grid, self.parameters, executor)
-        self.surfaces, self._doubts = chart.surfaces, MapDoubts(chart, self.parameters.dml, executor)
+        self.filter, self.beams = make_filter(world, self.grid, self.parameters, executor)
+        self.surfaces = self.beams.target.surfaces
         self.checks = Checks(self.parameters.laser, self.parameters.odometry, self.points)
-        self._scales, self._used_own, self._doubt = self.checks.scales, False, 0.0
-        self._faults: dict[object, str] = {}
+        map_check = MapCheck(self.beams, self.parameters.dml, executor)
+        self._monitor = SetupMonitor(self.checks, map_check, self.grid.resolution)
+        self._odometry, self._scheduler = OdometryStream(self.checks), Scheduler(self.filter, self.beams, self.points)
         self._sampling = np.random.default_rng(max(self.parameters.random_seed, 0))
         error = _VECTOR_ERROR if isinstance(world, VectorMap) else _GRID_ERROR * world.resolution
         self._map_covariance = np.diag([error, error, _HEADING_ERROR]) ** 2
@@ -100,17 +97,17 @@ class Localizer:
         if start is not None:
             self._check(start)
         self.filter.reset(start)
-        self._start = start
-        self._given = start.pose if start and start.covariance[2, 2] < _AIMED**2 else None  # until one is confirmed
-        self.checks.note("start")
-        self._estimate = start or NO_ESTIMATE
+        self._monitor.reset(start)
+        self._scheduler.reset()
         held = None if odom_from_base is None or self.checks.uses_own else self.checks.signed(odom_from_base)
-        self._updated_odometry: Pose | None = held
-        self._last_odometry: Pose | None = held
-        self._updated_stamp = self._last_stamp = math.nan
-        self._sensors: dict[object, tuple[float, Pose]] = {}  # when and where each was last looked at
-        self._ring, self._seen_at = Ring(), -math.inf
-        self._forced, self._rewound = _SETTLING_UPDATES, False
+        self._odometry.reset(held)
+        self._start, self._estimate, self._ring, self._rewound = start, start or NO_ESTIMATE, Ring(), False
+
+    def consider(self, other: Estimate) -> None:
+        """Right after `reset`: the robot may just as well be there. One that lies off the map is passed over."""
+        with suppress(EstimatorError):
+            self._check(other)
+            self.filter.consider(other)
 
     def carry_on(self, estimate: Estimate | None, odom_from_base: Pose | None = None) -> None:
         """As `reset`, but from the middle of a drive, which is not where a recording that loops begins again."""
@@ -129,46 +126,31 @@ class Localizer:
 
     def force_update(self) -> None:
         """Use the next measurement even if the robot has not moved."""
-        self._forced = max(self._forced, 1)
+        self._scheduler.force()
 
     def observe(self, placed: Placed) -> Localization | None:
         """The pose at the measurement's stamp, or None while there is not even a guess or a whole sonar ring."""
         if isinstance(placed.measurement, Echo):
             ring = self._ring.add(placed.measurement, placed)
             return self.observe(ring) if ring else None
-        on_tf, checks = placed.odom_from_base, self.checks
-        self._last_placed = placed = checks.observe(placed)
-        stamp, odometry = placed.measurement.stamp, placed.odom_from_base
-        if checks.scales is not self._scales:
-            self._after_new_scales()
+        on_tf = placed.odom_from_base
+        self._last_placed = placed = self.checks.observe(placed)
+        if self._monitor.wheels_were_rescaled():
+            self._begin_anew()
         if self._rewound:
-            self._after_rewind(odometry)
-        motion = self._motion_to(stamp, odometry)
-        points = self._points_if_due(placed)
+            self._after_rewind(placed.odom_from_base)
+        motion, jumped = self._odometry.motion_to(placed.measurement.stamp, placed.odom_from_base)
+        if jumped:
+            self._scheduler.force()
+        points = self._scheduler.points_if_due(placed, motion, self._estimate)
         if points is not None:
             self._estimate = self.filter.update(motion, points)
-            self._updated_stamp, self._updated_odometry = stamp, odometry
-            self._forced, self._doubt = max(self._forced - 1, 0), checks.own.doubt
-            if self._given is not None:
-                self._compare_start(self._given @ motion.step)
-            mirrored = checks.stops and any(finding.code == "mirrored" for finding in checks.findings)
-            if verdict := self._doubts.offer(motion, points, self._estimate, mirrored):
-                self._take(verdict)
-        estimate = self._estimate
-        pose, covariance, state = estimate.pose, estimate.covariance, estimate.state
-        if not estimate.on_door:
-            covariance = covariance + self._map_covariance
-        if points is None:
-            pose @= motion.step
-            if motion.size > _BLIND_STEP:
-                covariance = covariance + np.eye(3) * (_BLIND_DRIFT * motion.size) ** 2
-                state = State.LOST if motion.step.distance > _BLIND_DISTANCE else state
-        spread = covariance.item(0) + covariance.item(4) + covariance.item(8)
-        if not (estimate.share > 0 and math.isfinite(sum(pose) + spread)):
-            return None
-        map_from_odom = pose @ (odometry if placed.odometry_period is None else on_tf).inverse()
-        state = State.LOST if checks.stops else state
-        return Localization(stamp, pose, map_from_odom, covariance, state, points is not None, self.filter.wheels())
+            self._odometry.mark_update()
+            if self._monitor.after_update(motion, points, self._estimate):
+                self.reset(None)
+        return self._result(
+            placed, placed.odom_from_base if placed.odometry_period is None else on_tf, motion, points is not None
+        )
 
     @property
     def findings(self) -> list[Finding]:
@@ -178,7 +160,7 @@ class Localizer:
     @property
     def fault(self) -> str:
         """Why a sensor's readings are unusable, if they are."""
-        return " ".join(self._faults.values())
+        return " ".join(self._scheduler.faults.values())
 
     def last_points(self) -> Points:
         """What the sensor saw at the last result. Looking does not disturb the run's random numbers."""
@@ -189,31 +171,32 @@ class Localizer:
         given = self.parameters
         return to_points(self.checks.retimed(placed), given.laser, given.depth, rng or self._sampling, given.cloud)
 
-    def _compare_start(self, given: Pose) -> None:
-        self._given = None if self._estimate.state is State.TRACKING else given
-        if self._given is None:
-            self.checks.compare_start(given, self._estimate.pose)
+    def _result(self, placed: Placed, odom_from_base: Pose, motion: Motion, updated: bool) -> Localization | None:
+        pose, covariance, share, state, on_door, _ = self._estimate
+        if not on_door:
+            covariance = covariance + self._map_covariance
+        if not updated:
+            pose @= motion.step
+            if motion.size > _BLIND_STEP:
+                covariance = covariance + np.eye(3) * (_BLIND_DRIFT * motion.size) ** 2
+                state = State.LOST if motion.step.distance > _BLIND_DISTANCE else state
+        if not (share > 0 and math.isfinite(sum(pose) + covariance.item(0) + covariance.item(4) + covariance.item(8))):
+            return None
+        state, wheels = State.LOST if self.checks.stops else state, self.filter.wheels()
+        if (
+            self.checks.uses_own
+        ):  # the filter never sees the wheels: there are none, or they stand while the robot moves
+            wheels = WheelState.UNCHECKED if placed.odometry_period is None else WheelState.DISAGREE
+        map_from_odom = pose @ odom_from_base.inverse()
+        return Localization(placed.measurement.stamp, pose, map_from_odom, covariance, state, updated, wheels)
 
-    def _take(self, verdict: Verdict) -> None:
-        if verdict.mirrored is False:
-            self.checks.blame_the_wheels()
-            self.reset(None)
-        said = self.grid.resolution
-        message = (
-            f"the scans fit the map only if its cells are {said / verdict.scale:.3g} m wide, and not {said:g} m. "
-            "Correct `resolution` in the map's YAML file, or else the unit of the laser's ranges."
+    def _begin_anew(self) -> None:
+        """From the same place, if that was sure."""
+        estimate, odometry = self._estimate, self._odometry.updated
+        self.carry_on(
+            Estimate(estimate.pose, estimate.covariance + BASIN) if estimate.state is State.TRACKING else None
         )
-        self.checks.note("map", *[Finding("map_scale", message, True)] * (verdict.scale != 1))
-
-    def _after_new_scales(self) -> None:
-        """What the filter has learned of the wheels no longer holds."""
-        before, self._scales = self._scales, self.checks.scales
-        if not np.allclose(before[:2], self._scales[:2], rtol=_RESCALED):
-            estimate, odometry = self._estimate, self._updated_odometry
-            self.carry_on(
-                Estimate(estimate.pose, estimate.covariance + BASIN) if estimate.state is State.TRACKING else None
-            )
-            self._updated_odometry = self._last_odometry = odometry
+        self._odometry.reset(odometry)
 
     def _check(self, start: Estimate) -> None:
         covariance = start.covariance
@@ -229,66 +212,8 @@ class Localizer:
             )
 
     def _after_rewind(self, odometry: Pose) -> None:
-        if self._last_odometry is None or Motion(self._last_odometry.step_to(odometry), 0.0).size > _UNBROKEN:
+        if not self._odometry.goes_on(odometry):
             self.restart()
-        self._updated_stamp = self._last_stamp = math.nan
-        self._sensors, self._rewound = {}, False
-
-    def _motion_to(self, stamp: float, odometry: Pose) -> Motion:
-        """The motion since the last update, less any jump in the odometry."""
-        if self._updated_odometry is None or self._last_odometry is None:
-            self._updated_odometry = self._last_odometry = odometry
-        if math.isnan(self._updated_stamp):
-            self._updated_stamp = stamp
-        last, checks = self._last_odometry, self.checks
-        reach = _ODOMETRY_JUMP + _TOP_SPEED * abs(stamp - self._last_stamp)
-        if checks.uses_own != self._used_own or math.hypot(odometry.x - last.x, odometry.y - last.y) > reach:
-            self._used_own = checks.uses_own
-            self._updated_odometry = odometry @ last.step_to(self._updated_odometry)
-            self.force_update()
-        self._last_stamp, self._last_odometry = stamp, odometry
-        doubt = max(checks.own.doubt - self._doubt, 0.0) if checks.uses_own else 0.0
-        step = checks.true_step(self._updated_odometry.step_to(odometry))
-        return Motion(step, max(stamp - self._updated_stamp, 0.0), doubt)
-
-    def _points_if_due(self, placed: Placed) -> Points | None:
-        """Each sensor is due by the motion since its own last turn, so a fast one cannot crowd out a slow one."""
-        stamp, sensor = placed.measurement.stamp, sensor_of(placed.measurement)
-        due = self._forced > 0 or sensor not in self._sensors
-        if not due:
-            last_stamp, last_odometry = self._sensors[sensor]
-            due = self.filter.wants(Motion(last_odometry.step_to(placed.odom_from_base), stamp - last_stamp))
-            if not due and stamp - last_stamp < _REST_CHECK:
-                return None
-        try:
-            points = self.points(placed)
-        except SensorFault as fault:
-            self._faults[sensor] = str(fault)
-            return self._blind(placed, fault.points, due) if isinstance(fault, NoReturn) else None
-        self._faults.pop(sensor, None)
-        self._seen_at = stamp
-        if not len(points.rows):  # a camera that faces no wall
-            return None
-        self._sensors[sensor] = (stamp, placed.odom_from_base)
-        return points if due or self._in_doubt(points, placed.odom_from_base) else None
-
-    def _blind(self, placed: Placed, nothing: Points, due: bool) -> Points | None:
-        """In the open, no return is no fault. Before a wall the laser is covered, or the robot is somewhere else,
-        which another sensor that still sees can tell."""
-        if not self.filter.follows_blind:
-            return None
-        stamp, estimate = placed.measurement.stamp, self._estimate
-        if estimate.state is State.TRACKING and not faces_a_wall(self.surfaces, estimate.pose, nothing):
-            del self._faults[nothing.sensor]
-        if not due or abs(stamp - self._seen_at) < _REST_CHECK:
-            return None
-        self._sensors[nothing.sensor] = (stamp, placed.odom_from_base)
-        return nothing
-
-    def _in_doubt(self, points: Points, odometry: Pose) -> bool:
-        """At rest, the same view again would only breed false confidence. But the robot may have been carried."""
-        assert self._updated_odometry is not None
-        step = self._updated_odometry.step_to(odometry)
-        if self._estimate.state is not State.TRACKING or self.filter.wants(Motion(step, 0.0)):
-            return True
-        return support(self.surfaces, self._estimate.pose @ step, points).firm < 0
+        self._odometry.forget_time()
+        self._scheduler.forget_time()
+        self._rewound = False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import yaml
@@ -10,11 +11,12 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import finite_number, read_yaml, write_atomically
 from estimator_nodes.geometry.pose import Pose
 
+FLOOR_FILES = ("map_file", "doors_file", "dynamic_map_file")  # the parameters that make up a floor
 _FORMAT, _VERSION = "estimator_nodes saved pose", 1
 
 
-def save_pose(path: Path, pose: Pose, map_fingerprint: str) -> None:
-    """Replaces a saved pose, and no other file."""
+def save_pose(path: Path, pose: Pose, map_fingerprint: str, floor: Mapping[str, str] | None = None) -> None:
+    """Replaces a saved pose, and no other file. `floor` has the FLOOR_FILES and `started_on`."""
     if path.exists():
         _read(path)
     content = {
@@ -23,7 +25,10 @@ def save_pose(path: Path, pose: Pose, map_fingerprint: str) -> None:
         "map": map_fingerprint,
         "pose": [round(float(value), 4) for value in pose],
     }
-    write_atomically(path, yaml.safe_dump(content, sort_keys=False, default_flow_style=None))
+    write_atomically(
+        path,
+        yaml.safe_dump(content | ({"floor": dict(floor)} if floor else {}), sort_keys=False, default_flow_style=None),
+    )
 
 
 def load_pose(path: Path, map_fingerprint: str) -> Pose:
@@ -37,6 +42,16 @@ def load_pose(path: Path, map_fingerprint: str) -> Pose:
     if str(content.get("map")) != map_fingerprint:
         raise EstimatorError(f"{path}: was saved on another map.")
     return Pose(*numbers)
+
+
+def load_floor(path: Path, started_on: str) -> dict[str, str] | None:
+    """The FLOOR_FILES, if the robot had left the floor that it started on, and starts on that one again."""
+    floor = _read(path).get("floor")
+    if floor is None:
+        return None
+    if not (isinstance(floor, dict) and all(isinstance(floor.get(key), str) for key in (*FLOOR_FILES, "started_on"))):
+        raise EstimatorError(f"{path}: floor must name {', '.join(FLOOR_FILES)} and started_on.")
+    return {key: floor[key] for key in FLOOR_FILES} if floor["started_on"] == started_on else None
 
 
 def _read(path: Path) -> dict[str, object]:

@@ -18,16 +18,19 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import TransformError
 from estimator_nodes.localization.filter import Estimate, State
+from estimator_nodes.localization.floor_contest import FloorContest
 from estimator_nodes.localization.localizer import Localization, Localizer
-from estimator_nodes.localization.saved_pose import load_pose, save_pose
+from estimator_nodes.localization.saved_pose import FLOOR_FILES, load_floor, load_pose, save_pose
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.grid_file import save_grid
-from estimator_nodes.perception.feed import Feed, Measurement
+from estimator_nodes.parameters import with_values
+from estimator_nodes.perception.feed import Feed, Measurement, Placed
 from estimator_nodes.perception.points import sensor_number
 
 _log = logging.getLogger(__name__)
 _SAVED_COVARIANCE = np.diag([0.3, 0.3, 0.2]) ** 2  # the robot may have rolled on after the last save
+_ODOMETRY_DRIFT = 0.05  # m and rad for each metre from the odometry's origin
 _FEW, _AT_START = 0.01, 50  # share and number of measurements that may be lost with no word
 _SAVE_STEP = 0.05  # m or rad; a parked robot does not wear out its disk
 
@@ -35,8 +38,14 @@ _SAVE_STEP = 0.05  # m or rad; a parked robot does not wear out its disk
 class Session:
     """`save_problem` and `map_problem` say why the pose could not be saved, and why a map was refused."""
 
-    def __init__(self, parameters: LocalizerParameters, last: Localization | None = None) -> None:
-        """It goes on from an earlier session's `last` result, if given one."""
+    def __init__(
+        self, parameters: LocalizerParameters, last: Localization | None = None, started_on: str | None = None
+    ) -> None:
+        """It goes on from an earlier session's `last` result, if given one. `started_on` is the map file that the
+        node began with. A saved pose may put it on another floor, which then shows in `parameters`."""
+        self._started_on = parameters.map_file if started_on is None else started_on
+        self._contest: FloorContest | None = None
+        self._others: list[Estimate] = []  # where else the robot may be at start
         self.parameters = parameters
         self.feed = Feed(parameters.frames)
         self.feed.given_mount = lambda measurement: self.parameters.laser.mount.of(measurement)
@@ -49,7 +58,7 @@ class Session:
         self._asked: tuple[Estimate | None, Pose | None] | None = None  # the last request, until a result follows it
         self._saved: Pose | None = None
         self._searcher, self._writer = ThreadPoolExecutor(1, "search"), ThreadPoolExecutor(1, "save")
-        if parameters.map_file:
+        if parameters.map_file and (last or not self._return_to_floor()):
             self._replace(Localizer.from_file(Path(parameters.map_file), self._from_here(parameters), self._searcher))
 
     @property
@@ -76,6 +85,10 @@ class Session:
         return findings + [no_odometry(feed.frames.odom_frame_id, feed.base_frame, known)] * feed.lacks_odometry
 
     @property
+    def doubts_floor(self) -> bool:
+        return self._contest is not None
+
+    @property
     def is_loading(self) -> bool:
         return self._loading is not None
 
@@ -100,6 +113,8 @@ class Session:
 
     def set_parameters(self, parameters: LocalizerParameters) -> None:
         """Raises EstimatorError, and changes nothing, if a new map file cannot be used."""
+        if parameters == self.parameters:
+            return
         self.take_map(wait=True)
         if parameters.map_file and parameters.map_file != self.parameters.map_file:
             self._replace(Localizer.from_file(Path(parameters.map_file), self._from_here(parameters), self._searcher))
@@ -115,7 +130,7 @@ class Session:
                 odometry = self.feed.odometry(stamp)
         if self.localizer is not None:
             self.localizer.reset(start, odometry)
-        self._asked = (start, odometry)
+        self._asked, self._others, self._contest = (start, odometry), [], None
 
     def add(self, measurement: Measurement, token: Any) -> None:
         if self.feed.add(measurement, token) and self.localizer is not None:
@@ -129,7 +144,7 @@ class Session:
             if self.localizer is not None:
                 self.localizer.checks.base_frame = self.feed.base_frame
             self._placed += 1
-            if self.localizer is not None and not self.needs_pose and (result := self.localizer.observe(placed)):
+            if self.localizer is not None and not self.needs_pose and (result := self._observe(self.localizer, placed)):
                 self.last, self._asked = result, None
                 yield result, placed.token
 
@@ -140,8 +155,11 @@ class Session:
             moved = None if self._saved is None else self._saved.step_to(pose)
             if moved is None or max(moved.distance, abs(moved.yaw)) > _SAVE_STEP:
                 self._saved = pose
+                parameters, floor = self.parameters, None
+                if parameters.map_file != self._started_on:
+                    floor = _floor_of(parameters) | {"started_on": self._started_on}
                 self._writer.submit(
-                    self._write, Path(self.parameters.saved_pose_filepath).expanduser(), pose, self._map
+                    self._write, Path(parameters.saved_pose_filepath).expanduser(), pose, self._map, floor
                 )
 
     def save_current_map(self) -> Path:
@@ -161,9 +179,21 @@ class Session:
         for worker in (self._searcher, self._loader):
             worker.shutdown(wait=False, cancel_futures=True)
 
-    def _write(self, path: Path, pose: Pose, map_fingerprint: str) -> None:
+    def _observe(self, localizer: Localizer, placed: Placed) -> Localization | None:
+        if self.last is None and self._asked is None and localizer.parameters.set_initial_pose and not self._contest:
+            for other in [*self._others, *_driven_on(localizer.parameters, placed.odom_from_base)]:
+                localizer.consider(other)
+        if self._contest is None:
+            return localizer.observe(placed)
+        result, winner = self._contest.observe(placed)
+        if winner:
+            self._use(winner)
+            self.parameters = dataclasses.replace(self.parameters, **_floor_of(winner.parameters))
+        return result
+
+    def _write(self, path: Path, pose: Pose, map_fingerprint: str, floor: dict[str, str] | None) -> None:
         try:
-            save_pose(path, pose, map_fingerprint)
+            save_pose(path, pose, map_fingerprint, floor)
             self.save_problem = ""
         except EstimatorError as error:
             self.save_problem, self._saved = f"the pose is not saved: {error}", None
@@ -174,7 +204,7 @@ class Session:
 
     def _replace(self, localizer: Localizer) -> None:
         """Carry the pose over. If it lies off a new map, the new localizer searches."""
-        self._map = localizer.grid.fingerprint
+        self._use(localizer)
         if self.last is None and self._asked is None:
             self._recall(localizer.parameters)
         with suppress(EstimatorError):
@@ -184,7 +214,10 @@ class Session:
                 last = self.last
                 start = Estimate(last.map_from_base, last.covariance) if last.state is State.TRACKING else None
                 localizer.carry_on(start, last.odom_from_base)
+
+    def _use(self, localizer: Localizer) -> None:
         self.localizer, localizer.checks.name = localizer, self._laser_of
+        self._map, self._contest = localizer.grid.fingerprint, None
 
     def _laser_of(self, sensor: int) -> tuple[str, Transform] | None:
         for frame in self.feed.transforms.frames():
@@ -194,10 +227,42 @@ class Session:
         return None
 
     def _recall(self, parameters: LocalizerParameters) -> None:
-        """A saved pose is only a start: health and the search check it against the scans like any other."""
+        """A saved pose is only a claim, which the scans verify like any other. So is an initial pose beside it."""
         path = Path(parameters.saved_pose_filepath).expanduser()
-        if parameters.saved_pose_filepath and not parameters.set_initial_pose and path.exists():
+        if parameters.saved_pose_filepath and path.exists():
             try:
-                self._asked = (Estimate(load_pose(path, self._map), _SAVED_COVARIANCE), None)
+                saved = Estimate(load_pose(path, self._map), _SAVED_COVARIANCE)
+                self._asked, self._others = (None, [saved]) if parameters.set_initial_pose else ((saved, None), [])
             except EstimatorError as error:
                 _log.warning("starting without the saved pose: %s", error)
+
+    def _return_to_floor(self) -> bool:
+        """To that of the saved pose, if it is another."""
+        given, path = self.parameters, Path(self.parameters.saved_pose_filepath).expanduser()
+        try:
+            if not (given.saved_pose_filepath and path.exists() and (floor := load_floor(path, given.map_file))):
+                return False
+            there = with_values(given, {**floor, "set_initial_pose": False})
+            saved = Localizer.from_file(Path(there.map_file), there, self._searcher)
+            saved.reset(Estimate(load_pose(path, saved.grid.fingerprint), _SAVED_COVARIANCE))
+        except EstimatorError as error:
+            _log.warning("starting without the saved floor: %s", error)
+            return False
+        self.parameters = with_values(given, floor)
+        self._replace(saved)
+        if given.set_initial_pose:
+            self._contest = FloorContest(saved, Localizer.from_file(Path(given.map_file), given, self._searcher))
+        return True
+
+
+def _floor_of(parameters: LocalizerParameters) -> dict[str, Any]:
+    return {key: getattr(parameters, key) for key in FLOOR_FILES}
+
+
+def _driven_on(parameters: LocalizerParameters, odom_from_base: Pose) -> list[Estimate]:
+    """Where the robot is if the initial pose held when its odometry began, as when only the localizer has restarted."""
+    given, drift = parameters.initial_pose, _ODOMETRY_DRIFT * odom_from_base.distance
+    if odom_from_base.distance < given.sigma_xy and abs(odom_from_base.yaw) < given.sigma_yaw:
+        return []
+    sigmas = np.minimum([given.sigma_xy + drift, given.sigma_xy + drift, given.sigma_yaw + drift], (1.0, 1.0, 0.5))
+    return [Estimate(Pose(given.x, given.y, given.yaw) @ odom_from_base, np.diag(sigmas**2))]

@@ -1,7 +1,22 @@
 """Ray tracing into hits and misses, and Baum-Welch for a two-state chain that is seen only now and then."""
 
 import cython
+from cython.cimports.estimator_nodes.maps._raycast_kernel import Walk, begin_walk, next_cell
 from cython.cimports.libc.math import cos, exp, fabs, log, log1p, sin, sqrt
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _mark(marks: cython.uchar[:, ::1], walk: Walk, hit: cython.int, out: cython.p_int) -> cython.int:
+    """Note the walk's cell, unless that is marked or off the grid. Returns 1 if it did."""
+    if not (0 <= walk.column < marks.shape[1] and 0 <= walk.row < marks.shape[0]):
+        return 0
+    if marks[walk.row, walk.column] & (1 if hit else 3):
+        return 0
+    marks[walk.row, walk.column], out[0] = 1, 2 * (walk.row * marks.shape[1] + walk.column) + hit
+    return 1
 
 
 def trace(
@@ -17,36 +32,31 @@ def trace(
     c, s = cos(grid_from_base[2]) / cell, sin(grid_from_base[2]) / cell
     x0: cython.double = grid_from_base[0] / cell + c * sensor[0] - s * sensor[1]
     y0: cython.double = grid_from_base[1] / cell + s * sensor[0] + c * sensor[1]
-    height: cython.Py_ssize_t = marks.shape[0]
-    width: cython.Py_ssize_t = marks.shape[1]
     marked: cython.p_uchar = cython.address(marks[0, 0])
     count: cython.Py_ssize_t = 0
     hit: cython.int
     j: cython.Py_ssize_t
     k: cython.Py_ssize_t
-    index: cython.Py_ssize_t
+    left: cython.double
+    walk: Walk
     with cython.nogil:
         for hit in range(1, -1, -1):
             for j in range(returns if hit else points.shape[0]):
                 px, py = points[j, 0] - sensor[0], points[j, 1] - sensor[1]
                 dx, dy = c * px - s * py, s * px + c * py
-                steps: cython.Py_ssize_t = 1
-                if not hit:
-                    # Near its end a ray runs inside the wall's own cells, and further so the more it grazes.
-                    metres: cython.double = sqrt(px * px + py * py) + 1e-9
-                    facing: cython.double = fabs(points[j, 2] * px + points[j, 3] * py) / metres
-                    free: cython.double = metres - 1.5 * cell / (max(facing, 0.1) if facing else 0.25)
-                    longest: cython.double = max(fabs(dx), fabs(dy)) + 1e-9
-                    steps = cython.cast(cython.Py_ssize_t, longest * free / metres)
-                    dx, dy = dx / longest, dy / longest
-                for k in range(1, steps + 1):
-                    x, y = x0 + k * dx, y0 + k * dy
-                    if 0 <= x < width and 0 <= y < height:
-                        index = cython.cast(cython.Py_ssize_t, y) * width + cython.cast(cython.Py_ssize_t, x)
-                        if not marked[index] & (1 if hit else 3):
-                            marked[index] = 1
-                            out[count] = 2 * index + hit
-                            count += 1
+                length: cython.double = sqrt(dx * dx + dy * dy) + 1e-9
+                if hit:
+                    walk = begin_walk(x0, y0, dx / length, dy / length, length)
+                    count += _mark(marks, walk, 1, cython.address(out[0]) + count)
+                    continue
+                # Near its end a ray runs inside the wall's own cells, and further so the more it grazes.
+                facing: cython.double = fabs(points[j, 2] * px + points[j, 3] * py) / (length * cell)
+                free: cython.double = length - 1.5 / (max(facing, 0.1) if facing else 0.25)
+                walk = begin_walk(x0, y0, dx / length, dy / length, 0.5)
+                while (left := min(walk.next_column, walk.next_row)) < free + 0.5:
+                    if left - walk.entered > 0.5:  # a corner that it only clips says little of the cell
+                        count += _mark(marks, walk, 0, cython.address(out[0]) + count)
+                    next_cell(cython.address(walk))
         for k in range(count):
             marked[out[k] >> 1] = 0
     return count

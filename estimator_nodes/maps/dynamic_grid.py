@@ -18,7 +18,7 @@ TIME_STEP = 1.0  # s
 DEFAULT_OCCUPANCY = (0.008, 0.99)  # of a cell that is not a wall on the map, and of one that is
 _LASTING = 0.95  # stationary occupancy above which a cell never moves
 _OFTEN = 0.05  # and above which things often stand there
-_LEEWAY = 0.2  # m by which such things stand elsewhere the next time
+_PLACEMENT = 0.2  # m by which such things stand elsewhere the next time
 _CREST = 0.8  # share of the occupancy nearby, above which a cell is where they stand on average
 _DEFAULT_MEMORY = 300.0  # s in which a change fades by a factor of e
 
@@ -81,14 +81,14 @@ class DynamicGrid:
         return Surfaces(OccupancyGrid(cells, self.grid.resolution, self.grid.origin))
 
     def usual_surfaces(self) -> Surfaces:
-        """For health and the search: a reading may end wherever things often stand, and pass all but what lasts."""
+        """A reading may end wherever things often stand, and pass all but what lasts."""
         from scipy import ndimage  # only a learned grid needs it
 
-        usual = ndimage.gaussian_filter(self.stationary * self.moving, _LEEWAY / 2 / self.grid.resolution)
+        usual = ndimage.gaussian_filter(self.stationary * self.moving, _PLACEMENT / 2 / self.grid.resolution)
         surfaces = self.surfaces(self.lasting | self.moving & (usual > _CREST * ndimage.maximum_filter(usual, 3)))
-        surfaces.loose = surfaces.nearest[(surfaces.centimetres == 0) & ~self.lasting]
-        surfaces.pieces[surfaces.loose, 2:] = 0  # as for clutter
-        near = ndimage.maximum_filter(self.moving, 2 * round(_LEEWAY / self.grid.resolution) + 1)
+        surfaces.movable[surfaces.nearest[(surfaces.centimetres == 0) & ~self.lasting]] = True
+        surfaces.pieces[surfaces.movable, 2:] = 0  # as for clutter
+        near = ndimage.maximum_filter(self.moving, 2 * round(_PLACEMENT / self.grid.resolution) + 1)
         surfaces.centimetres[near] = np.minimum(surfaces.centimetres[near], 1)
         return surfaces
 

@@ -23,22 +23,32 @@ class Surfaces:
     A row of `pieces` is (x, y, normal x, normal y, side), in cells of the grid's frame. A piece reaches one cell to
     either side, but clutter has no normal and no length. `side` is 1 or -1 if only that side of the normal is free
     space, and otherwise 0. `nearest[row, column]` indexes `pieces`, or is -1. `centimetres` is the distance to
-    that cell.
+    that cell. This is the likelihood field of every filter.
+
+    A piece is `movable` if it is known to come and go, as a door's leaf or a parked car does.
     """
 
     def __init__(self, grid: OccupancyGrid) -> None:
         self.grid = grid
-        self.swings: Floats = np.empty((0, 3))  # circles (x, y, radius) in which doors move, whatever the grid says
         self.frame = (*grid.origin, grid.resolution)
         visible, pieces = surface_pieces(grid)
         self.pieces = pieces.astype(np.float32)
-        self.loose: Array = np.empty(0, np.intp)  # the pieces where things only often stand
+        self.movable: Array = np.zeros(len(pieces), bool)
         self.nearest = np.full(visible.shape, -1, np.int32)
         self.nearest[visible] = np.arange(len(self.pieces))
         self.centimetres = np.full(visible.shape, round(100 * REACH), np.uint8)
         metres = np.sqrt(np.arange(int((REACH / grid.resolution) ** 2) + 3)) * grid.resolution
         by_square = np.rint(100 * metres[metres <= REACH]).astype(np.uint8)
         _distance_kernel.spread(self.nearest, np.nonzero(visible)[0].astype(np.intc), self.centimetres, by_square)
+
+    def places(self) -> Floats:
+        """Of the pieces, on the map."""
+        return self.grid.origin.apply(self.pieces[:, :2].astype(float) * self.grid.resolution)
+
+    def mark_swings(self, circles: Floats) -> None:
+        """Doors move in these circles (x, y, radius), whatever the grid shows there."""
+        for x, y, radius in circles:
+            self.movable |= np.hypot(*(self.places() - (x, y)).T) < radius
 
 
 def surface_pieces(grid: OccupancyGrid) -> tuple[Array, Floats]:

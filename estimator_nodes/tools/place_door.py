@@ -117,7 +117,7 @@ def _views(bag_path: Path, map_path: Path, door: Door, parameters: LocalizerPara
     views: EvenSample[_View] = EvenSample(40)
     localizer = Localizer.from_file(map_path, parameters)
     x, y, radius = door.swing()
-    localizer.surfaces.swings = np.vstack([localizer.surfaces.swings, (x, y, radius)])
+    localizer.surfaces.mark_swings(np.array([(x, y, radius)]))
     with Bag(bag_path) as bag:
         for placed in filter(None, Recording(bag, parameters).play()):
             result = localizer.observe(placed)

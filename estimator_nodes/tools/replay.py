@@ -78,7 +78,7 @@ def replay(
                     log.add_doors(result.stamp, doors)
                 log.add(result, truth.at(result.stamp) if truth else None)
                 if reel:
-                    reel.add(result, localizer.last_points, localizer.filter.rivals, doors)
+                    reel.add(result, localizer.last_points, localizer.filter.alternatives, doors)
                     reel.add_changes(localizer.filter.current_map)
                 if copy:
                     copy.add(result, placed, localizer.last_points)

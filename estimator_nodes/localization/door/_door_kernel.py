@@ -5,7 +5,8 @@ is the length at which the ray ends, plus Gaussian noise; or it is an outlier.
 """
 
 import cython
-from cython.cimports.libc.math import INFINITY, M_PI, cos, erfc, exp, fabs, floor, log, sin, sqrt
+from cython.cimports.estimator_nodes.maps._raycast_kernel import Walk, begin_walk, next_cell
+from cython.cimports.libc.math import INFINITY, M_PI, cos, erfc, exp, fabs, log, sin, sqrt
 
 # sigma, grid_sigma: noise on polygons and on the grid. opacity: of an occupied cell. short, beyond: densities of an
 # outlier where the ray could still be under way, and anywhere; through: the latter for a precise beam.
@@ -59,27 +60,17 @@ def _through_grid(
     ending: Ending,
 ) -> Ending:
     """Walk the cells that a stretch of the ray crosses. The ray is in the grid's frame."""
-    x, y = (ray.x + start * ray.dx) / cell, (ray.y + start * ray.dy) / cell
-    column: cython.Py_ssize_t = cython.cast(cython.Py_ssize_t, floor(x))
-    row: cython.Py_ssize_t = cython.cast(cython.Py_ssize_t, floor(y))
-    per_column, per_row = cell / (fabs(ray.dx) + 1e-12), cell / (fabs(ray.dy) + 1e-12)
-    next_column: cython.double = start + per_column * (column + 1 - x if ray.dx >= 0 else x - column)
-    next_row: cython.double = start + per_row * (row + 1 - y if ray.dy >= 0 else y - row)
+    walk: Walk = begin_walk(ray.x / cell, ray.y / cell, ray.dx, ray.dy, start / cell)
     entered: cython.double = -1
     while start < end:
+        row, column = walk.row, walk.column
         solid: cython.bint = 0 <= row < cells.shape[0] and 0 <= column < cells.shape[1] and cells[row, column] == 100
         if solid and entered < 0:
             entered = start
         elif not solid and entered >= 0:
             ending, entered = _absorb(ending, entered, start, z, model), -1
-        if next_column < next_row:
-            start = next_column
-            next_column += per_column
-            column += 1 if ray.dx >= 0 else -1
-        else:
-            start = next_row
-            next_row += per_row
-            row += 1 if ray.dy >= 0 else -1
+        next_cell(cython.address(walk))
+        start = walk.entered * cell
     return _absorb(ending, entered, end, z, model) if entered >= 0 else ending
 
 

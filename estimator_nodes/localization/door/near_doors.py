@@ -8,7 +8,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.door.filter import DoorFilter
-from estimator_nodes.localization.filter import NO_ESTIMATE, STILL, Estimate, Filter, Motion, State, View
+from estimator_nodes.localization.filter import NO_ESTIMATE, STILL, Estimate, Filter, Motion, State, View, WheelState
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points
 
@@ -31,6 +31,9 @@ class NearDoors(Filter):
         self._coarse, self._since = NO_ESTIMATE, STILL
         self._shown: Pose | None = None  # the last pose given out, while it differs from the outer filter's
         self._active = False
+
+    def consider(self, other: Estimate) -> None:
+        self.outer.consider(other)
 
     def wants(self, motion: Motion) -> bool:
         return self._shown is not None or self.outer.wants(motion)
@@ -56,8 +59,11 @@ class NearDoors(Filter):
     def view(self) -> View | None:
         return self.outer.view()
 
-    def rivals(self) -> list[tuple[Pose, float]]:
-        return self.outer.rivals()
+    def alternatives(self) -> list[tuple[Pose, float]]:
+        return self.outer.alternatives()
+
+    def wheels(self) -> WheelState:
+        return self.outer.wheels()
 
     def current_map(self) -> OccupancyGrid | None:
         return self.outer.current_map()

@@ -10,9 +10,9 @@ import numpy as np
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, compose
 from estimator_nodes.localization.door import _door_kernel
-from estimator_nodes.localization.models.sight import meets_a_door
 from estimator_nodes.maps.doors import Door, edges, swings_of
 from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.perception.points import Points
 
 MOST_DOORS = 4  # at once; the kernel has room for 8
@@ -164,3 +164,9 @@ class Rays:
 def _evenly(chosen: Array, limit: int) -> Array:
     indices = np.flatnonzero(chosen)
     return indices if len(indices) <= limit else indices[np.arange(limit) * (len(indices) - 1) // (limit - 1)]
+
+
+def meets_a_door(swings: Floats, pose: Pose, points: Points) -> Array:
+    """The readings that end in or pass through one of these circles, in which a door swings."""
+    rays = np.hstack([np.tile(pose.apply(np.array(points.origin)), (len(points), 1)), pose.apply(points.xy)])
+    return np.any(distance_to_segments(swings[:, None, :2], rays) < swings[:, 2:], axis=0)

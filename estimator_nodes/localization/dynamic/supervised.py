@@ -7,7 +7,7 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization.dynamic.filter import Dynamic
-from estimator_nodes.localization.filter import STILL, Estimate, Filter, Motion, State, View
+from estimator_nodes.localization.filter import STILL, Estimate, Filter, Motion, State, View, WheelState
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points
 
@@ -27,6 +27,9 @@ class Supervised(Filter):
     def reset(self, start: Estimate | None) -> None:
         self.outer.reset(start)
         self._running = False
+
+    def consider(self, other: Estimate) -> None:
+        self.outer.consider(other)
 
     def wants(self, motion: Motion) -> bool:
         return self.outer.wants(motion)
@@ -52,8 +55,11 @@ class Supervised(Filter):
     def view(self) -> View | None:
         return self.outer.view()
 
-    def rivals(self) -> list[tuple[Pose, float]]:
-        return self.outer.rivals()
+    def alternatives(self) -> list[tuple[Pose, float]]:
+        return self.outer.alternatives()
+
+    def wheels(self) -> WheelState:
+        return self.outer.wheels()
 
     def current_map(self) -> OccupancyGrid | None:
         return (self.inner if self._running else self.outer).current_map()

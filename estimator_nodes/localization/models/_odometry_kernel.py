@@ -1,245 +1,157 @@
 # cython: infer_types=True
-"""The Kalman filter that shadows the particles, with Friedland's separate estimate of the odometry's bias.
+"""The sums of the odometry model. odometry.py describes it, and names its modes."""
 
-The bias has nine entries, three for each axis of the step. What concerns it is kept in 3 x 3 blocks, one for each axis.
-"""
+from __future__ import annotations
 
 from typing import Any
 
 import cython
-import numpy as np
-from cython.cimports.libc.math import M_PI, cos, exp, fabs, hypot, remainder, sin
+from cython.cimports.libc.math import exp, fabs, hypot, sqrt
 
-from estimator_nodes.arrays import Floats
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.filter import Motion
 
-Matrix = cython.struct(at=cython.double[3][3])
-Vector = cython.struct(at=cython.double[3])
+Step = cython.struct(x=cython.double, y=cython.double, yaw=cython.double)
+Noise = cython.struct(per_metre=cython.double, per_radian=cython.double)  # variances
 
-_LEAST_NOISE = cython.declare(cython.double, 0.04)  # as factors of the first variances
-_MOST_NOISE = cython.declare(cython.double, 25.0)
-_NOISE_RATE = cython.declare(cython.double, 0.05)
-_NOISE_MARGIN = cython.declare(cython.double, 2.0)  # successive scans err alike, so corrections understate the variance
-_BIAS_VARIANCE = cython.declare(cython.double, 0.04**2)
-_BIAS_DRIFT = cython.declare(cython.double, 1e-6)  # variance for each metre or radian
-_UNOBSERVED = cython.declare(cython.double, 0.02)  # Kalman gain below which a direction counts as not observed
-_OUTLIER = cython.declare(cython.double, 9.0)  # squared Mahalanobis length beyond which a correction teaches no more
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def _diagonal(value: cython.double) -> Matrix:
-    out = cython.declare(Matrix)
-    for i in range(3):
-        for j in range(3):
-            out.at[i][j] = value if i == j else 0
-    return out
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def _plus(a: Matrix, factor: cython.double, b: Matrix) -> Matrix:
-    for i in range(3):
-        for j in range(3):
-            a.at[i][j] += factor * b.at[i][j]
-    return a
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def _product(a: Matrix, b: Matrix) -> Matrix:
-    out = cython.declare(Matrix)
-    for i in range(3):
-        for j in range(3):
-            out.at[i][j] = a.at[i][0] * b.at[0][j] + a.at[i][1] * b.at[1][j] + a.at[i][2] * b.at[2][j]
-    return out
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def _transposed(a: Matrix) -> Matrix:
-    out = cython.declare(Matrix)
-    for i in range(3):
-        for j in range(3):
-            out.at[i][j] = a.at[j][i]
-    return out
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def _symmetric(a: Matrix) -> Matrix:
-    return _plus(a, 0.5, _plus(_transposed(a), -1, a))
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def _inverse(a: Matrix) -> Matrix:
-    out = cython.declare(Matrix)
-    for i in range(3):
-        for j in range(3):
-            p, q, r, s = (i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3
-            out.at[j][i] = a.at[p][r] * a.at[q][s] - a.at[p][s] * a.at[q][r]
-    determinant = a.at[0][0] * out.at[0][0] + a.at[0][1] * out.at[1][0] + a.at[0][2] * out.at[2][0]
-    return _plus(_diagonal(0), 1 / determinant, out)
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def _times(a: Matrix, v: Vector) -> Vector:
-    out = cython.declare(Vector)
-    for i in range(3):
-        out.at[i] = a.at[i][0] * v.at[0] + a.at[i][1] * v.at[1] + a.at[i][2] * v.at[2]
-    return out
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def _vector(values: tuple[cython.double, cython.double, cython.double]) -> Vector:
-    out = cython.declare(Vector)
-    out.at[0], out.at[1], out.at[2] = values
-    return out
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def _amounts(step: Vector) -> Vector:
-    """Distance and angle, never quite zero, so that no kernel collapses."""
-    return _vector((hypot(step.at[0], step.at[1]) + 1e-3, fabs(step.at[2]) + 1e-3, 0.0))
+_STAYS_REVERSED = cython.declare(cython.double, 0.9)  # chances that a failure outlasts an update
+_STAYS_FAULTY = cython.declare(cython.double, 0.7)
+_FIRST_ONSETS = (1e-4, 1e-2)  # that each begins, before that is learned
+_ONSET_RATE = cython.declare(cython.double, 0.002)
+_ACCELERATION = cython.declare(cython.double, 0.4)  # m/s^2, as a deviation
+_MIN_FAULT = cython.declare(cython.double, 0.03)  # m or rad by which faulty odometry errs,
+_FAULT_SHARE = cython.declare(cython.double, 0.3)  # and so much of a step of up to half a metre or radian
+_MIN_NOISE = cython.declare(cython.double, 0.008)  # deviations after a metre or radian
+_MAX_NOISE = cython.declare(cython.double, 0.3)
+_NOISE_RATE = cython.declare(cython.double, 0.06)
+_SMOOTHING = cython.declare(cython.double, 0.2)  # s over which a velocity is taken
+_BLIND_FOR = cython.declare(cython.double, 3.0)  # s for which a change of speed lasts that laser odometry cannot see
+_MIN_SLIP = cython.declare(cython.double, 0.04)  # m/s by which wheels and scans may differ,
+_SLIP_SHARE = cython.declare(cython.double, 0.4)  # and so much of the speed
+_RADIUS = cython.declare(cython.double, 0.4)  # m; a turn counts by what it does to a point this far out
 
 
 @cython.cclass
-class Shadow:
-    """The true step is `step + bias @ step`, plus noise with the variances `noise @ (distance, angle)`."""
+class Wheels:
+    """`pace` is in m or rad a second, as the scans saw it. `slipping` are the seconds for which the wheels have said
+    otherwise, and `observed` is the share of the last scans that could tell."""
 
-    _bias: Matrix
-    _bias_covariance: Matrix[3][3]
-    _first_noise: Matrix
-    _noise: Matrix
-    _covariance: Matrix
-    _sensitivity: Matrix[3]  # of the pose's error to the bias
-    _exposure: Matrix  # covariance of each axis of that error with its row of the bias
+    pace = cython.declare(cython.double, visibility="readonly")
+    slipping = cython.declare(cython.double, visibility="readonly")
+    observed = cython.declare(cython.double, visibility="readonly")
+    _omnidirectional: cython.bint
+    _noise: Noise[3]  # forward, left and turn
+    _onsets: cython.double[2]
+    _failures: cython.double[2]  # the chances of each after the last update
+    _lag: Step
+    _reported: Step  # velocities
+    _measured: Step
+    _distance: cython.double  # since the noise was last learned
+    _angle: cython.double
 
-    def __init__(self, first_noise: Floats) -> None:
-        for i in range(3):
-            for j in range(3):
-                self._bias_covariance[i][j] = _diagonal(_BIAS_VARIANCE * (i == j))
-                self._first_noise.at[i][j] = first_noise[i, j] if j < 2 else 0
-        self._noise = self._first_noise
+    def __init__(self, omnidirectional: bool, distance_noise: cython.double, turn_noise: cython.double) -> None:
+        self._omnidirectional, self._onsets = omnidirectional, _FIRST_ONSETS
+        self._noise[0] = Noise(distance_noise**2, distance_noise**2 / 2)
+        self._noise[1] = Noise(distance_noise**2 / (1 if omnidirectional else 4), distance_noise**2 / 2)
+        self._noise[2] = Noise(turn_noise**2 / 2, turn_noise**2)
 
-    @property
-    def bias(self) -> Floats:
-        return np.array(self._bias.at)
+    def reset(self) -> None:
+        """All but what was learned."""
+        self._lag = self._reported = self._measured = Step(0, 0, 0)
+        self.pace = self.slipping = self.observed = self._distance = self._angle = 0
+        self._failures[0] = self._failures[1] = 0
 
-    def reset(self, covariance: Floats) -> None:
-        self._covariance.at = covariance.tolist()
-        self._exposure = self._sensitivity[0] = self._sensitivity[1] = self._sensitivity[2] = _diagonal(0)
+    def predict(self, motion: Motion) -> tuple:
+        """For sound odometry. Call it once for each motion."""
+        step = _step(motion[0])
+        seconds: cython.double = motion[1]
+        doubt: cython.double = motion[2]
+        distance, angle = hypot(step.x, step.y) + 1e-4, fabs(step.yaw) + 1e-4
+        self._distance += distance
+        self._angle += angle
+        variances = cython.declare(cython.double[3])
+        for k in range(3):
+            blind = doubt * doubt * _BLIND_FOR / max(seconds, 0.01) if k < 2 else 0.0
+            variances[k] = self._noise[k].per_metre * distance + self._noise[k].per_radian * angle + blind
+        # A bias is learned against smoothed motion, or noise would pass for one.
+        share = min((seconds + 0.01) / (2 * _SMOOTHING), 1.0)
+        step.y = step.y if self._omnidirectional else 0.0
+        biased = _sum(share, self._lag, share * share, step)
+        self._lag = _sum(1, _sum(1, self._lag, 1, step), -1, biased)
+        return motion[0], (variances[0], variances[1], variances[2]), (biased.x, biased.y, biased.yaw)
 
-    def expect(self, reported: tuple[cython.double, cython.double, cython.double]) -> Any:
-        """The true step's three means and three variances."""
-        step: Vector = _vector(reported)
-        mean: Vector = _times(_plus(self._bias, 1, _diagonal(1)), step)
-        variance: Vector = _times(self._noise, _amounts(step))
-        # An unknown bias errs the same way at every step, so its part of the variance grows while nothing corrects it.
-        exposed: Vector = _times(self._exposure, step)
-        for i in range(3):
-            variance.at[i] += max(2 * exposed.at[i], 0.0)
-        return mean.at[0], mean.at[1], mean.at[2], variance.at[0], variance.at[1], variance.at[2]
-
-    def learn(
-        self,
-        reported: tuple[cython.double, cython.double, cython.double],
-        heading: cython.double,
-        moved: tuple[cython.double, cython.double, cython.double],
-        upper: cython.double[::1],
-        trust: cython.double,
-    ) -> None:
-        """`moved` is the step that the particles made from that heading. `upper` is the scan's information."""
-        step: Vector = _vector(reported)
-        expected: Vector = _times(_plus(self._bias, 1, _diagonal(1)), step)
-        rotation: Matrix = _diagonal(1)
-        rotation.at[0][0] = rotation.at[1][1] = cos(heading)
-        rotation.at[0][1], rotation.at[1][0] = -sin(heading), sin(heading)
-        predicted: Matrix = self._predict(step, _times(rotation, expected), rotation)
-
-        precision: Matrix = _inverse(predicted)
-        information = cython.declare(Matrix)
-        for i in range(3):
-            for j in range(3):
-                information.at[i][j] = upper[i + j + (i > 0 and j > 0)]
-        self._covariance = _symmetric(_inverse(_plus(precision, 1, information)))
-        kept: Matrix = _product(self._covariance, precision)
-        fisher: Matrix = _symmetric(_plus(precision, -1, _product(precision, kept)))  # the covariance of the score
-
-        # The gradient of the scan's log evidence by the predicted pose: precision @ correction, but only along
-        # directions that the scan observed. Along the others a correction is sampling noise, and would pass for bias.
-        correction: Vector = _vector(
-            (moved[0] - expected.at[0], moved[1] - expected.at[1], remainder(moved[2] - expected.at[2], 2 * M_PI))
+    def predictions(self, sound: tuple, seconds: cython.double) -> tuple:
+        """For each mode. A faulty step lies somewhere between what the wheels say, and going on as just before."""
+        step, variances, biased = _step(sound[0]), _step(sound[1]), _step(sound[2])
+        coast = _sum(seconds, self._measured, 0, step) if seconds < 4 * _SMOOTHING else step
+        middle, half = _sum(0.5, step, 0.5, coast), _sum(0.5, step, -0.5, coast)
+        slip, turn = _FAULT_SHARE * min(hypot(step.x, step.y), 0.5), _FAULT_SHARE * min(fabs(step.yaw), 0.5)
+        wide = (
+            variances.x + (_MIN_FAULT + fabs(half.x) + slip) ** 2,
+            variances.y + (_MIN_FAULT + fabs(half.y) + slip / (1 if self._omnidirectional else 2)) ** 2,
+            variances.yaw + (_MIN_FAULT + fabs(half.yaw) + slip + turn) ** 2,
         )
-        observed: Matrix = _inverse(_plus(_diagonal(1), -1 / (1 + _UNOBSERVED), kept))
-        score: Vector = _times(fisher, _times(observed, _times(rotation, correction)))
-        spread: Vector = _times(predicted, score)
-        length2: cython.double = score.at[0] * spread.at[0] + score.at[1] * spread.at[1] + score.at[2] * spread.at[2]
-        damping: cython.double = min(1.0, _OUTLIER / (length2 + 1e-12))
+        backwards = (-step.x, -step.y, step.yaw), sound[1], (-biased.x, -biased.y, biased.yaw)
+        return sound, backwards, ((middle.x, middle.y, middle.yaw), wide, (0.0, 0.0, 0.0))
 
-        back: Matrix = _transposed(rotation)
-        self._learn_bias(score, fisher, trust * damping, _product(back, kept), _amounts(step))
-        self._learn_noise(_times(back, score), _product(back, _product(fisher, rotation)), damping, trust, step)
-        for i in range(3):
-            self._sensitivity[i] = _product(kept, self._sensitivity[i])
+    def transitions(self, motion: Motion) -> tuple:
+        """From each mode, the chances of each. A robot cannot change direction at speed."""
+        seconds: cython.double = motion[1]
+        change = (_step(motion[0]).x + self._measured.x * seconds) / (_ACCELERATION * seconds + 0.01)
+        slow, fail = exp(-min(change * change, 30.0)), self._onsets[1]
+        back, again = slow * self._onsets[0], (1 - fail) * slow * _STAYS_REVERSED
+        from_faulty = (1 - back - _STAYS_FAULTY, back, _STAYS_FAULTY)
+        return (1 - back - fail, back, fail), (1 - again - fail, again, fail), from_faulty
 
-    @cython.cfunc
-    def _predict(self, step: Vector, on_map: Vector, rotation: Matrix) -> Matrix:
-        """Moves the sensitivity on, and returns the pose's covariance before the scan."""
-        jacobian: Matrix = _diagonal(1)
-        jacobian.at[0][2], jacobian.at[1][2] = -on_map.at[1], on_map.at[0]
-        variance: Vector = _times(self._noise, _amounts(step))
-        scaled: Matrix = rotation
-        for k in range(3):
-            self._sensitivity[k] = _product(jacobian, self._sensitivity[k])
-            for i in range(3):
-                scaled.at[i][k] *= variance.at[k]
-                for j in range(3):
-                    self._sensitivity[k].at[i][j] += rotation.at[i][k] * step.at[j]
-        moved: Matrix = _product(jacobian, _product(self._covariance, _transposed(jacobian)))
-        return _plus(moved, 1, _product(scaled, _transposed(rotation)))
+    def observe(self, motion: Motion, moved: Pose, modes: Any, observed: cython.bint) -> None:
+        """Take in the step that the filter made of a motion, the modes' chances, and whether a scan measured it."""
+        for k in range(2):
+            chance: cython.double = modes[k + 1]
+            began = 1.0 if chance > 0.9 >= self._failures[k] else 0.0
+            self._onsets[k] = min(max(self._onsets[k] + _ONSET_RATE * (began - self._onsets[k]), 1e-5), 0.1)
+            self._failures[k] = chance
+        reported, measured = _step(motion[0]), _step(moved)
+        seconds: cython.double = motion[1]
+        if fabs(reported.x + measured.x) < fabs(reported.x) / 2:  # some encoders know no direction
+            reported.x, reported.y = -reported.x, -reported.y
+        rate = 1 / max(seconds, _SMOOTHING)
+        self._reported = _sum(1 - rate * seconds, self._reported, rate, reported)
+        self._measured = _sum(1 - rate * seconds, self._measured, rate, measured)
+        self.pace = max(hypot(self._measured.x, self._measured.y), fabs(self._measured.yaw))
+        self.observed += rate * seconds / 2 * ((1.0 if observed else 0.0) - self.observed)
+        allowed = _MIN_SLIP + _SLIP_SHARE * max(_speed(self._reported), _speed(self._measured))
+        slips: cython.bint = _speed(_sum(1, self._reported, -1, self._measured)) > allowed
+        self.slipping = self.slipping + min(seconds, 2 * _SMOOTHING) if slips else 0.0
 
-    @cython.cfunc
-    def _learn_bias(
-        self, score: Vector, fisher: Matrix, weight: cython.double, kept_in_base: Matrix, amounts: Vector
-    ) -> cython.void:
-        """The information grows by weight S' fisher S. By Woodbury's identity that takes only a 3 x 3 inverse."""
-        cross = cython.declare(Matrix[3])  # S P
-        spread: Matrix = _diagonal(0)  # S P S'
-        for k in range(3):
-            cross[k] = _diagonal(0)
-            for i in range(3):
-                cross[k] = _plus(cross[k], 1, _product(self._sensitivity[i], self._bias_covariance[i][k]))
-            spread = _plus(spread, 1, _product(cross[k], _transposed(self._sensitivity[k])))
-        left: Matrix = _inverse(_plus(_diagonal(1), weight, _product(spread, fisher)))
-        gain: Matrix = _symmetric(_product(fisher, left))
-        for k in range(3):
-            for i in range(k + 1):
-                lost: Matrix = _product(_transposed(cross[k]), _product(gain, cross[i]))
-                lost = _symmetric(lost) if i == k else lost
-                self._bias_covariance[k][i] = _plus(self._bias_covariance[k][i], -weight, lost)
-                self._bias_covariance[i][k] = _transposed(self._bias_covariance[k][i])
-            after: Matrix = _product(left, cross[k])
-            change: Vector = _times(_transposed(after), score)
-            after = _product(kept_in_base, after)
-            for j in range(3):
-                self._bias.at[k][j] += weight * change.at[j]
-                self._exposure.at[k][j] = after.at[k][j]
-                if self._bias_covariance[k][k].at[j][j] < _BIAS_VARIANCE:
-                    self._bias_covariance[k][k].at[j][j] += _BIAS_DRIFT * (amounts.at[0] + amounts.at[1])
+    def learn_noise(self, ratios: Any) -> None:
+        """A step of expectation maximization, by the squared errors since the last call over those expected.
 
-    @cython.cfunc
-    def _learn_noise(
-        self, score: Vector, fisher: Matrix, damping: cython.double, trust: cython.double, step: Vector
-    ) -> cython.void:
-        """Gradient ascent on the evidence. The score and its covariance are in the base frame."""
-        amounts: Vector = _amounts(step)
-        for i in range(3):
-            excess: cython.double = _NOISE_MARGIN * damping * score.at[i] ** 2 - fisher.at[i][i]
-            for j in range(2):
-                noise, first = self._noise.at[i][j], self._first_noise.at[i][j]
-                noise *= exp(min(max(trust * _NOISE_RATE * noise * amounts.at[j] * excess, -0.2), 0.2))
-                self._noise.at[i][j] = min(max(noise, _LEAST_NOISE * first), _MOST_NOISE * first)
+        With None, that stretch is passed over.
+        """
+        for k in range(3 if ratios is not None and self._distance + self._angle > 0.05 else 0):
+            noise = cython.address(self._noise[k])
+            ratio: cython.double = ratios[k]
+            by_distance, by_angle = noise.per_metre * self._distance, noise.per_radian * self._angle
+            change = _NOISE_RATE * (min(ratio, 12.0) - 1) / (by_distance + by_angle)
+            noise.per_metre = min(max(noise.per_metre * exp(change * by_distance), _MIN_NOISE**2), _MAX_NOISE**2)
+            noise.per_radian = min(max(noise.per_radian * exp(change * by_angle), _MIN_NOISE**2), _MAX_NOISE**2)
+        self._distance = self._angle = 0
+
+
+@cython.cfunc
+def _step(values: Any) -> Step:
+    out = cython.declare(Step)
+    out.x, out.y, out.yaw = values
+    return out
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _sum(a: cython.double, first: Step, b: cython.double, second: Step) -> Step:
+    return Step(a * first.x + b * second.x, a * first.y + b * second.y, a * first.yaw + b * second.yaw)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _speed(velocity: Step) -> cython.double:
+    return sqrt(velocity.x**2 + velocity.y**2 + (_RADIUS * velocity.yaw) ** 2)

@@ -12,6 +12,7 @@ from nav2_msgs.srv import SetInitialPose
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.msg import Odometry
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Empty, Trigger
 from tf2_msgs.msg import TFMessage
@@ -21,6 +22,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localization
+from estimator_nodes.localization.saved_pose import FLOOR_FILES
 from estimator_nodes.localization.session import Session
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid import OccupancyGrid
@@ -61,6 +63,7 @@ class LocalizerNode(LifecycleNode):
         self._active = False
         self._kept: Localization | None = None  # across a clean-up
         self._last_pose: tuple[float, Any] = (0.0, None)
+        self._started_on = ""
         self._bond = Bond(self)
         self._footprint = Footprint()
         self._refusal = ""
@@ -85,9 +88,12 @@ class LocalizerNode(LifecycleNode):
 
     def on_configure(self, _: Any) -> TransitionCallbackReturn:
         try:
+            parameters = self._settings.value
+            self._started_on = parameters.map_file if self._kept is None else self._started_on
             session = Session(
-                self._settings.value, None if self._settings.value.always_reset_initial_pose else self._kept
+                parameters, None if parameters.always_reset_initial_pose else self._kept, self._started_on
             )
+            self._show_floor(session)
             self._connect(session, session.parameters)
         except EstimatorError as error:
             self._refusal = str(error)
@@ -142,6 +148,13 @@ class LocalizerNode(LifecycleNode):
                 self._session.set_parameters(before)
                 raise
 
+    def _show_floor(self, session: Session) -> None:
+        """A saved pose brings its floor back. The navigator learns of that from our parameters."""
+        wanted = {name: getattr(session.parameters, name) for name in FLOOR_FILES}
+        if any(value != getattr(self._settings.value, name) for name, value in wanted.items()):
+            self.get_logger().info(f"the robot is on the floor of {wanted['map_file']}.")
+            self.set_parameters_atomically([Parameter(name, value=value) for name, value in wanted.items()])
+
     def _connect(self, session: Session, parameters: LocalizerParameters) -> None:
         check_topic(parameters.map_topic)
         map_topic = "" if parameters.map_file else parameters.map_topic
@@ -182,6 +195,8 @@ class LocalizerNode(LifecycleNode):
         for result, stamp in session.results():
             if self._active and session.localizer is not None:
                 self._localized_at = time.monotonic()
+                if session.parameters.map_file != self._settings.value.map_file:
+                    self._show_floor(session)
                 self._outputs.publish(result, stamp, session.localizer.filter, session.parameters)
                 if session.feed.echoes_odometry:
                     self._outputs.publish_odometry(
@@ -282,6 +297,11 @@ class LocalizerNode(LifecycleNode):
         values["position sigma (m)"] = f"{last.covariance[:2, :2].trace() ** 0.5:.3f}"
         if session.localizer.fault:
             return Finding(ERROR, session.localizer.fault, values)
+        if session.doubts_floor:
+            cure = "Drive on, or give a 2D Pose Estimate if the map shown is the right one."
+            return Finding(
+                WARN, f"searching: the saved pose and the initial pose are on different floors. {cure}", values
+            )
         if session.save_problem and last.state is State.TRACKING:
             return Finding(WARN, session.save_problem, values)
         if findings and last.state is State.TRACKING:

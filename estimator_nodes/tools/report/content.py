@@ -75,7 +75,7 @@ def _moment(moment: Moment, start: float) -> dict[str, Any]:
         "state": result.state.value,
         "points": _packed(moment.points),
         "labels": _packed(moment.labels),
-        "rivals": _rounded([[*pose, share] for pose, share in moment.rivals]),
+        "alternatives": _rounded([[*pose, share] for pose, share in moment.alternatives]),
         "leaves": {door.name: _rounded(door.leaf(angle)) for door, angle, *_ in moment.doors},
         "doing": moment.doing[:200],
     }

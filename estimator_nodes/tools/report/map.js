@@ -5,7 +5,7 @@ const STATE_COLOURS = { tracking: "#0072b2", searching: "#e69f00", lost: "#cc00a
 const READINGS = ["on a wall", "new thing", "through a wall", "in unmapped space"]; // by their labels
 const LAYERS = {
   "on a wall": "#009e73", "new thing": "#e69f00", "through a wall": "#e0201b", "in unmapped space": "#8a8f98",
-  "path": "#0072b2", "reference": "#b5a642", "95 % ellipse": "#0072b2", "rival places": "#cc00aa", "doors": "#8c510a",
+  "path": "#0072b2", "reference": "#b5a642", "95 % ellipse": "#0072b2", "other hypotheses": "#cc00aa", "doors": "#8c510a",
   "come since mapping": "#9b7fe8", "gone since mapping": "#56c8e9",
 };
 
@@ -40,7 +40,7 @@ class MapView {
   layers() {
     const { moments, changes, doors, reference } = this.content;
     const has = {
-      "reference": reference.t.length, "doors": doors.length, "rival places": moments.some((one) => one.rivals.length),
+      "reference": reference.t.length, "doors": doors.length, "other hypotheses": moments.some((one) => one.alternatives.length),
       "come since mapping": changes.length, "gone since mapping": changes.length,
     };
     return Object.keys(LAYERS).filter((name) => has[name] ?? true);
@@ -124,9 +124,9 @@ class MapView {
     const points = pairs(unpack(moment.points, Int16Array)).map(([x, y]) => placed(moment.pose, [x / 100, y / 100]));
     READINGS.forEach((name, label) => this.layer(name, () => this.dots(points.filter((_, k) => labels[k] === label), 4)));
     this.layer("95 % ellipse", () => this.drawEllipse());
-    this.layer("rival places", () => moment.rivals.forEach((rival) => {
-      const [u, v] = this.arrow(rival, 8);
-      pen.fillText(rival[3] < 0.01 ? "<1 %" : `${Math.round(100 * rival[3])} %`, u + 10, v - 6);
+    this.layer("other hypotheses", () => moment.alternatives.forEach((other) => {
+      const [u, v] = this.arrow(other, 8);
+      pen.fillText(other[3] < 0.01 ? "<1 %" : `${Math.round(100 * other[3])} %`, u + 10, v - 6);
     }));
     pen.fillStyle = STATE_COLOURS[moment.state];
     this.arrow(moment.pose, 12);

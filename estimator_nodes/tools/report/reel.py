@@ -13,16 +13,16 @@ from estimator_nodes.arrays import Array
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.localizer import Localization
-from estimator_nodes.localization.models import sight
+from estimator_nodes.maps._raycast_kernel import Ending, RayCaster
 from estimator_nodes.maps.grid import FREE, OCCUPIED, OccupancyGrid
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.perception.points import Points, SensorFault
 from estimator_nodes.tools.run_log import EvenSample
 
 WALL, NEW, THROUGH, UNMAPPED = range(4)  # how a reading was explained
-_EXPLAINED = np.full(7, THROUGH, np.uint8)
-_EXPLAINED[[sight.ON_WALL, sight.SHORT, sight.UNMAPPED]] = WALL, NEW, UNMAPPED
-_MOST_MOMENTS, _MOST_TURNS, _MOST_POINTS, _MOST_RIVALS, _MOST_DOORS = 4000, 300, 240, 8, 4
+_EXPLAINED = np.full(len(Ending), THROUGH, np.uint8)
+_EXPLAINED[[Ending.ON_WALL, Ending.SHORT, Ending.UNMAPPED]] = WALL, NEW, UNMAPPED
+_MOST_MOMENTS, _MOST_TURNS, _MOST_POINTS, _MAX_ALTERNATIVES, _MOST_DOORS = 4000, 300, 240, 8, 4
 _MOST_PICTURES, _MOST_CHANGED = 24, 20_000  # of what has changed, and cells in each
 _CELLS_DRAWN = 4e7  # in all pictures that are kept
 _PICTURE_SECONDS = 5.0
@@ -35,7 +35,7 @@ class Moment(NamedTuple):
     result: Localization
     points: Array
     labels: Array
-    rivals: Sequence[tuple[Pose, float]]
+    alternatives: Sequence[tuple[Pose, float]]
     doors: Sequence[DoorEstimate]
     doing: str
 
@@ -52,7 +52,7 @@ class Reel:
     """Moments are spread evenly over the run, and there is one more wherever the state changed."""
 
     def __init__(self, surfaces: Surfaces, grid: OccupancyGrid) -> None:
-        self._surfaces, self.grid = surfaces, grid
+        self._surfaces, self._rays, self.grid = surfaces, RayCaster(surfaces), grid
         self._even, self._turns = EvenSample[Moment](_MOST_MOMENTS), list[Moment]()
         self._pictures = EvenSample[Changed | None](int(np.clip(_CELLS_DRAWN / grid.cells.size, 2, _MOST_PICTURES)))
         self._last: Localization | None = None
@@ -71,11 +71,11 @@ class Reel:
         self,
         result: Localization,
         points: Callable[[], Points],
-        rivals: Callable[[], Sequence[tuple[Pose, float]]] = list,
+        alternatives: Callable[[], Sequence[tuple[Pose, float]]] = list,
         doors: Sequence[DoorEstimate] = (),
         doing: str = "",
     ) -> None:
-        make = partial(self._moment, result, points, rivals, doors, doing)
+        make = partial(self._moment, result, points, alternatives, doors, doing)
         self._even.offer(make)
         if self._last and result.state is not self._last.state and len(self._turns) < _MOST_TURNS:
             self._turns.append(make())
@@ -94,7 +94,7 @@ class Reel:
         self,
         result: Localization,
         look: Callable[[], Points],
-        rivals: Callable[[], Sequence[tuple[Pose, float]]],
+        alternatives: Callable[[], Sequence[tuple[Pose, float]]],
         doors: Sequence[DoorEstimate],
         doing: str,
     ) -> Moment:
@@ -103,10 +103,10 @@ class Reel:
         except SensorFault:
             points = Points(np.empty((0, 4)))
         tolerance = (max(_NEAR_WALL, 2 * self.grid.resolution), 0.005 + points.cone / 4)
-        labels = _EXPLAINED[sight.label_readings(self._surfaces, result.map_from_base, points, tolerance)]
+        labels = _EXPLAINED[self._rays.endings(result.map_from_base, points, tolerance)]
         centimetres = np.clip(np.rint(100 * points.xy), -32767, 32767).astype("<i2")
         near = [door for door in doors if door.near][:_MOST_DOORS]
-        return Moment(result, centimetres, labels, rivals()[:_MOST_RIVALS], near, doing)
+        return Moment(result, centimetres, labels, alternatives()[:_MAX_ALTERNATIVES], near, doing)
 
     def _changed(self, stamp: float, current: Callable[[], OccupancyGrid | None]) -> Changed | None:
         if (now := current()) is None:

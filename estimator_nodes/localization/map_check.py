@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.auto.chart import Chart
-from estimator_nodes.localization.auto.evidence import Condition
-from estimator_nodes.localization.auto.places import BASIN
-from estimator_nodes.localization.auto.view import look_at
+from estimator_nodes.localization.auto.search import FINEST_CELL
 from estimator_nodes.localization.dml.filter import Dml, DmlParameters
 from estimator_nodes.localization.filter import STILL, Estimate, Motion, State
+from estimator_nodes.localization.models.beam import BeamModel, Condition
+from estimator_nodes.localization.models.verification import BASIN
 from estimator_nodes.perception.points import Points
+from estimator_nodes.registration.matcher import Features, match
 
 _SAMPLES, _FIRST_SPACING, _SPARSER = 4, 1.0, 8.0  # scans in a round; m between them; and that over the last round's
 _FITS, _BETTER, _HOPELESS = 0.7, 0.2, 0.45  # shares of a scan on walls
@@ -45,11 +45,11 @@ class _Trial(NamedTuple):
     poses: list[Pose]
 
 
-class MapDoubts:
+class MapCheck:
     """It tries a few scans from the first metres, and ever more seldom after that, on the executor if there is one."""
 
-    def __init__(self, chart: Chart, parameters: DmlParameters, executor: Executor | None) -> None:
-        self._chart, self._parameters, self._executor = chart, parameters, executor
+    def __init__(self, beams: BeamModel, parameters: DmlParameters, executor: Executor | None) -> None:
+        self._beams, self._parameters, self._executor = beams, parameters, executor
         self._samples: list[tuple[Points, Estimate, Pose]] = []  # each with the step from the one before
         self._spacing, self._way, self._asked = _FIRST_SPACING, 0.0, False
         self._step = Pose()
@@ -124,22 +124,23 @@ class MapDoubts:
         return _Trial(float(np.mean(shares)), scale, poses)
 
     def _fit(self, points: Points, pose: Pose) -> tuple[float, Pose]:
-        sight = look_at(points)
-        fit = self._chart.fit(sight, pose, BASIN, Condition())
-        counts = self._chart.count(sight, fit)
-        return (counts.on - counts.through) / (sight.units + 1), fit.pose
+        scan = Features(points)
+        pose = match(self._beams.target, scan, pose, BASIN, Condition().shares).pose
+        counts = self._beams.count(scan, pose)
+        return (counts.on - counts.through) / (scan.weight + 1), pose
 
     @cached_property
     def _dml(self) -> Dml:
-        return Dml(self._chart.surfaces, dataclasses.replace(self._parameters, finest_cell=0.16))
+        return Dml(self._beams, dataclasses.replace(self._parameters, finest_cell=FINEST_CELL))
 
 
 def _is_a_drive(trial: _Trial, samples: list[tuple[Points, Estimate, Pose]]) -> bool:
-    """Each scan alone may fit some room by luck. Then their poses do not follow each other as the odometry has it."""
-    kept = 0
+    """Each scan alone may fit some room by luck, as between glass fronts with walls behind them. Then their poses do
+    not follow each other as the odometry has it at this scale, or do so no better than at the map's own."""
+    kept, scale = 0, trial.scale
     for before, after, (_, _, step) in zip(trial.poses, trial.poses[1:], samples[1:], strict=False):
-        miss = (before @ Pose(trial.scale * step.x, trial.scale * step.y, step.yaw)).step_to(after)
-        kept += miss.distance < _ASTRAY * trial.scale * max(step.distance, 1)
+        miss = (before @ Pose(scale * step.x, scale * step.y, step.yaw)).step_to(after).distance
+        kept += miss < min(_ASTRAY * scale * max(step.distance, 1), (before @ step).step_to(after).distance)
     return kept >= _SAMPLES - 2
 
 

@@ -1,0 +1,1 @@
+"""Scan matching: features, what they are matched to, and the one matcher."""
