@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.maps.door_learning.doors import learn
-from estimator_nodes.maps.door_learning.views import View
+from estimator_nodes.mapping.doors.learning import learn
+from estimator_nodes.mapping.doors.views import View
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.maps.vector_map import VectorMap

@@ -16,6 +16,7 @@ from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.perception.points import Points
 from estimator_nodes.registration._submap_kernel import Submap
+from estimator_nodes.registration.least_squares import Residuals, gauss_newton_step
 from estimator_nodes.registration.map_target import MapTarget
 from estimator_nodes.registration.matcher import SCAN_SHARES, Features, match, match_modes, residuals
 from estimator_nodes.simulation import office
@@ -138,3 +139,11 @@ def test_a_surface_that_is_seen_through_costs_its_own_length_and_a_door_nothing(
     assert through == pytest.approx(2 / 0.6, rel=0.25) and on + through == pytest.approx(scan.weight, rel=0.05)
     surfaces.mark_swings(np.array([[2, 0, 1.2]]))
     assert BeamModel(MapTarget(surfaces)).count(scan, Pose()).through == 0
+
+
+def test_a_robust_step_finds_the_line_that_the_inliers_give():
+    rng = np.random.default_rng(0)
+    design = np.column_stack([rng.uniform(0, 1, 60), np.ones(60)])
+    values = design @ (0.01, -0.005) + rng.normal(0, 0.002, 60) + np.r_[np.zeros(50), rng.uniform(0.1, 1, 10)]
+    expected = np.linalg.lstsq(design[:50], values[:50], rcond=None)[0]
+    assert gauss_newton_step([Residuals(design, -values, 0.01, (0.8, 0.0))]) == pytest.approx(expected, abs=1e-4)

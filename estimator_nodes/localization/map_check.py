@@ -85,6 +85,8 @@ class MapCheck:
             ]
             lead = self._anywhere(mirrored, 1.0).share - max(as_is.share, self._anywhere(scans, 1.0).share)
             return Verdict(mirrored=lead > 0 if abs(lead) > _BETTER / 4 else None)
+        if all(self._is_as_mapped(points, estimate) for points, estimate, _ in samples):
+            return Verdict()
         if as_is.share < _FITS:
             best = self._refined(scans, as_is, _FINE)
         scales = _COARSE
@@ -100,6 +102,11 @@ class MapCheck:
                     break
         needed = max(_FITS, max(as_is, self._at(scans, 1.0, best.poses)).share + _BETTER)
         return Verdict(float(best.scale) if best.share > needed and _is_a_drive(best, samples) else 1.0)
+
+    def _is_as_mapped(self, points: Points, estimate: Estimate) -> bool:
+        """Whatever people hide."""
+        counts = self._beams.count(Features(points), estimate.pose)
+        return estimate.state is State.TRACKING and counts.on > _FITS * sum(counts)
 
     def _refined(self, scans: list[Points], trial: _Trial, factors: Iterable[float]) -> _Trial:
         for steps in (factors, (1.01, 0.99)):

@@ -30,7 +30,7 @@ cdef class Match:
     cdef Vector start, shift, gradient
     cdef Matrix hessian, prior, shear
     cdef readonly double log_likelihood, score, strain, inliers, displaced, paired, fixed_segments, segments
-    cdef readonly double offset, scatter, peak
+    cdef readonly double offset, peak
     cdef readonly bint degenerate
     cdef int _linearize(self, Target target, Features scan, double on, double moved, Matrix blur, Residual* out) noexcept
     cdef Matrix _posterior(self) noexcept

@@ -44,6 +44,9 @@ _LEVER2 = cython.declare(cython.double, 4.0**2)  # m^2; a heading counts by what
 _MAX_STEPS = cython.declare(cython.int, 12)
 _new = tuple.__new__
 
+# The chances that a sample is on its surface, on a moved one, and an outlier; and its residual's weight by them.
+Mixture = cython.struct(on=cython.double, moved=cython.double, outlier=cython.double, precision=cython.double)
+
 
 @cython.cclass
 class Target:
@@ -103,8 +106,8 @@ class Match:
     integrated over the prior, by Laplace's method. `strain` is the squared Mahalanobis length of the correction.
 
     In effective measurements: `paired` have a surface, `inliers` lie on it, and `displaced` just off it. `peak` is the
-    score of a typical inlier. `offset` and `scatter` sum the inliers' residuals, and their squares over the
-    variances. `segments` are the separate things that fit, of which `fixed_segments` are not marked as movable.
+    score of a typical inlier. `offset` sums the inliers' residuals. `segments` are the separate things that fit, of
+    which `fixed_segments` are not marked as movable.
     """
 
     @staticmethod
@@ -187,7 +190,7 @@ class Match:
         mx: cython.double
         my: cython.double
         in_segment = fixed_in_segment = 0.0
-        self.score = self.inliers = self.displaced = self.paired = self.offset = self.scatter = 0
+        self.score = self.inliers = self.displaced = self.paired = self.offset = 0
         self.segments = self.fixed_segments = 0
         for index in range(scan.count):
             if not target.pair(scan, index, pose, c, s, gate, cython.address(surface)):
@@ -206,15 +209,15 @@ class Match:
             across = nx * surface.x + ny * surface.y - (target.depth if has_normal or on_line else 0.0)
             square = across**2 + max(fabs(nx * surface.y - ny * surface.x) - surface.half_length, 0.0) ** 2
             variance = target.variance(scan, index) + (dot(jacobian, times(blur, jacobian)) if spread else 0.0)
-            narrow, wide = 1 / variance, 1 / (variance + _MOVED2)
-            as_mapped = 0.0 if surface.movable else on * _density(square, narrow)
-            as_moved = (moved + on * surface.movable) * _density(square, wide)
-            share = 1 / (1 + as_mapped + as_moved)
+            if surface.movable:
+                mixture = _mixture(square, variance, 0, on + moved)
+            else:
+                mixture = _mixture(square, variance, on, moved)
             if not sample.moving:
-                weight = target.gain * sample.weight * (as_mapped * narrow + as_moved * wide) * share
+                weight = target.gain * sample.weight * mixture.precision
                 out[count].sample, out[count].value, out[count].weight = index, across, weight
                 out[count].jacobian = jacobian
-                vouches: cython.double = shows_shape if spread or surface.movable or as_mapped > as_moved else 0
+                vouches: cython.double = shows_shape if spread or surface.movable or mixture.on > mixture.moved else 0
                 out[count].witness = _jacobian(sample, c, s, vouches * mx, vouches * my)
                 count += 1
                 if sample.shape == POST and not on_line:
@@ -223,16 +226,15 @@ class Match:
                     out[count].witness = _jacobian(sample, c, s, -vouches * ny, vouches * nx)
                     count += 1
             if not spread:
-                inlier = sample.weight * as_mapped * share
-                self.score -= sample.weight * logf(share)
+                inlier = sample.weight * mixture.on
+                self.score -= sample.weight * logf(mixture.outlier)
                 self.paired += sample.weight
                 self.inliers += inlier
-                self.displaced += sample.weight * as_moved * share
+                self.displaced += sample.weight * mixture.moved
                 self.offset += inlier * across * has_normal
-                self.scatter += inlier * square * narrow
                 if sample.segment != segment:
                     segment, in_segment, fixed_in_segment = sample.segment, 0.0, 0.0
-                fits = shows_shape * (sample.weight * as_moved * share if surface.movable else inlier)
+                fits = shows_shape * (sample.weight * mixture.moved if surface.movable else inlier)
                 self.segments += _things(in_segment + fits) - _things(in_segment)
                 self.fixed_segments += _things(fixed_in_segment + shows_shape * inlier) - _things(fixed_in_segment)
                 in_segment, fixed_in_segment = in_segment + fits, fixed_in_segment + shows_shape * inlier
@@ -284,6 +286,27 @@ def residuals(target: Target, scan: Features, pose: Pose, shares: tuple) -> tupl
         rows[i, 2], rows[i, 3], rows[i, 4] = found[i].jacobian.at[0], found[i].jacobian.at[1], found[i].jacobian.at[2]
         rows[i, 5], rows[i, 6] = found[i].value, found[i].weight
     return array[:, :2], array[:, 2:5], array[:, 5], array[:, 6]
+
+
+def robust_weights(values: cython.double[:], variances: cython.double[:], shares: tuple) -> Floats:
+    """The weight of each residual in a Gauss-Newton step."""
+    array = np.empty(values.shape[0])
+    out: cython.double[::1] = array
+    on, moved = _odds(shares[0], shares[1])
+    for i in range(values.shape[0]):
+        out[i] = _mixture(values[i] ** 2, variances[i], on, moved).precision
+    return array
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _mixture(square: cython.double, variance: cython.double, on: cython.double, moved: cython.double) -> Mixture:
+    """The noise model of a squared residual. `on` and `moved` are the odds of each against an outlier."""
+    narrow, wide = 1 / variance, 1 / (variance + _MOVED2)
+    on, moved = on * _density(square, narrow), moved * _density(square, wide)
+    share = 1 / (1 + on + moved)
+    return Mixture(on * share, moved * share, share, (on * narrow + moved * wide) * share)
 
 
 @cython.cfunc

@@ -23,9 +23,9 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import Motion
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
-from estimator_nodes.maps.door_learning.doors import Learned, learn
-from estimator_nodes.maps.door_learning.handle import HEIGHTS, agreed, lever_in
-from estimator_nodes.maps.door_learning.views import View
+from estimator_nodes.mapping.doors.handle import HEIGHTS, agreed, lever_in
+from estimator_nodes.mapping.doors.learning import Learned, learn
+from estimator_nodes.mapping.doors.views import View
 from estimator_nodes.maps.doors import Door
 from estimator_nodes.maps.doors_file import save_doors
 from estimator_nodes.maps.grid import OccupancyGrid

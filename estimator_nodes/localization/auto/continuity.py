@@ -6,31 +6,43 @@ which, since buildings repeat themselves. A drive can: a look-alike soon needs a
 
 from __future__ import annotations
 
-from estimator_nodes.localization.models.beam import Counts
+from estimator_nodes.localization.auto.hypothesis import Hypothesis
 from estimator_nodes.localization.models.keyframes import Keyframe
 from estimator_nodes.localization.models.verification import HOPELESS
 
-_VIEWS = 2.8  # new views in a row that the other place must fit as mapped
-_POOR, _GOOD = 0.82, 0.92  # shares of mapped surfaces that are there, at which a view counts nothing and in full
+_VIEWS = 2.2  # new views in a row that the other place must fit as mapped
+_REFUTED = 3 * HOPELESS  # nats against the followed pose in a row, which end the matter too
+_POOR, _GOOD = 0.82, 0.92  # shares of a scan on mapped surfaces, at which a view counts nothing and in full
 _AT_REST, _WAITING = 0.02, 0.25  # a keyframe with less novelty than the first counts for the second
+_MARGIN = 1.0  # nats by which the followed pose is kept ahead
 
 
 class Continuity:
-    """While it `holds`, no other place is likelier than the followed one, however much better it has fitted."""
+    """It lends the followed pose the weight to stay likeliest. The loan is called in if the other place proves itself,
+    and written off if it does not."""
 
     def __init__(self) -> None:
-        self._views = self._against = 0.0
+        self._views = self._against = self._lent = 0.0
 
     @property
-    def holds(self) -> bool:
-        return self._views < _VIEWS and self._against < HOPELESS
+    def is_lending(self) -> bool:
+        return self._lent > 0
 
-    def update(self, frame: Keyframe, evidence: float, other: Counts | None, verified: bool) -> None:
-        """`evidence` is that for the followed pose. At rest no new view comes to verify an initial pose, so time does."""
-        self._against = max(self._against - evidence, 0.0)
+    def update(self, frame: Keyframe, followed: Hypothesis, other: Hypothesis | None, verified: bool) -> None:
+        """A view that leaves a direction open proves nothing, since any corridor fits it. At rest no new view comes
+        to settle a doubt about an initial pose, so time does."""
+        self._against = max(self._against - followed.evidence, 0.0)
         if other is None:
-            self._views = 0.0
-        elif seen := other.on + other.short + other.through:
+            self._views = self._lent = 0.0
+        elif other.match is not None and (seen := sum(other.counts) - other.counts.near):
             views = frame.novelty if verified or frame.novelty > _AT_REST else _WAITING
-            self._views += views * min((other.on / seen - _POOR) / (_GOOD - _POOR), 1.0)
-            self._views = min(max(self._views, 0.0), 2 * _VIEWS)
+            worth = min((other.counts.on / seen - _POOR) / (_GOOD - _POOR), float(not other.match.degenerate))
+            self._views = min(max(self._views + views * worth, 0.0), 2 * _VIEWS)
+            self._lent *= self._views > 0 or other.evidence > followed.evidence
+
+    def loan(self, lead: float) -> float:
+        """The nats to add to the followed pose, when another place leads it so."""
+        holds = self._views < _VIEWS and self._against < _REFUTED
+        nats = max(lead + _MARGIN, 0.0) if holds else -self._lent
+        self._lent += nats
+        return nats

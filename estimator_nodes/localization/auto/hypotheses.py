@@ -47,6 +47,8 @@ class Record:
     reference: float
     score: float
     excused: float
+    followed: bool
+    moved: float
     normalizer: float = 0.0
 
     def gain(self, evidence: float, changed: float = 0.0, found: Match | None = None) -> float:
@@ -55,26 +57,28 @@ class Record:
         Its lead or lag counts only beyond what the map's errors could explain, or a change to the building. Beside
         the leader those errors are the same for both, and where all is as mapped, so does how closely each fits.
         """
+        changed = max(changed, min(2 * self.moved, 1.0))
         amount, lead = self.frame.novelty * self.frame.scan.weight, evidence - self.reference
         noise, excused = amount * (CHANGE_NOISE - MAP_NOISE) / 2 * changed, self.excused * changed
         if found and same_place(found.pose, self.expected.pose):
             evidence += (1 - changed) * MATCH_POWER * self.frame.novelty * (found.score - self.score)
         else:
             noise, excused = noise + amount * MAP_NOISE, self.excused
-        return evidence - min(max(lead, -noise), max(noise, excused)) - self.normalizer
+        least = amount * MAP_NOISE if self.followed else noise
+        return evidence - min(max(lead, -min(noise, least)), max(noise, excused)) - self.normalizer
 
 
 class Hypotheses:
     """`all` is never empty, and begins with the likeliest. Until one `is_placed`, that is a stand-in with no weight.
 
-    `none` is the log of the weight of "none of these", and `none_chance` its chance. The leader is `verified` from
+    `none` is the log of the weight of "none of these". The leader is `verified` from
     when it is first sure, until the robot may have been carried off.
     """
 
     def __init__(self, beams: BeamModel, start: Estimate | None) -> None:
         self._beams, self.is_placed, self.verified = beams, start is not None, False
         self.all = [_hypothesis_at(start) if start else Hypothesis(Kalman(), Pose(), np.zeros((3, 3)), NEVER)]
-        self.none, self.none_chance = WRONG_START if start else 0.0, 1.0
+        self.none = WRONG_START if start else 0.0
         self.history: deque[Record] = deque(maxlen=_MAX_HISTORY)
         self._continuity = Continuity()
 
@@ -113,7 +117,7 @@ class Hypotheses:
             child.log_weight += stayed + record.gain(child.evidence, child.condition.changed, child.match)
         if followed := self._heaviest(followed=True):
             other = self._heaviest(followed=False)
-            self._continuity.update(frame, followed.evidence, other.counts if other else None, self.verified)
+            self._continuity.update(frame, followed, other, self.verified)
         self._tidy()
 
     def begin_keyframe(self, drift: Triple) -> None:
@@ -122,7 +126,7 @@ class Hypotheses:
 
     def admit(self, newcomers: Iterable[Hypothesis]) -> None:
         """One that is already known only lends its weight, if that is greater."""
-        slipped = self.leader.followed and self.leader.log_weight > SUSPECT
+        slipped = self.leader.followed and not self._continuity.is_lending
         for new in newcomers:
             if known := self.find(new.pose, new.covariance):
                 known.log_weight = max(known.log_weight, new.log_weight)
@@ -150,7 +154,16 @@ class Hypotheses:
         expected = Estimate(pose if self.is_placed else _NOWHERE, covariance)
         reference, score = first.evidence * self.is_placed, first.match.score
         return Record(
-            frame, first.motion, expected, anywhere, nearby, reference, score, frame.novelty * excused * self.verified
+            frame,
+            first.motion,
+            expected,
+            anywhere,
+            nearby,
+            reference,
+            score,
+            frame.novelty * excused * self.verified,
+            first.followed,
+            first.condition.moved * self.is_placed,
         )
 
     def _heaviest(self, followed: bool) -> Hypothesis | None:
@@ -162,34 +175,28 @@ class Hypotheses:
 
     def _tidy(self) -> None:
         """Merge, normalize, sort and prune."""
-        if len(self.all) == 1:  # as it mostly is
-            total = log_sum(self.none, (leader := self.all[0]).log_weight)
-            self.none, leader.log_weight = self.none - total, max(leader.log_weight - total, NEVER)
-            self.none_chance, leader.chance = math.exp(self.none), math.exp(leader.log_weight)
-            self.history[-1].normalizer += total
-            return
-        self.all, unmerged = [], sorted(self.all, key=lambda one: -one.log_weight)
-        for one in unmerged:
-            if twin := next((other for other in self.all if other.is_at(one.pose, one.covariance)), None):
-                twin.absorb(one)
-            else:
-                self.all.append(one)
-        total = log_sum(self.none, *(one.log_weight for one in self.all))
+        if len(self.all) > 1:
+            self._merge()
+        if (followed := self._heaviest(followed=True)) and (other := self._heaviest(followed=False)):
+            loan = self._continuity.loan(other.log_weight - followed.log_weight)
+            for one in self.all:
+                one.log_weight += loan * one.followed
+        total = log_sum(self.none, *[one.log_weight for one in self.all])
         self.none -= total
         self.history[-1].normalizer += total
         for one in self.all:
             one.log_weight = max(one.log_weight - total, NEVER)
-        followed, other, owed = self._heaviest(followed=True), self._heaviest(followed=False), 0.0
-        if followed and other and self._continuity.holds:
-            owed = max(other.log_weight - followed.log_weight + 1, 0.0)
-        logs = [one.log_weight + owed * one.followed for one in self.all]
-        total = log_sum(self.none, *logs)
-        self.none_chance = math.exp(self.none - total)
-        for one, log in zip(self.all, logs, strict=True):
-            one.chance = math.exp(log - total)
-        leader, *others = sorted(self.all, key=lambda one: -one.chance)
-        others = [one for one in others if one.log_weight > -HOPELESS or one.chance > math.exp(-HOPELESS)]
-        self.all = [leader, *others][:_MAX_HYPOTHESES]
+        if len(self.all) > 1:
+            leader, *others = sorted(self.all, key=lambda one: -one.log_weight)
+            self.all = [leader, *(one for one in others if one.log_weight > -HOPELESS)][:_MAX_HYPOTHESES]
+
+    def _merge(self) -> None:
+        self.all, unmerged = [], sorted(self.all, key=lambda one: -one.log_weight)
+        for one in unmerged:
+            if twin := self.find(one.pose, one.covariance):
+                twin.absorb(one)
+            else:
+                self.all.append(one)
 
 
 def _hypothesis_at(start: Estimate) -> Hypothesis:

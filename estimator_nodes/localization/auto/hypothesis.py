@@ -40,7 +40,10 @@ class Hypothesis:
     counts: Counts = Counts()
     motion: MotionHypothesis | None = None
     match: Match | None = None
-    chance: float = 1.0
+
+    @property
+    def chance(self) -> float:
+        return math.exp(self.log_weight)
 
     def is_at(self, pose: Pose, covariance: Floats) -> bool:
         """Whether each lies well within the other's uncertainty."""
@@ -79,7 +82,7 @@ class Hypothesis:
     ) -> Hypothesis:
         counts = beams.count(frame.scan, found.pose)
         condition, evidence = self.condition.after(counts, frame.novelty)
-        new = min(frame.novelty + (found.strain / _SURPRISE) ** 2, 1.0)
+        new = min(frame.novelty + (1 - condition.moved) * (found.strain / _SURPRISE) ** 2, 1.0)
         kalman.correct(found.with_common_error(common_error(found, condition)).tempered(new, _AT_ONCE))
         evidence += frame.novelty * heavy_tail(found.strain)
         weight, modes, (pose, covariance) = self.log_weight + share, _ONLY[motion.mode], kalman.pose()

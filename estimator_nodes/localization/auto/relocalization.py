@@ -109,7 +109,7 @@ class Relocalization:
             )
         self._unproposed = self.search.report(proposals.peaks, weights)
         belief.admit(newcomers)
-        self._futile = (self._futile + 1) * (belief.none_chance > 0.5 or belief.verified or belief.leader.followed)
+        self._futile = (self._futile + 1) * (belief.none > math.log(0.5) or belief.verified or belief.leader.followed)
         if self._futile >= _FUTILE:
             self._end_search()
             self._pause, self._next_pause = self._next_pause, min(2 * self._next_pause, _MAX_PAUSE)
@@ -122,8 +122,9 @@ class Relocalization:
         condition, gained, views = Condition(), 0.0, 0.0
         for age, record in enumerate(reversed(belief.history)):
             frame, expected = record.frame, record.expected
-            found = match(beams.target, frame.scan, pose, covariance, condition.shares)
-            condition, evidence = condition.after(beams.count(frame.scan, found.pose), frame.novelty)
+            scan = frame.scan.thinned().thinned() if age else frame.scan
+            found = match(beams.target, scan, pose, covariance, condition.shares)
+            condition, evidence = condition.after(beams.count(scan, found.pose), frame.novelty)
             if not age:
                 new.pose, new.condition = found.pose, condition
                 new.covariance = covariance + common_error(found, condition) * BASIN / BASIN[0, 0]

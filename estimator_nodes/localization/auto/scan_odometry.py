@@ -14,7 +14,7 @@ from estimator_nodes.localization.models.verification import HOPELESS
 from estimator_nodes.registration._submap_kernel import Submap
 from estimator_nodes.registration.matcher import SCAN_SHARES, Features, Match, match
 
-MATCH_POWER = 0.4  # on the matcher's likelihoods, which take neighbouring errors for independent ones
+MATCH_POWER = 0.6  # on the matcher's likelihoods, which take neighbouring errors for independent ones
 _SURPRISE = 9.0  # squared deviations of a correction, at which odometry is questioned
 _KEPT_SHARE = 0.7  # of the last scan's inliers, below which it is too
 _LONG_STEP = 0.6  # m or rad, over which two scans may have too little in common to be surprised

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from estimator_nodes.registration.matcher import Match
 
 Moments = tuple[float, float, float, float, float, float]
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # a matrix from its upper triangle
-_MARGIN = 2.0  # successive scans err alike, so a particle filter that takes each in full needs more noise than there is
+_MARGIN = 4.0  # successive scans err alike, so a particle filter that takes each in full needs more noise than there is
 _UNOBSERVED = 0.06  # share of a scan's information on position, below which a direction has only the grid's roughness
 
 
@@ -43,8 +44,8 @@ class WheelTracker:
     def reset(self) -> None:
         """Keep what was learned."""
         self.model.reset()
-        self._wheels_alone: Kalman | None = None
-        self._driven = 0.0
+        self._placed = False
+        self._begin_stretch()
 
     def expect(self, motion: Motion) -> Moments:
         """The three means and three variances of the true step, if odometry is sound."""
@@ -64,16 +65,22 @@ class WheelTracker:
         observed, kalman = xx * yy - xy * xy > _UNOBSERVED * (xx + yy) ** 2, self._kalman
         same_place = min(before.share, after.share) > 0.5
         self.model.observe(motion, before.pose.step_to(after.pose) if same_place else motion.step, modes, observed)
-        self._driven += motion.size
-        if self._wheels_alone and same_place and modes[SOUND] > 0.5:
-            self._wheels_alone.predict(self._sound)
-            if self._driven < KEYFRAME_STEP or not observed:
-                return
-            kalman = self._kalman = self._wheels_alone.copy()
-            kalman.correct(Match.of(after.pose, upper[_SYMMETRIC] / _MARGIN))
-            self.model.learn_noise(kalman.error_ratios(self._wheels_alone))
-            kalman.begin_keyframe((0.0, 0.0, 0.0))
-        else:
+        self._step @= motion.step
+        self._variances = tuple(map(operator.add, self._variances, self._sound[1]))
+        if not (self._placed and same_place and modes[SOUND] > 0.5):
             self.model.learn_noise(None)
             kalman.place(after.pose, after.covariance)
-        self._wheels_alone, self._driven = kalman.copy(), 0.0
+        elif observed and max(self._step.distance, abs(self._step.yaw)) > KEYFRAME_STEP:
+            kalman.predict((self._step, self._variances, self._step))
+            predicted = kalman.copy()
+            kalman.correct(Match.of(after.pose, upper[_SYMMETRIC] / _MARGIN))
+            self.model.learn_noise(kalman.error_ratios(predicted))
+            kalman.begin_keyframe((0.0, 0.0, 0.0))
+        else:
+            return
+        self._placed = True
+        self._begin_stretch()
+
+    def _begin_stretch(self) -> None:
+        self._step = Pose()
+        self._variances: tuple[float, ...] = (0.0, 0.0, 0.0)

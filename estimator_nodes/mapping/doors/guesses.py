@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, wrap
-from estimator_nodes.maps.door_learning.views import Beams, Views
+from estimator_nodes.mapping.doors.views import Beams, Views
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.vector_map import distance_to_segments
 

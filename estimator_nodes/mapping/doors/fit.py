@@ -13,8 +13,9 @@ from scipy import sparse
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, compose, wrap
-from estimator_nodes.maps.door_learning.guesses import THICKNESS, Guess, find_leaf
-from estimator_nodes.maps.door_learning.views import Beams
+from estimator_nodes.mapping.doors.guesses import THICKNESS, Guess, find_leaf
+from estimator_nodes.mapping.doors.views import Beams
+from estimator_nodes.registration.least_squares import Residuals, gauss_newton_step
 
 # The shape. PUSH and PULL are the y of the leaf's faces, and likewise for jambs and walls.
 LENGTH, PUSH, PULL, GAP, JAMB, JAMB_PUSH, JAMB_PULL, WALL_PUSH, WALL_PULL, WALL_BEFORE, WALL_BEYOND = range(11)
@@ -41,6 +42,7 @@ _USUAL = (  # what is assumed where no scan says otherwise: a sum, its value and
 _POSE_SIGMAS = np.array([0.03, 0.03, 0.02])  # of the given poses
 _BLURS = (0.05, 0.03, 0.02, 0.012, 0.012)  # m, in each round
 _SHORT, _THROUGH = 0.1, 0.003  # outliers for each metre
+_SHARES = (0.1, 0.0)  # of the beams near a door that end on it, and on a moved part: it has none
 _WALL = 0.55  # m beside the leaf
 
 
@@ -148,22 +150,24 @@ class DoorFit:
         where = (np.repeat(np.arange(len(box)), 4), (4 * beams.owner[:, None] + np.arange(4)).ravel())
         by_views = sparse.csr_matrix((slopes.ravel(), where), (len(box), 4 * views))
         by_shape = np.pad(-outwards[:, None] * _BOXES[box, side], ((0, 0), (0, 3)))
-        weights = (1 - (depth / (3 * blur)) ** 2) / blur
-        jacobian = sparse.diags(weights) @ sparse.hstack([by_views, sparse.csr_matrix(by_shape)]).tocsr()
-        curvature, pull = (jacobian.T @ jacobian).toarray(), jacobian.T @ (weights * depth)
+        jacobian = sparse.hstack([by_views, sparse.csr_matrix(by_shape)])
+        unknowns = jacobian.shape[1]
 
         given = compose(np.array(self._shift), self._given)
-        rows, errors = np.zeros((views, 3, len(pull))), given - beams.poses
+        rows, errors = np.zeros((views, 3, unknowns)), given - beams.poses
         errors[:, 2] = wrap(errors[:, 2])
         for axis in range(3):
             rows[np.arange(views), axis, 4 * np.arange(views) + axis], rows[:, axis, axis - 3] = 1, -1
         rows[:, 0, -1], rows[:, 1, -1] = given[:, 1], -given[:, 0]
         sums, values, sigmas = (np.array(column) for column in zip(*_USUAL, strict=True))
-        usual = np.pad(sums / sigmas[:, None], ((0, 0), (4 * views, 3)))
-        priors = np.vstack([(rows / _POSE_SIGMAS[:, None]).reshape(3 * views, -1), usual])
-        wanted = np.r_[(errors / _POSE_SIGMAS).ravel(), (values - sums @ self.shape) / sigmas]
-        damping = np.eye(len(pull)) / 0.05**2
-        step = np.linalg.solve(curvature + priors.T @ priors + damping, pull + priors.T @ wanted)
+        step = gauss_newton_step(
+            [
+                Residuals(jacobian, -depth, blur, _SHARES),
+                Residuals(rows.reshape(3 * views, -1), -errors.ravel(), np.tile(_POSE_SIGMAS, views)),
+                Residuals(np.pad(sums, ((0, 0), (4 * views, 3))), sums @ self.shape - values, sigmas),
+                Residuals(np.eye(unknowns), np.zeros(unknowns), _BLURS[0]),  # no step is much longer than that
+            ]
+        )
         each = step[: 4 * views].reshape(views, 4)
         self.beams, self.angles = self.beams._replace(poses=beams.poses + each[:, :3]), self.angles + each[:, 3]
         self.shape, self._shift = self.shape + step[4 * views : -3], Pose(*step[-3:].tolist()) @ self._shift

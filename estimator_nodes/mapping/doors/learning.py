@@ -10,8 +10,8 @@ import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose, wrap
-from estimator_nodes.maps.door_learning.fit import GAP, JAMB, LENGTH, PULL, PUSH, DoorFit
-from estimator_nodes.maps.door_learning.guesses import (
+from estimator_nodes.mapping.doors.fit import GAP, JAMB, LENGTH, PULL, PUSH, DoorFit
+from estimator_nodes.mapping.doors.guesses import (
     APART,
     NARROWEST,
     SQUARE,
@@ -21,7 +21,7 @@ from estimator_nodes.maps.door_learning.guesses import (
     guesses,
     has_moved,
 )
-from estimator_nodes.maps.door_learning.views import View, Views
+from estimator_nodes.mapping.doors.views import View, Views
 from estimator_nodes.maps.doors import Door, DoorModel
 from estimator_nodes.maps.grid import OccupancyGrid
 

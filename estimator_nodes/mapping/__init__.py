@@ -1,0 +1,1 @@
+"""Making the map, and what belongs on it, from drives."""
