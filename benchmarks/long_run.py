@@ -41,7 +41,7 @@ def rows(kilometres: float):
             driven, ticks = driven + robot.base.velocity.speed * robot.tick, ticks + 1
             if ticks % 4 == 0 and ticks > 20:
                 worst = max(worst, math.dist(navigator.pose[:2], robot.base.truth[:2]))
-                unsure += navigator.safety.state is not State.TRACKING
+                unsure += navigator.gate.evidence.state is not State.TRACKING
                 touched += robot.gap() <= 0
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         hours, error = f"{robot.now / 3600:.1f} h", f"{100 * worst:.1f} cm"

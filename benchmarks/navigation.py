@@ -11,8 +11,8 @@ from table import print_table
 
 from estimator_nodes.maps.graph import Edge, Graph
 from estimator_nodes.navigation.planner import Planner
-from estimator_nodes.navigation.settings import BaseParameters
 from estimator_nodes.nodes.bringup import plan
+from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation.navigation_trials import make_trial, run_errand
 from estimator_nodes.tools.processes import running

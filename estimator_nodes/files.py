@@ -32,6 +32,24 @@ _MAX_TEXT_BYTES = 1 << 29
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
+class _NamesLoader(_LOADER):  # type: ignore[misc, valid-type]
+    """Keeps as text each key, and each number that would not be written back as it was typed: 1.10, 012, 12:30."""
+
+    def construct_number(self, node: yaml.ScalarNode) -> object:
+        number = _LOADER.yaml_constructors[node.tag](self, node)
+        return number if str(number) == node.value else node.value
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+            if isinstance(key, yaml.ScalarNode) and not key.tag.endswith(":merge"):
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+
+for _kind in ("int", "float"):
+    _NamesLoader.add_constructor(f"tag:yaml.org,2002:{_kind}", _NamesLoader.construct_number)
+
+
 def read_text(path: Path) -> str:
     """The file's text with plain newlines, whatever byte-order mark and line ends it has."""
     try:
@@ -49,13 +67,16 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r+\n|\r", "\n", text).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
 
 
-def read_yaml(path: Path, strict: bool = True) -> dict[Any, Any]:
-    """The mapping at the top of a YAML file. `strict` is for our own formats: no repeated key, no garbled name."""
+def read_yaml(path: Path, strict: bool = True, names: bool = False) -> dict[Any, Any]:
+    """The mapping at the top of a YAML file. `strict` is for our own formats: no repeated key, no garbled name.
+
+    `names` is for a file in which people name things. Read its numbers with `finite_number`.
+    """
     text = read_text(path)
     text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
     try:
         _check_events(path, text, strict)
-        content = yaml.load(text, Loader=_LOADER)
+        content = yaml.load(text, Loader=_NamesLoader if names else _LOADER)
     except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:  # a wrong tag raises the last two
         raise EstimatorError(f"{path}: is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict):

@@ -56,6 +56,14 @@ class Section(NamedTuple):
         return self.node in ("*", "**")
 
 
+class Adopted(NamedTuple):
+    """Values for a node of ours that come from another program's sections, and what to log about them."""
+
+    values: dict[str, object]
+    notes: list[str]
+    warnings: list[str]
+
+
 def _leaves(path: Path) -> Iterator[tuple[tuple[str, ...], object]]:
     """Each value with the keys that lead to it. A key that is there twice counts twice, as it does in ROS."""
     if path.is_file() and path.stat().st_size > _MOST_BYTES:
@@ -102,7 +110,7 @@ class ParameterFile:
         self.sections = [Section(*pair) for pair in (sections or {"/**": stray}).items()]
         for name, value in stray.items() if sections else ():
             if value is not None:
-                self._warn(f"{name[:200]} has no effect. Indent it below a node's {_MARK}.")
+                self.warn(f"{name[:200]} has no effect. Indent it below a node's {_MARK}.")
 
     def guess_namespace(self, names: Collection[str]) -> None:
         """For a reader that has no namespace of its own, such as replay: take the first that the file has for it."""
@@ -111,14 +119,14 @@ class ParameterFile:
             spaces = list(dict.fromkeys(one.pattern.rpartition("/")[0].strip("/") for one in named))
             self.namespace = re.sub(r"\*+", "any", spaces[0])
             if len(spaces) > 1:
-                self._warn(f"has sections for several namespaces, and those of /{spaces[0]} are used.")
+                self.warn(f"has sections for several namespaces, and those of /{spaces[0]} are used.")
 
     def values(self, *names: str) -> dict[str, object]:
         """Those that reach a node. Of its several names, the first that has a section counts."""
         named = [name for name in names if any(one.node == name and self._reaches(one, name) for one in self.sections)]
         name = [*named, *names][0]
         for other in named[1:]:
-            self._warn(f"the section {other} has no effect beside the one for {name}. Merge the two.")
+            self.warn(f"the section {other} has no effect beside the one for {name}. Merge the two.")
         if not named:
             self._review_namespace(names)
         setters: dict[str, Section] = {}
@@ -128,18 +136,26 @@ class ParameterFile:
                 if earlier.node == name and self._matches(earlier, name) and not self._matches(section, name):
                     continue  # ROS itself would not have let this section count
                 if earlier.values[key] != value and self._is_narrower(earlier, section):
-                    self._warn(
+                    self.warn(
                         f"{key} under {earlier.pattern} has no effect, since {section.pattern} comes later and sets it "
                         f"too. Move {section.pattern} up."
                     )
                 setters[key] = section
         return {key: section.values[key] for key, section in setters.items()}
 
+    def foreign_values(self, name: str) -> dict[str, object]:
+        """Those in sections that name another program's node. Nav2 keeps a costmap in a namespace of the same name."""
+        named = [one for one in self.sections if one.node == name]
+        reaching = [one for one in named if self._reaches(one, name) or self._reaches(one, f"{name}/{name}")]
+        if not reaching:
+            self._review_namespace([name])
+        return {key: value for section in reaching for key, value in section.values.items()}
+
     def _review_namespace(self, names: Collection[str]) -> None:
         """For a node that no section names."""
         if elsewhere := [one.pattern for one in self.sections if one.node in names]:
             name = elsewhere[0].rpartition("/")[2]
-            self._warn(
+            self.warn(
                 f"the section {' and '.join(elsewhere[:5])} does not reach {self._full_name(name)}. "
                 f"Check the namespace, or write /**/{name}."
             )
@@ -154,12 +170,12 @@ class ParameterFile:
             mine = {SIM_TIME, *(key for name in reached for key in running[name])}
             for key in section.values if reached else ():
                 if key not in known:
-                    self._warn(unknown(key, known if section.is_general else mine))
+                    self.warn(unknown(key, known if section.is_general else mine))
                 elif key not in mine and not section.is_general:
                     owner = next(name for name, keys in every.items() if key in keys)
-                    self._warn(f"{section.node} has no parameter {key}. Move it to the section {owner}.")
+                    self.warn(f"{section.node} has no parameter {key}. Move it to the section {owner}.")
             if section.is_general and not reached and section.values.keys() & known - delivered:
-                self._warn(f"the section {section.pattern} does not reach /{self.namespace}. Check the namespace.")
+                self.warn(f"the section {section.pattern} does not reach /{self.namespace}. Check the namespace.")
         self._review_sections(running, others.keys() - running.keys())
 
     def _review_sections(self, running: Mapping[str, Collection[str]], others: Collection[str]) -> None:
@@ -175,7 +191,7 @@ class ParameterFile:
             elif not meant and not all(key.endswith(_COMMON_ENDINGS) for key in keys):
                 meant = next((name for name, known in running.items() if keys <= {*known}), "")
             if meant in running:
-                self._warn(f"the section {section.pattern[:200]} names no node of ours. Did you mean {meant}?")
+                self.warn(f"the section {section.pattern[:200]} names no node of ours. Did you mean {meant}?")
 
     def review_for_ros(self, name: str, known: Collection[str], others: Collection[str]) -> None:
         """For a node that got this file from ROS itself, which puts no section below the namespace."""
@@ -191,6 +207,11 @@ class ParameterFile:
             wanted = " or ".join(self._full_name(name) if self.namespace else name for name in names)
             present = ", ".join(one.pattern[:80] for one in self.sections[:20])
             raise EstimatorError(f"{self.path}: has no section for {wanted}, only for {present}.")
+
+    def warn(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            _log.warning(f"{self.path}: {text}")  # launch would print a format without its arguments
 
     def _full_name(self, name: str) -> str:
         return f"/{self.namespace}/{name}".replace("//", "/")
@@ -210,8 +231,3 @@ class ParameterFile:
             return sum(part not in ("", "*", "**") for part in section.pattern.split("/"))
 
         return literal(one) > literal(other) or (other.is_general and not one.is_general)
-
-    def _warn(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
-            _log.warning(f"{self.path}: {text}")  # launch would print a format without its arguments

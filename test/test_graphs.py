@@ -12,8 +12,8 @@ from estimator_nodes.maps.graph import UNNAMED_DOOR, Edge
 from estimator_nodes.maps.graph_file import load_building, load_graph
 from estimator_nodes.maps.loading import load_map
 from estimator_nodes.navigation.planner import Planner
-from estimator_nodes.navigation.settings import BaseParameters
 from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.simulation import office
 
 from support import OFFICE, OFFICE_DOORS, OFFICE_GRAPH

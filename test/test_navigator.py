@@ -10,9 +10,9 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.maps.grid_file import save_grid
-from estimator_nodes.navigation.motion import STOP
 from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.perception.feed import Placed
+from estimator_nodes.safety.velocity import STOP
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.map_trials import Site
 from estimator_nodes.simulation.navigation_trials import office_loop, run_errand

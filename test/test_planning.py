@@ -13,11 +13,13 @@ from estimator_nodes.maps.graph import Edge, Graph
 from estimator_nodes.maps.grid import FREE, UNKNOWN
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.floors import find_place, rides
-from estimator_nodes.navigation.motion import Velocity, limited, safe_speed
+from estimator_nodes.navigation.motion import safe_speed
 from estimator_nodes.navigation.navigator import Navigator, derived_floor
 from estimator_nodes.navigation.planner import Planner, Unreachable
-from estimator_nodes.navigation.settings import BaseParameters, NavigatorParameters
+from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.safety.settings import BaseParameters
+from estimator_nodes.safety.velocity import Velocity, limited
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.map_world import Floor
 from estimator_nodes.simulation.scenes import walled

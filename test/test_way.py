@@ -11,11 +11,11 @@ from scipy.spatial import Delaunay, cKDTree
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.navigation.motion import STOP, Velocity
-from estimator_nodes.navigation.settings import BaseParameters
-from estimator_nodes.navigation.shape import shape_of
 from estimator_nodes.navigation.steering import Steering
 from estimator_nodes.navigation.way import SPEED, find_way
+from estimator_nodes.safety.footprint import footprint_of
+from estimator_nodes.safety.settings import BaseParameters
+from estimator_nodes.safety.velocity import STOP, Velocity
 
 BASE, NOBODY = BaseParameters(), np.empty((0, 5))
 LONG = "[[0.5, 0.2], [0.5, -0.2], [-0.2, -0.2], [-0.2, 0.2]]"
@@ -48,8 +48,8 @@ def test_the_gap_to_any_outline_is_that_to_its_nearest_point(seed):
 
 
 def test_a_footprint_is_read_as_nav2_writes_it_and_beats_the_radius():
-    assert shape_of("[ [.4,+0.3], [0.4,-0.3], [-1e-1,-0.3], [-0.1,0.3] ]", 2.0)[1:] == pytest.approx((0.3, 0.5))
-    assert shape_of("[]", 0.2)[1:] == shape_of("", 0.2)[1:] == (0.2, 0.2)
+    assert footprint_of("[ [.4,+0.3], [0.4,-0.3], [-1e-1,-0.3], [-0.1,0.3] ]", 2.0)[1:] == pytest.approx((0.3, 0.5))
+    assert footprint_of("[]", 0.2)[1:] == footprint_of("", 0.2)[1:] == (0.2, 0.2)
 
 
 @pytest.mark.parametrize(

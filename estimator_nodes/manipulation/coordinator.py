@@ -10,12 +10,12 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.manipulation.arm import Arm
 from estimator_nodes.manipulation.doorway import Doorway
-from estimator_nodes.manipulation.motions import Abort, Models, Senses
+from estimator_nodes.manipulation.motions import Abort, Hold, Models, Senses
 from estimator_nodes.manipulation.opening import Opening
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.doors import Door
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
-from estimator_nodes.navigation.motion import STOP, Velocity
+from estimator_nodes.safety.velocity import STOP, Velocity
 
 REQUEST, JOINTS, DOORS, SCAN, POSE = "request", "joint_states", "door_states", "laser_points", "tf"
 _STALE = 0.4  # s
@@ -164,23 +164,23 @@ class Coordinator:
         lags = self._apart(senses.joints, opening.joints) > self._parameters.arm.stall_error
         self._lagging = (self._lagging + seconds) * lags
         if self._lagging > _STALL_SECONDS[opening.row is not None]:
-            raise _Hold("the arm has stalled.")
+            raise Hold("the arm has stalled.")
         opening.touch.update(senses.joints, senses.efforts, opening.joints)
         limit = self._parameters.arm.force_limit
         self._straining = (self._straining + seconds) * (opening.touch.strain > limit)
         if self._straining > (_STALL_SECONDS[0] if self._failure else 0):  # it takes a moment to ease off
             opening.joints = opening.joints + self.arm.way(opening.joints, senses.joints)
-            kind = Abort if opening.row is not None else _Hold
+            kind = Abort if opening.row is not None else Hold
             raise kind(f"the force on the arm has passed arm.force_limit, {limit:g} N.")
         if self._has_shifted(self.arm.carrying):
-            raise _Hold(f"{' or '.join(self.arm.carrying)} has moved, and the arm with it.")
+            raise Hold(f"{' or '.join(self.arm.carrying)} has moved, and the arm with it.")
         if not wanted and not self._failure:
             raise Abort("the navigator has cancelled.")
         doubt, kind = "", Abort
         if self.request.hold:
-            doubt, kind = "the navigator has stopped the robot.", _Hold
+            doubt, kind = "the navigator has stopped the robot.", Hold
         elif not self._is_fresh(JOINTS):
-            doubt, kind = f"{JOINTS} has stopped. Check the arm's driver.", _Hold
+            doubt, kind = f"{JOINTS} has stopped. Check the arm's driver.", Hold
         elif not self._failure:
             doubt = self._doubt_of_senses(opening)
         self._paused = (self._paused + seconds) * bool(doubt)
@@ -195,7 +195,7 @@ class Coordinator:
                 return f"the estimate is lost: nothing arrives on {what}."
         if way.door.name not in senses.doors or not senses.sigma < _LOST_SIGMA:
             return "the estimate is lost: the localizer is unsure of the pose, or does not know this door."
-        if opening.state != "looking at the door" and opening.strangers() >= _STRANGERS:
+        if not opening.is_looking and opening.strangers() >= _STRANGERS:
             return "someone or something is in the doorway."
         return ""
 
@@ -204,7 +204,7 @@ class Coordinator:
         hit = opening.collisions.find(opening.joints, opening.way.mirror(opening.base))
         if hit and not self._collides:
             opening.joints = before
-            raise _Hold(f"{hit}.")
+            raise Hold(f"{hit}.")
         self._collides = bool(hit)
 
     def _fail(self, opening: Opening, failure: Abort) -> None:
@@ -213,7 +213,7 @@ class Coordinator:
         if self.is_stowed and opening.row is None:
             self.joints = opening.joints + self.arm.way(opening.joints, self.arm.stow)
             self._end(failure.outcome, text)
-        elif isinstance(failure, _Hold) or self._failure or opening.holds_the_leaf or "stalled" in text:
+        elif isinstance(failure, Hold) or self._failure or opening.holds_the_leaf:
             self.joints = self.senses.joints if self._is_fresh(JOINTS) else None
             self._end(Outcome.FAILED, f"{text} The arm is held. Send the goal again, or call stow_arm.")
         else:
@@ -223,7 +223,3 @@ class Coordinator:
     def _end(self, outcome: Outcome, text: str) -> None:
         self._steps = self._failure = None
         self._report = self._report._replace(outcome=outcome, text=text)
-
-
-class _Hold(Abort):
-    """The arm must not move, not even to retract."""

@@ -10,7 +10,7 @@ from estimator_nodes.manipulation.motions import Abort, Motions, Steps
 from estimator_nodes.manipulation.passages import FEEL_RANGE, LATCHED, OFF_FACE, ON_LEVER, UNLATCHING, Task
 from estimator_nodes.manipulation.script import ACROSS, ALONG, ANGLE, HEIGHT, HIGH, LOW
 from estimator_nodes.navigation.handover import Outcome
-from estimator_nodes.navigation.motion import STOP
+from estimator_nodes.safety.velocity import STOP
 
 _ASIDE = 0.04  # m along the leaf to the next try
 _FEELING_SPEED, _TRYING_SPEED = 0.05, 0.03  # m/s; a stiff arm gains 10 N for each millimetre against a latch

@@ -19,7 +19,8 @@ from estimator_nodes.manipulation.script import ANGLE, FINGER_SPEED, HANDLE, HEI
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.manipulation.touch import Touch
 from estimator_nodes.navigation.handover import Outcome
-from estimator_nodes.navigation.motion import STOP, Velocity, safe_speed, turn_rate
+from estimator_nodes.navigation.motion import safe_speed, turn_rate
+from estimator_nodes.safety.velocity import STOP, Velocity
 
 T = TypeVar("T")
 Steps = Generator[Velocity, None, T]
@@ -32,6 +33,10 @@ _SWING_SPEED, _SWING_RATE = 0.5, 1.2  # m/s of the fingertip and rad/s of a join
 class Abort(Exception):
     def __init__(self, text: str, outcome: Outcome = Outcome.FAILED) -> None:
         self.text, self.outcome = text, outcome
+
+
+class Hold(Abort):
+    """The arm must not move, not even to retract."""
 
 
 @dataclass
@@ -67,6 +72,7 @@ class Motions:
         self.state, self.seconds, self.touch = "looking at the door", 0.0, Touch(self.arm)
         self.joints: Floats = self.arm.stow
         self.row: Floats | None = None
+        self.is_looking = self.is_approaching = False
 
     @property
     def base(self) -> Pose:
@@ -85,13 +91,13 @@ class Motions:
         return self.senses.doors.get(self.way.door.name, (0.0, math.inf))[0]
 
     def until(
-        self, state: str, deadline: float, done: Callable[[], bool], why: str = ""
+        self, state: str, deadline: float, done: Callable[[], bool], why: str = "", kind: type[Abort] = Abort
     ) -> Generator[float, None, None]:
         """Yields the time in the state until it is done."""
         self.state, elapsed = state, 0.0
         while not done():
             if elapsed > deadline:
-                raise Abort(why or f"{state} took more than {deadline:.0f} s.")
+                raise kind(why or f"{state} took more than {deadline:.0f} s.")
             yield elapsed
             elapsed += self.seconds
 
@@ -115,13 +121,15 @@ class Motions:
         def is_there() -> bool:
             return to_go().distance < 0.05 and to_go().x < 0.01
 
+        self.is_approaching = True
         for _ in self.until("driving up to the door", 40, is_there):
             x, y, _ = to_go()
             off = math.atan2(y, max(x, 0.15)) if math.hypot(x, y) < 0.15 and x > abs(y) else math.atan2(y, x)
-            speed = min(self.parameters.door_speed, safe_speed(0.6 * x, limits)) * max(0.0, 1 - (off / 0.25) ** 2)
+            speed = min(self.parameters.speed, safe_speed(0.6 * x, limits)) * max(0.0, 1 - (off / 0.25) ** 2)
             yield self.guarded(speed, turn_rate(0.6 * off, limits))
         for _ in self.until("driving up to the door", 15, lambda: abs(to_go().yaw) < 0.03):
             yield self.guarded(0.0, turn_rate(0.6 * wrap(to_go().yaw), limits))
+        self.is_approaching = False
 
     def guarded(self, speed: float, turn: float) -> Velocity:
         """From the model's frame to the robot's. The base does not close in on what is already near."""
@@ -176,7 +184,7 @@ class Motions:
         def there() -> bool:
             return self.senses.joints is not None and np.abs(arm.way(self.senses.joints, target)).max() < 0.03
 
-        for _ in self.until(state, 3, there, f"the arm has stalled while {state}."):
+        for _ in self.until(state, 3, there, f"the arm has stalled while {state}.", Hold):
             yield STOP
 
     def withdraw(self) -> Steps[None]:

@@ -29,7 +29,7 @@ from estimator_nodes.manipulation.script import (
     steps_of,
 )
 from estimator_nodes.navigation.handover import Outcome
-from estimator_nodes.navigation.motion import STOP
+from estimator_nodes.safety.velocity import STOP
 
 _STATES = {
     Stage.REACH: "reaching for the door",
@@ -70,12 +70,12 @@ class Opening(Motions):
         low, high = (angle, angle) if self.row is None else (min(angle, self.row[LOW]), max(angle, self.row[HIGH]))
         if self.plan is not None and self.row is not None and self.row[STAGE] >= Stage.PUSH:
             ahead = self.plan.rows[(self._times >= self._time) & (self._times < self._time + 3), : Y + 1][::3]
-        elif self.state == "driving up to the door":
+        elif self.is_approaching:
             ahead = base.apply(np.array([[0.15, 0.0]]))
         return self.way.strangers(self.way.own_points(self.senses.points), base, ahead, (low - 0.1, high + 0.1))
 
     def run(self, towards: tuple[float, float], look_only: bool) -> Steps[None]:
-        way = self.way
+        way, self.is_looking, self.is_approaching = self.way, False, False
         if not self.holds_the_leaf:
             self.plan = None
             yield from self.withdraw()
@@ -105,22 +105,25 @@ class Opening(Motions):
     def _look(self) -> Steps[None]:
         """Until the leaf has been in view, and still, for a second. What stood all that time is planned round."""
         way, steady, before, first = self.way, 0.0, math.inf, self.senses.points
+        self.is_looking = True
         for _ in self.until("looking at the door", 20, lambda: steady > 1, "the laser does not see the leaf at rest."):
             steady += self.seconds
             if self.seen_angle is None or abs(self.angle - before) > 0.02 + 2 * self.senses.doors[way.door.name][1]:
                 steady, before, first = 0.0, self.angle, self.senses.points
             yield STOP
+        self.is_looking = False
         way.set_posts(way.standing(way.own_points(first), way.own_points(self.senses.points), self.angle))
 
     def _make_plan(self, look_only: bool) -> Steps[Plan]:
         way, parameters = self.way, self.parameters
         hook = 0.0 if self.arm.hook is None else float(np.linalg.norm(self.arm.hook))
-        speeds = (parameters.door_speed, parameters.closing_rate)
+        speeds = (parameters.speed, parameters.closing_rate)
         task = Task(way, self.base.y > 0, self.angle, hook, parameters.handle_travel, *speeds)
         for problem, text in (
             (way.door.model.slide, "it slides, and the arm opens only hinged doors."),
             (task.pulls and task.by_handle and not hook, "it opens towards the robot, and the tool has no hook."),
             (not way.is_open(way.widest, LEAST_GAP), "it is too narrow, or does not open far enough."),
+            (task.pulls and not parameters.base.max_reverse_speed, "it opens towards a robot that must not reverse."),
             (look_only, "it is still shut."),
         ):
             if problem:
@@ -197,7 +200,7 @@ class Opening(Motions):
             moving = Pose(*(ARM_DELAY * velocity * (np.abs(velocity).max() > 0.03)).tolist())
             short = self.aim(row[: STAGE + 1], base @ moving, row[STAGE + 1 :])
             if is_driving:
-                most = self.parameters.door_speed
+                most = self.parameters.speed
                 speed = float(np.clip(pace * x + (off.x if abs(x) > 0.01 else 0), -most, most))
                 yield self.guarded(speed, pace * turn + 1.2 * off.yaw + 12 * speed * off.y)
             else:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from estimator_nodes.navigation.settings import BaseParameters
 from estimator_nodes.parameters import group, parameter
 from estimator_nodes.perception.feed import FrameParameters
+from estimator_nodes.safety.settings import BaseParameters
 
 
 @dataclass(frozen=True)
@@ -45,3 +45,8 @@ class CoordinatorParameters:
     frames: FrameParameters = group(FrameParameters, prefix="")
     base: BaseParameters = group(BaseParameters, prefix="")
     arm: ArmParameters = group(ArmParameters)
+
+    @property
+    def speed(self) -> float:
+        """To plan with. The safety gate would allow no more."""
+        return min(self.door_speed, self.base.max_speed)

@@ -30,7 +30,7 @@ def load_doors(path: Path) -> list[Door]:
 
 
 def load_doors_and_models(path: Path) -> tuple[list[Door], dict[str, DoorModel]]:
-    content = read_yaml(path)
+    content = read_yaml(path, names=True)
     try:
         return _parse(content)
     except EstimatorError as error:
@@ -88,7 +88,7 @@ def save_doors(doors: Sequence[Door], path: Path, comment: str = "") -> None:
 
 
 def check_name(key: str, name: object, taken: list[str]) -> str:
-    if isinstance(name, bool) or not isinstance(name, str | int) or not _NAME.fullmatch(str(name)):
+    if isinstance(name, bool) or not isinstance(name, str | int | float) or not _NAME.fullmatch(str(name)):
         raise EstimatorError(f"{key} must be letters, digits, _, . and -, and is {str(name)[:40]!r}.")
     if str(name) in taken:
         raise EstimatorError(f"{key}: {name} is used twice. Give each door a name of its own.")

@@ -26,7 +26,9 @@ def load_graph(path: Path, top_speed: float = 0.75) -> Graph:
     path = path.expanduser()
     try:
         ours = path.suffix.lower() in (".yaml", ".yml")
-        graph = _parse(read_yaml(path), path.absolute().parent) if ours else read_foreign_graph(path, top_speed)
+        graph = (
+            _parse(read_yaml(path, names=True), path.absolute().parent) if ours else read_foreign_graph(path, top_speed)
+        )
         if not graph.edges:
             raise EstimatorError("has no edge that a robot can drive.")
     except EstimatorError as error:

@@ -101,20 +101,6 @@ def _sector(x: cython.double, y: cython.double, count: cython.Py_ssize_t) -> cyt
     return cython.cast(cython.Py_ssize_t, (atan2(y, x) / (2 * M_PI) + 0.5) * count) % count
 
 
-def nearest_by_bearing(
-    points: cython.double[:, :], origin: tuple[cython.double, cython.double], out: cython.double[::1]
-) -> float:
-    """Lower each sector of `out`, from -pi on, to the range of its nearest point. Returns the longest range."""
-    longest: cython.double = 0
-    i: cython.Py_ssize_t
-    for i in range(points.shape[0]):
-        x, y = points[i, 0] - origin[0], points[i, 1] - origin[1]
-        k: cython.Py_ssize_t = _sector(x, y, out.shape[0])
-        distance: cython.double = sqrt(x * x + y * y)
-        out[k], longest = min(out[k], distance), max(longest, distance)
-    return longest
-
-
 def seen_beyond(
     points: cython.double[:, :],
     eye: tuple[cython.double, cython.double, cython.double, cython.double],

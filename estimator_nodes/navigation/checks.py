@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from estimator_nodes.geometry.transform_buffer import TransformError, frame_name, stray_parent_cure
-from estimator_nodes.navigation.safety import Pulse
 from estimator_nodes.navigation.settings import MonitorParameters
 from estimator_nodes.perception.depth import MountCheck
 from estimator_nodes.perception.feed import Feed
+from estimator_nodes.safety.watchdog import Watchdog
 
 OK, WARN, ERROR = range(3)
 ODOMETRY = "odometry"
@@ -29,15 +29,15 @@ class Checks:
         self.parameters, self.feed, self.mount = parameters, Feed(parameters.frames), MountCheck()
         self._charge: float | None = None
         self._full, self._charging = 1.0, False
-        self._arrivals: dict[str, Pulse] = {}
-        self._stamps: dict[str, Pulse] = {}
+        self._arrivals: dict[str, Watchdog] = {}
+        self._stamps: dict[str, Watchdog] = {}
         self._offsets: dict[str, float] = {}
         self._frames: set[str] = set()
         self._parents: dict[str, dict[str, float]] = {}
 
     def heard(self, source: str, wall: float, now: float, stamp: float, frame: str = "") -> None:
-        self._arrivals.setdefault(source, Pulse()).beat(wall, wall)
-        self._stamps.setdefault(source, Pulse()).beat(stamp, stamp)
+        self._arrivals.setdefault(source, Watchdog()).beat(wall, wall)
+        self._stamps.setdefault(source, Watchdog()).beat(stamp, stamp)
         self._offsets[source] = now - stamp
         if frame and len(self._frames) < 100:
             self._frames.add(frame_name(frame))
@@ -48,7 +48,7 @@ class Checks:
             self.heard(ODOMETRY, wall, now, stamp)
 
     def rate(self, source: str, wall: float) -> Result:
-        if wall - self._arrivals.get(source, Pulse()).last > _SILENCE:
+        if wall - self._arrivals.get(source, Watchdog()).last > _SILENCE:
             name = "odom_frame_id" if source == ODOMETRY else "the topic's name"
             return Result(ERROR, f"nothing arrives from {source}. Check its driver, its cable and {name}.")
         rate = 1 / self._stamps[source].period
@@ -117,4 +117,4 @@ class Checks:
         self._charge, self._charging = percentage, charging
         if _OVERFULL < percentage <= 100 * _OVERFULL:
             self._full = 100.0
-        self._arrivals.setdefault("battery", Pulse()).beat(wall, wall)
+        self._arrivals.setdefault("battery", Watchdog()).beat(wall, wall)

@@ -9,17 +9,19 @@ from typing import NamedTuple, TypeVar
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.graph import Graph
+from estimator_nodes.navigation.dead_band import DeadBand
 from estimator_nodes.navigation.driver import Driver
-from estimator_nodes.navigation.floors import Goal
+from estimator_nodes.navigation.floors import FloorWatch, Goal
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest
 from estimator_nodes.navigation.leeway import PoseError
-from estimator_nodes.navigation.motion import STOP, Velocity
 from estimator_nodes.navigation.obstacles import Obstacles
 from estimator_nodes.navigation.planner import Planner
 from estimator_nodes.navigation.route import Leg
-from estimator_nodes.navigation.safety import Pulse, Safety
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.navigation.trail import Trail
+from estimator_nodes.safety.gate import Gate
+from estimator_nodes.safety.velocity import STOP, Velocity
+from estimator_nodes.safety.watchdog import Watchdog
 
 T = TypeVar("T")
 Steps = Generator[Velocity, None, T]
@@ -48,15 +50,16 @@ class Cockpit:
 
     def __init__(self, parameters: NavigatorParameters) -> None:
         self.parameters, self.floors, self.floor = parameters, dict[str, Graph](), ""
-        self.safety = Safety(parameters.use_camera, parameters.stale_after)
+        self.gate, self.dead_band, self.floor_watch = Gate(parameters), DeadBand(), FloorWatch()
         self.obstacles, self.trail = Obstacles(), Trail()
         self.now = self.seconds = 0.0  # and since the last step
-        self.map_from_odom = self.odom_from_base = Pose()
+        self.map_from_odom = Pose()
         self.covariance: Floats | None = None  # of the pose, if the localizer gives one
-        self.door, self.door_pulse = DoorReport(text="door_coordinator has not been heard yet.", stowed=False), Pulse()
+        self.door = DoorReport(text="door_coordinator has not been heard yet.", stowed=False)
+        self.door_watchdog = Watchdog()
         self.confirmed = False
 
-        self.phase, self.text, self.command = Phase.IDLE, "no goal", STOP
+        self.phase, self.text = Phase.IDLE, "no goal"
         self.notices: list[Notice] = []
         self.goal: Goal | None = None
         self.driver: Driver | None = None
@@ -65,6 +68,15 @@ class Cockpit:
         self.wanted_floor: tuple[str, Pose] | None = None
         self.recoveries, self.progress_at = 0, 0.0
         self.waiting = self.alerted = False
+
+    @property
+    def command(self) -> Velocity:
+        """The last that the gate has let through."""
+        return self.gate.command
+
+    @property
+    def odom_from_base(self) -> Pose:
+        return self.gate.evidence.odom_from_base
 
     @property
     def pose(self) -> Pose:
@@ -79,6 +91,10 @@ class Cockpit:
 
     def request(self, text: str) -> None:
         self.notices.append(Notice("request", text))
+
+    def alert(self, what: str, why: str) -> None:
+        where = f"({self.pose.x:.1f}, {self.pose.y:.1f})" + (f" on floor {self.floor}" if self.floor else "")
+        self.notices.append(Notice("alert", f"{what}, at {where}: {why}"))
 
     def made_progress(self) -> None:
         self.progress_at, self.alerted = self.now, False

@@ -8,8 +8,8 @@ from functools import partial
 
 from estimator_nodes.navigation.cockpit import Cockpit, Phase, Steps
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
-from estimator_nodes.navigation.motion import STOP
 from estimator_nodes.navigation.route import Leg, Route
+from estimator_nodes.safety.velocity import STOP
 
 _LOOK_AGAIN = 10.0  # s between looks at a door that someone was asked to open
 _ATTEMPTS, _DOOR_SECONDS, _ANSWER_SECONDS = 3, 240.0, 5.0
@@ -38,16 +38,16 @@ def pass_door(cockpit: Cockpit, door: Leg, detour: Callable[[Leg], Route | None]
 
 
 def _hand_over(cockpit: Cockpit, door: Leg, look_only: bool) -> Steps[DoorReport]:
-    ticket, began, pulse = uuid.uuid4().hex[:8], cockpit.now, cockpit.door_pulse
+    ticket, began, watchdog = uuid.uuid4().hex[:8], cockpit.now, cockpit.door_watchdog
     cockpit.door_request, cockpit.driver = DoorRequest(ticket, door.door, door.end, look_only=look_only), None
     while not (ours := cockpit.door.ticket == ticket) or cockpit.door.outcome is Outcome.WORKING:
-        answers = ours and not pulse.is_overdue(cockpit.now, cockpit.safety.stale_after)
-        if cockpit.now - (pulse.last if ours else began) > _ANSWER_SECONDS or cockpit.now - began > _DOOR_SECONDS:
+        answers = ours and not watchdog.is_overdue(cockpit.now, cockpit.parameters.stale_after)
+        if cockpit.now - (watchdog.last if ours else began) > _ANSWER_SECONDS or cockpit.now - began > _DOOR_SECONDS:
             cockpit.door_request = None
             return DoorReport(ticket, Outcome.FAILED, "door_coordinator does not answer. Check that it runs.")
         cockpit.say(Phase.DOOR, f"{door.door}: {cockpit.door.text}")
         if not answers:
-            cockpit.command = STOP
+            cockpit.gate.halt()
         yield cockpit.door.velocity if answers else STOP
     cockpit.door_request = None
     if not look_only and cockpit.door.outcome is not Outcome.OPEN:

@@ -9,17 +9,19 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
+from estimator_nodes.navigation import camera_memory, sight
 from estimator_nodes.navigation.fence import ASIDE, Fence
 from estimator_nodes.navigation.glance import Glance, blind_side
 from estimator_nodes.navigation.leeway import PoseError, lack_of_room
-from estimator_nodes.navigation.motion import CREEP, STOP, Velocity, safe_speed
+from estimator_nodes.navigation.motion import CREEP, safe_speed
 from estimator_nodes.navigation.movers import BODY
 from estimator_nodes.navigation.obstacles import Obstacles
 from estimator_nodes.navigation.route import Point, Route
-from estimator_nodes.navigation.settings import BaseParameters
 from estimator_nodes.navigation.steering import Steering
 from estimator_nodes.navigation.trail import Trail
 from estimator_nodes.navigation.way import SPACING, Way, find_way
+from estimator_nodes.safety.settings import BaseParameters
+from estimator_nodes.safety.velocity import STOP, Velocity
 
 _AHEAD, _SEARCH_PERIOD = 8.0, 0.3  # m of the route that are searched, and s between searches
 _NOISE, _OVERHANG = 0.015, 0.07  # m that a laser's noise takes from the clearance, and that a body adds to a leg
@@ -28,6 +30,7 @@ _SNAGGED, _SNAG_LASTS = 1.5, 30.0  # s
 _WARY = 2.5  # s of its speed that the robot keeps from someone who stands
 _CLOSING, _BEHIND = 0.75, 0.8  # m, and rad: it does not turn round for an end that is near enough
 _ARRIVED, _NEAR_ENOUGH, _ALIGNED = 0.02, 0.06, math.radians(1.5)
+_OVERSHOOT = 0.15  # s of the base's slowest motion, by which it may miss the goal besides
 
 
 class Moment(NamedTuple):
@@ -40,6 +43,8 @@ class Moment(NamedTuple):
     error: PoseError
     moving: Velocity
     top_speed: float
+    at_rest: bool
+    dead_band: Velocity  # the slowest commands that move the base
 
 
 class Driver:
@@ -66,11 +71,6 @@ class Driver:
         return self.off_route > (ASIDE if self.route.is_open else max(leg.width for _, leg in legs) / 2)
 
     @property
-    def alarm(self) -> bool:
-        """Something has come so close that the command must drop to zero at once."""
-        return self._steering.alarm
-
-    @property
     def trouble_at(self) -> Point:
         """Where the route is barred, if it is."""
         barred = self.way.barred_at if self.way else None
@@ -85,6 +85,7 @@ class Driver:
             self.progress = max(self.progress, self.route.length - to_end)
         behind = abs(wrap(math.atan2(end[1] - pose.y, end[0] - pose.x) - pose.yaw)) > _BEHIND
         near = _NEAR_ENOUGH if self._in_place or behind or steering.stalled else _ARRIVED
+        near += _OVERSHOOT * moment.dead_band.x
         self._in_place = self.route.length - self.progress < _CLOSING and to_end < near
         if due := abs(moment.now - self._searched_at) > _SEARCH_PERIOD - 0.01:
             self._searched_at, self._limits = moment.now, self._fence.points(self.progress, moment.error)
@@ -93,12 +94,12 @@ class Driver:
         points = self._surroundings(moment, pose)
         if self._in_place:
             self.no_room, self.way = "", None
-            return self._face_the_goal(pose, moment.moving)
+            return self._face_the_goal(pose, moment)
         self.no_room = lack_of_room(
             self.route, self.progress, self._stopping, self._base.shape.half_width, moment.error
         )
         if self.no_room:
-            return steering.safe(STOP)
+            return steering.admissible(STOP)
         if due or self.way is None:
             self.way = self._search(moment.now, points)
         if self.way.barred_at and self._fence.takes_room and not moment.moving.speed:
@@ -175,20 +176,22 @@ class Driver:
             self._glance.give_up()
         return turning
 
-    def _face_the_goal(self, pose: Pose, moving: Velocity) -> Velocity:
+    def _face_the_goal(self, pose: Pose, moment: Moment) -> Velocity:
         off = 0.0 if self._final_yaw is None else wrap(self._final_yaw - pose.yaw)
         coming = wrap(self._steering.pose.yaw - pose.yaw)  # of the commands that the wheels have yet to obey
-        turning = self._steering.turn(off - coming) if abs(off) > _ALIGNED else STOP
-        self.arrived, self.cannot_turn = abs(off) <= _ALIGNED and moving == STOP, turning is None
+        is_aligned = abs(off) <= _ALIGNED + _OVERSHOOT * moment.dead_band.turn
+        turning = STOP if is_aligned else self._steering.turn(off - coming)
+        self.arrived, self.cannot_turn = is_aligned and moment.at_rest, turning is None
         return turning or STOP
 
     def _speed_limit(self, moment: Moment) -> float:
         """An edge's limit holds from when the robot's front reaches it until its back has left.
 
-        It can stop within what its sensors reach. Someone who stands may set off, so they are passed slowly.
+        It can stop within the range in which obstacles are kept. Someone who stands may set off, and is passed slowly.
         """
         base, radius = self._base, self._base.shape.radius
-        limit = min(moment.top_speed, max(safe_speed(self._obstacles.reach - radius - base.clearance, base), CREEP))
+        reach = camera_memory.REACH if self._obstacles.camera.looks_ahead else sight.REACH
+        limit = min(moment.top_speed, max(safe_speed(reach - radius - base.clearance, base), CREEP))
         for x, y in moment.odom_from_base.inverse().apply(self._obstacles.bystanders()).tolist():
             if x > -radius:
                 limit = min(limit, CREEP + max(math.hypot(x, y) - radius - BODY, 0.0) / _WARY)

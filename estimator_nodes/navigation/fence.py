@@ -10,8 +10,8 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.leeway import LEAST_MARGIN, PoseError
 from estimator_nodes.navigation.route import Leg, Route
-from estimator_nodes.navigation.settings import BaseParameters
 from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.safety.settings import BaseParameters
 
 ASIDE = 3.5  # m from the route up to which a way is sought
 _SPACING = 0.07  # m

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import difflib
+import math
 from typing import NamedTuple
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.graph import Graph
 from estimator_nodes.navigation.planner import Unreachable
+
+_SAME_GOAL = 0.01  # m or rad
+_SHORTEST_RIDE = 5.0  # s
+_CABIN = 1.0  # m from its middle
 
 
 class Goal(NamedTuple):
@@ -17,6 +22,35 @@ class Goal(NamedTuple):
 
     def __str__(self) -> str:
         return self.name or f"({self.pose.x:.2f}, {self.pose.y:.2f})"
+
+    def is_same(self, other: Goal) -> bool:
+        step = self.pose.step_to(other.pose)
+        return self.floor == other.floor and max(step.distance, abs(step.yaw)) < _SAME_GOAL
+
+
+class FloorWatch:
+    """Floors may look alike, and no sensor feels a ride. After a stay in a cabin, only a person knows the floor.
+
+    `doubted` is then the elevator's name.
+    """
+
+    def __init__(self) -> None:
+        self.doubted, self._stayed = "", 0.0
+
+    def watch(self, graph: Graph, pose: Pose, idle_seconds: float) -> bool:
+        """Returns whether the doubt is new."""
+        inside = [
+            name
+            for name, (hall, cabin) in graph.elevators.items()
+            if math.dist(pose[:2], cabin[:2]) < min(_CABIN, math.dist(pose[:2], hall[:2]))
+        ]
+        self._stayed = (self._stayed + idle_seconds) * bool(inside)
+        if is_new := self._stayed > _SHORTEST_RIDE and not self.doubted:
+            self.doubted = inside[0]
+        return is_new
+
+    def settle(self) -> None:
+        self.doubted, self._stayed = "", 0.0
 
 
 def find_place(floors: dict[str, Graph], here: str, name: str) -> Goal:

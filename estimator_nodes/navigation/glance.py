@@ -8,9 +8,9 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
-from estimator_nodes.navigation.motion import Velocity
 from estimator_nodes.navigation.obstacles import Obstacles
 from estimator_nodes.navigation.way import Way
+from estimator_nodes.safety.velocity import Velocity
 
 _PATIENCE, _BACK_OFF = 1.0, 1.5  # s of standing before a glance, and its growth with each that does not help
 _IN_VIEW = 0.6  # rad from the heading

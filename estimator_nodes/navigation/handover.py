@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import Enum
 from typing import NamedTuple
 
-from estimator_nodes.navigation.motion import STOP, Velocity
+from estimator_nodes.safety.velocity import STOP, Velocity
 
 
 class DoorRequest(NamedTuple):

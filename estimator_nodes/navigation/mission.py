@@ -11,18 +11,22 @@ from estimator_nodes.navigation.cockpit import Cockpit, Phase, Steps
 from estimator_nodes.navigation.door_passage import pass_door
 from estimator_nodes.navigation.driver import Driver, Moment
 from estimator_nodes.navigation.floors import Goal, rides
-from estimator_nodes.navigation.motion import STOP
-from estimator_nodes.navigation.obedience import Obedience
 from estimator_nodes.navigation.planner import Unreachable
 from estimator_nodes.navigation.route import OFF_GRAPH, Leg, Route
 
 _PROGRESS = 0.1  # m
+_SETTLED = 1.0  # s since the last fault, before the pose is trusted for an arrival
 _SLACK_SECONDS, _SLACK_FACTOR = 60.0, 6.0  # a drive may move for this long, plus this many times what it should take
 
 
 class Mission:
     def __init__(self, cockpit: Cockpit) -> None:
-        self._cockpit, self._obedience = cockpit, Obedience()
+        self._cockpit = cockpit
+        self._waited = 0.0  # s without progress, which a new plan does not undo
+        self._excuse_at, self._reroute_at = (
+            cockpit.parameters.blocked.excuse_after,
+            cockpit.parameters.blocked.reroute_after,
+        )
 
     def travel(self, goal: Goal) -> Steps[None]:
         cockpit = self._cockpit
@@ -34,6 +38,13 @@ class Mission:
                 f"the pose is at {goal}, but may be {error:.2f} m off, and most_arrival_error is {most:g} m. "
                 "Choose a goal nearer to something that the map shows, or allow more."
             )
+
+    def _make_sure_of_the_floor(self) -> Steps[None]:
+        cockpit = self._cockpit
+        if elevator := cockpit.floor_watch.doubted:
+            request = f"I stood in elevator {elevator}. Please take me to floor {cockpit.floor}, and confirm."
+            cockpit.request(request)
+            yield from cockpit.wait(request, lambda: not cockpit.floor_watch.doubted)
 
     def _ride(self, elevator: str, floor: str) -> Steps[None]:
         cockpit = self._cockpit
@@ -104,23 +115,22 @@ class Mission:
     def _drive(self, route: Route, final_yaw: float, later: list[Leg]) -> Steps[Route | None]:
         """Returns None on arrival, or a route to take instead."""
         cockpit, planner = self._cockpit, self._cockpit.planner
-        base, limits = cockpit.parameters.base, cockpit.parameters.blocked
+        base, limits = cockpit.gate.base, cockpit.parameters.blocked
         cockpit.driver = driver = Driver(route, final_yaw, base, cockpit.obstacles, cockpit.trail)
         cockpit.later_legs = later
         allowed = _SLACK_SECONDS + _SLACK_FACTOR * sum(
             leg.length / min(leg.speed, base.max_speed) for leg in route.legs
         )
-        furthest = waited = 0.0
-        excuse_at, reroute_at = limits.excuse_after, limits.reroute_after
-        while not driver.arrived:
+        furthest = 0.0
+        while not (driver.arrived and cockpit.gate.evidence.sound_for > _SETTLED):
             if cockpit.planner is not planner:  # the map or the keep-out zones have changed
                 self._closed = []
                 return self._plan()
-            yield from self._check_the_base()
-            velocity = driver.step(self._moment())
-            if driver.alarm:
-                cockpit.command = STOP
-            elif driver.is_astray:
+            if cockpit.gate.base.deceleration != base.deceleration or cockpit.floor_watch.doubted:
+                yield from self._make_sure_of_the_floor()
+                return self._plan()
+            velocity = cockpit.dead_band.compensate(driver.step(self._moment()))
+            if driver.is_astray:
                 yield velocity
                 return self._plan()
             if driver.no_room:
@@ -128,47 +138,39 @@ class Mission:
                 yield velocity
                 continue
             moves = cockpit.command.speed > 0.05 or abs(cockpit.command.turn) > 0.3
-            waited += cockpit.seconds * (0.25 if moves else 1.0)
+            self._waited += cockpit.seconds * (0.25 if moves else 1.0)
             allowed -= cockpit.seconds * moves
             if driver.progress > furthest + _PROGRESS:
-                furthest, waited = driver.progress, 0.0
-                excuse_at, reroute_at = limits.excuse_after, limits.reroute_after
+                furthest, self._waited = driver.progress, 0.0
+                self._excuse_at, self._reroute_at = limits.excuse_after, limits.reroute_after
                 cockpit.made_progress()
             if allowed < 0:
                 raise Unreachable("the drive took far too long. Check that the base follows its commands.")
             cockpit.say(Phase.DRIVING, f"to {cockpit.goal}")
-            if self._obedience.problem:
-                cockpit.say(Phase.STOPPED, self._obedience.problem)
-            elif waited > min(limits.excuse_after, reroute_at):
-                ahead = route.edge_near(driver.trouble_at)
-                why = "the door is shut" if ahead.door else "something is in the way"
-                cockpit.say(Phase.BLOCKED, "there is no room to turn at the goal" if driver.cannot_turn else why)
-                if waited > excuse_at:
-                    excuse_at += 30
-                    cockpit.request("Please open the door." if ahead.door else "Excuse me, please.")
-                if waited > reroute_at:
-                    reroute_at += max(limits.reroute_after, 5.0)
-                    if other := self._detour(ahead):
-                        return other
+            if self._waited > min(limits.excuse_after, self._reroute_at) and (other := self._when_blocked(driver)):
+                return other
             yield velocity
+        self._waited = 0.0
+        return None
+
+    def _when_blocked(self, driver: Driver) -> Route | None:
+        """Says so, asks for room now and then, and in the end returns another route, if there is one."""
+        cockpit, limits = self._cockpit, self._cockpit.parameters.blocked
+        ahead = driver.route.edge_near(driver.trouble_at)
+        why = "the door is shut" if ahead.door else str(cockpit.gate.restraint or "something is in the way")
+        cockpit.say(Phase.BLOCKED, "there is no room to turn at the goal" if driver.cannot_turn else why)
+        if self._waited > self._excuse_at:
+            self._excuse_at += 30
+            cockpit.request("Please open the door." if ahead.door else "Excuse me, please.")
+        if self._waited > self._reroute_at:
+            self._reroute_at += max(limits.reroute_after, 5.0)
+            if other := self._detour(ahead):
+                self._waited, self._excuse_at, self._reroute_at = 0.0, limits.excuse_after, limits.reroute_after
+                return other
         return None
 
     def _moment(self) -> Moment:
-        cockpit, top = self._cockpit, self._cockpit.parameters.base.max_speed
-        top = min(top, cockpit.parameters.blind_speed) if cockpit.obstacles.is_blind else top
+        cockpit, gate = self._cockpit, self._cockpit.gate
         frames = (cockpit.map_from_odom, cockpit.odom_from_base)
-        return Moment(cockpit.now, cockpit.seconds, *frames, cockpit.pose_error, cockpit.command, top)
-
-    def _check_the_base(self) -> Steps[None]:
-        """A base that comes back to life must not find a command at full speed, so each attempt starts from rest."""
-        cockpit, obedience = self._cockpit, self._obedience
-        while True:
-            lag = cockpit.parameters.base.reaction_time
-            obedience.watch(cockpit.command, cockpit.seconds, cockpit.odom_from_base, lag)
-            if not obedience.rests:
-                return
-            cockpit.command = STOP
-            if obedience.is_reversed:
-                raise Unreachable("the base moves against its commands. Check the signs of its motors and odometry.")
-            cockpit.say(Phase.STOPPED, obedience.problem)
-            yield STOP
+        base = (gate.top_speed, gate.evidence.monitor.at_rest, cockpit.dead_band.least)
+        return Moment(cockpit.now, cockpit.seconds, *frames, cockpit.pose_error, cockpit.command, *base)

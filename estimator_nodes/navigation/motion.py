@@ -1,29 +1,13 @@
-"""Velocity commands, and the limits on them."""
+"""The speeds that controllers plan with."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
-from estimator_nodes.navigation.settings import BaseParameters
+from estimator_nodes.safety.settings import BaseParameters
 
 PLANNED_BRAKING = 0.7  # share of the deceleration that speeds are planned with
 CREEP = 0.22  # m/s past anything, however near
-
-
-class Velocity(NamedTuple):
-    """In the base frame: m/s and rad/s."""
-
-    x: float = 0.0
-    y: float = 0.0
-    turn: float = 0.0
-
-    @property
-    def speed(self) -> float:
-        return math.hypot(self.x, self.y)
-
-
-STOP = Velocity()
 
 
 def safe_speed(distance: float, base: BaseParameters, final: float = 0.0) -> float:
@@ -43,12 +27,3 @@ def turn_rate(angle: float, base: BaseParameters, foreseen: float = 0.0) -> floa
     braking = PLANNED_BRAKING * base.turn_acceleration
     lost = braking * (max(base.reaction_time, 0.3) - foreseen)
     return math.copysign(min(base.max_turn_rate, math.sqrt(lost**2 + 2 * braking * abs(angle)) - lost), angle)
-
-
-def limited(last: Velocity, wanted: Velocity, seconds: float, base: BaseParameters) -> Velocity:
-    """As near to what is wanted as the acceleration limits allow."""
-    dx, dy, turn = (new - old for new, old in zip(wanted, last, strict=True))
-    braking = dx * last.x + dy * last.y < 0
-    share = min(1.0, (base.deceleration if braking else base.acceleration) * seconds / (math.hypot(dx, dy) or 1.0))
-    most = base.turn_acceleration * seconds
-    return Velocity(last.x + share * dx, last.y + share * dy, last.turn + min(max(turn, -most), most))

@@ -11,9 +11,10 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation import camera_memory
 from estimator_nodes.navigation.drift import Drift
 from estimator_nodes.navigation.movers import BODY, Movers
-from estimator_nodes.navigation.sight import REACH, Sight
+from estimator_nodes.navigation.sight import Sight, View
 from estimator_nodes.navigation.terrain import Terrain
 from estimator_nodes.perception.points import Points
+from estimator_nodes.safety import free_space
 
 _FRESH = 0.5  # s
 _ROUNDING, _CORRECTION = 1e-5, 0.1  # m or rad; a larger change of the pose is a jump, and says nothing about drift
@@ -28,19 +29,7 @@ class Obstacles:
         self.terrain, self.radius = Terrain(), 0.25
         self.camera, self.movers = camera_memory.CameraMemory(), Movers()
         self._sights: dict[object, Sight] = {}
-        self._blind: set[object] = set()
         self._map_from_odom, self._newest, self._corrected_at = Pose(), 0.0, 0.0
-
-    @property
-    def is_blind(self) -> bool:
-        """Whether the robot trusts a laser that has no return at all."""
-        return bool(self._blind)
-
-    @property
-    def reach(self) -> float:
-        """How far off a thing is known to be noticed, whether the lasers or only the camera can see it."""
-        lasers = max((sight.reach for sight in self._sights.values()), default=0.0)
-        return min(lasers, camera_memory.REACH if self.camera.looks_ahead else REACH)
 
     def forget(self, here: Pose | None = None) -> None:
         """All but what the lasers see, and what they remember close to `here`. The camera must look again."""
@@ -70,12 +59,12 @@ class Obstacles:
         """The floor that the camera sees: counter-clockwise corners in the base frame, or none."""
         self.camera.set_view(view)
 
-    def points(self) -> Floats:
+    def points(self, with_camera: bool = True) -> Floats:
         """Rows (x, y, whether it may be a leg) of all that stands still."""
         parts = [rows[:, :3] for sight in self._sights.values() for rows in (sight.latest, sight.remembered)]
         seen = np.zeros((len(self.camera.points), 3))
         seen[:, :2] = self.camera.points
-        return np.concatenate([*parts, seen])
+        return np.concatenate([*parts, seen[: len(seen) * with_camera]])
 
     def bystanders(self) -> Floats:
         """Those who stand, and may set off at any moment."""
@@ -94,37 +83,31 @@ class Obstacles:
         views = [sight.views[-1] for sight in self._sights.values() if sight.views]
         return np.any([np.zeros(len(points), bool), *(view.beyond(points, view.sure) > 0 for view in views)], axis=0)
 
-    def add_scan(self, stamp: float, odom_from_base: Pose, points: Points) -> None:
-        self._newest, sight = stamp, self._sights.get(points.sensor) or self._sights.setdefault(points.sensor, Sight())
-        self._blind.discard(points.sensor)
-        view = sight.look(stamp, odom_from_base, points)
-        is_moving = partial(self.movers.update, stamp, view.eye)
+    def add_scan(self, seen: free_space.View, odom_from_base: Pose, points: Points) -> bool:
+        """Returns False, and keeps nothing, for a scan with no return that open space does not explain."""
+        view = View.of(seen)
+        if not (len(points) or self._is_in_the_open(view, seen.reach, points.sensor)):
+            return False
+        self._newest = view.stamp
+        sight = self._sights.get(points.sensor) or self._sights.setdefault(points.sensor, Sight())
+        is_moving = partial(self.movers.update, view.stamp, view.eye)
         sight.add(view, odom_from_base, points, self.radius, self._is_mapped, is_moving)
-
-    def add_blind(self, stamp: float, odom_from_base: Pose, points: Points) -> bool:
-        """A scan with no return. Returns whether open space explains that; if not, the laser may be covered.
-
-        It does if the laser has seen far before, and neither the map nor its last scan has anything well within that.
-        """
-        sight = self._sights.get(points.sensor)
-        if sight is None or sight.reach < _LEAST_REACH or self.terrain.grid is None:
-            return False
-        view, reach = sight.look(stamp, odom_from_base, points), _SURELY_SEEN * sight.reach
-        walls = self.terrain.walls_near((self._map_from_odom @ view.eye)[:2], reach)
-        walkers = self.movers.rows(stamp)[:, :2]
-        known = np.concatenate([self._map_from_odom.inverse().apply(walls), sight.latest[:, :2], walkers])
-        known = known[_within(known, view.eye, reach)]
-        inside = [view._replace(eye=view.eye @ Pose(yaw=turn)).beyond(known) > 0 for turn in (-_LEAVING, _LEAVING)]
-        if np.any(inside[0] & inside[1]):
-            return False
-        self.add_scan(stamp, odom_from_base, points)
-        self._blind.add(points.sensor)
         return True
+
+    def _is_in_the_open(self, view: View, reach: float, sensor: int) -> bool:
+        """If the laser has seen far before, and neither the map nor its last scan has anything well within that."""
+        if sensor not in self._sights or reach < _LEAST_REACH or self.terrain.grid is None:
+            return False
+        walls = self.terrain.walls_near((self._map_from_odom @ view.eye)[:2], _SURELY_SEEN * reach)
+        last, walkers = self._sights[sensor].latest[:, :2], self.movers.rows(view.stamp)[:, :2]
+        known = np.concatenate([self._map_from_odom.inverse().apply(walls), last, walkers])
+        known = known[_within(known, view.eye, _SURELY_SEEN * reach)]
+        inside = [view._replace(eye=view.eye @ Pose(yaw=turn)).beyond(known) > 0 for turn in (-_LEAVING, _LEAVING)]
+        return not np.any(inside[0] & inside[1])
 
     def add_camera(self, odom_from_base: Pose, points: Floats, blind: bool) -> None:
         """`blind` says that part of the image is invalid. Those who walk are left to their tracks."""
-        laser, walkers = self.points(), self.movers.rows(self._newest)[:, :2]
-        laser = laser[: len(laser) - len(self.camera.points), :2]
+        laser, walkers = self.points(with_camera=False)[:, :2], self.movers.rows(self._newest)[:, :2]
         for x, y in odom_from_base.inverse().apply(walkers).tolist():
             points = points[~_within(points, Pose(x, y), BODY + 0.1)]
         self.camera.add(odom_from_base, points, blind, laser, walkers)

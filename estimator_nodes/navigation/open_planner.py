@@ -13,8 +13,8 @@ from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.planner import Planner, Policy, Unreachable
 from estimator_nodes.navigation.route import OFF_GRAPH, Leg, Point, Route
-from estimator_nodes.navigation.settings import BaseParameters
 from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.safety.settings import BaseParameters
 
 _SPACING, _FINE = 0.25, 0.08  # m between the places that a line may join, and between those at which it is checked
 _COMFORT = 0.3  # m more than the robot needs, which a line keeps from the walls where the graph does too

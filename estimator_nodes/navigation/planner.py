@@ -16,8 +16,8 @@ from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.leeway import LEAST_MARGIN
 from estimator_nodes.navigation.route import OFF_GRAPH, Leg, Point, Route
-from estimator_nodes.navigation.settings import BaseParameters
 from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.safety.settings import BaseParameters
 
 _DOOR_SECONDS = 20.0  # that a door is reckoned to cost
 _EQUALLY_NEAR = 0.05  # m

@@ -6,11 +6,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from estimator_nodes.localization.settings import BaseModel
-from estimator_nodes.navigation.shape import Shape, shape_of
 from estimator_nodes.parameters import Declaration, group, parameter
 from estimator_nodes.perception.feed import FrameParameters
 from estimator_nodes.perception.settings import DEPTH_TOPIC
+from estimator_nodes.safety.settings import GateParameters
 
 
 class _Switch(Declaration):
@@ -24,35 +23,6 @@ def _switch(help: str) -> Any:
     return field(
         default="auto", metadata={"is": _Switch("auto", help, "", -math.inf, math.inf, ("auto", "true", "false"))}
     )
-
-
-@dataclass(frozen=True)
-class BaseParameters(BaseModel):
-    robot_radius: float = parameter(0.25, "Of a circle around the base's origin that holds the robot.", "m", 0.05, 2)
-    footprint: str = parameter(
-        "", "The outline as in Nav2, [[x, y], ...] in metres. It beats robot_radius. Empty: none."
-    )
-    clearance: float = parameter(0.1, "The least gap to any obstacle.", "m", 0.01, 1)
-    max_speed: float = parameter(0.75, "Top speed.", "m/s", 0.05, 3)
-    max_reverse_speed: float = parameter(0.15, "Top speed when backing out. 0: never reverse.", "m/s", 0, 0.5)
-    max_turn_rate: float = parameter(1.2, "Top rate of turn.", "rad/s", 0.1, 6)
-    acceleration: float = parameter(0.5, "Limit when speeding up.", "m/s²", 0.05, 10)
-    deceleration: float = parameter(1.0, "Limit when braking. The base must manage it.", "m/s²", 0.05, 10)
-    turn_acceleration: float = parameter(2.5, "Limit for changes in the rate of turn.", "rad/s²", 0.1, 30)
-    reaction_time: float = parameter(0.35, "The most from a measurement to the wheels' answer.", "s", 0, 2)
-    keep_to: str = parameter("right", "The side to take when someone comes the other way.", choices=("right", "left"))
-
-    def __post_init__(self) -> None:
-        shape_of(self.footprint, self.robot_radius)
-
-    @property
-    def shape(self) -> Shape:
-        return shape_of(self.footprint, self.robot_radius)
-
-    @property
-    def least_width(self) -> float:
-        """Of a passage that the robot fits."""
-        return 2 * (self.shape.half_width + self.clearance)
 
 
 @dataclass(frozen=True)
@@ -76,19 +46,14 @@ class EmailParameters:
 
 
 @dataclass(frozen=True)
-class NavigatorParameters:
+class NavigatorParameters(GateParameters):
     graph_file: str = parameter("", "The graph of the floor on which the robot starts. Empty: derive one from the map.")
     keepout_file: str = parameter("", "Nav2's keep-out mask for that floor. Empty: take keepout_filter_mask, if any.")
-    use_camera: bool = parameter(True, "Need the obstacles from depth_filter. Without them, table tops go unseen.")
     use_door_coordinator: bool = parameter(False, "Hand over at each door that the graph names.")
     enable_stamped_cmd_vel: bool | str = _switch(
         "Publish TwistStamped, and not Twist. auto: what the base listens for."
     )
     most_off_graph: float = parameter(3.0, "How far from a written graph a goal, or the robot, may be.", "m", 0, 100)
-    blind_speed: float = parameter(
-        0.3, "Top speed while a laser has no return, where the map explains that. 0: stop.", "m/s", 0, 3
-    )
-    stale_after: float = parameter(0.15, "Stop when a sensor, odometry or the pose is this overdue.", "s", 0.02, 5)
     pose_sigmas: float = parameter(
         2.5, "How many of the localizer's deviations the pose may be off by. 0: ignore its covariance.", "", 0, 10
     )
@@ -98,7 +63,6 @@ class NavigatorParameters:
     localizer_name: str = parameter("localizer", "The node that is told of a new floor.")
     global_frame_id: str = parameter("map", "The map's frame.")
     frames: FrameParameters = group(FrameParameters, prefix="")
-    base: BaseParameters = group(BaseParameters, prefix="")
     blocked: BlockedParameters = group(BlockedParameters)
     email: EmailParameters = group(EmailParameters)
 

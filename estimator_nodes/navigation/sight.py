@@ -15,9 +15,10 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation import _scan_kernel
 from estimator_nodes.navigation.drift import Drift
 from estimator_nodes.perception.points import Points
+from estimator_nodes.safety import free_space
 
 REACH = 9.0  # m; what lies further off is of no concern, and is forgotten
-_SECTORS, _SWAY = 360, 5  # and how many of them the odometry may confuse, between two views
+_SWAY = 5  # sectors that the odometry may confuse, between two views
 _VOXEL, _VOXELS = 0.04, 512  # m, and how many of them are more than twice the reach
 _SURFACE = 0.05  # m behind a return up to which a remembered point is the same surface
 _LINGER, _LEG_LINGERS, _BESIDE = 40.0, 18.0, 0.5  # s, s, and m from the outline within which a thing stays for good
@@ -34,6 +35,11 @@ class View(NamedTuple):
     ranges: Floats
     sure: Floats
 
+    @staticmethod
+    def of(view: free_space.View) -> View:
+        sure = ndimage.minimum_filter1d(view.ranges, _SWAY, mode="wrap")
+        return View(view.stamp, view.eye, np.where(view.hits, view.ranges, sure), sure)
+
     def beyond(self, points: Floats, ranges: Floats | None = None) -> Floats:
         """How much further than each point it saw."""
         out, (x, y, yaw) = np.empty(len(points)), self.eye
@@ -46,8 +52,6 @@ class Sight:
     """A row of `latest` and `remembered` is (x, y, whether it may be a leg, when it was seen)."""
 
     def __init__(self) -> None:
-        self.reach = 0.0  # the longest range so far
-        self._hit, self._looks = np.zeros((2, _SECTORS), bool)
         self.latest: Floats = np.empty((0, 4))
         self.remembered: Floats = np.empty((0, 4))
         self.views: deque[View] = deque()
@@ -56,16 +60,6 @@ class Sight:
     def move(self, drift: Drift) -> None:
         self.remembered[:, :2] = drift.of_points(self.remembered[:, :2], self.remembered[:, 3])
         self.views = deque(view._replace(eye=drift.of_pose(view.eye, view.stamp)) for view in self.views)
-
-    def look(self, stamp: float, odom_from_base: Pose, points: Points) -> View:
-        """A sector with no return is free as far as the laser has ever seen, if it lies within its field of view."""
-        ranges = np.full(_SECTORS, np.inf)
-        self.reach = max(self.reach, _scan_kernel.nearest_by_bearing(points.xy, points.origin, ranges))
-        if np.any((hit := ranges < np.inf) & ~self._hit):
-            self._hit |= hit
-            self._looks = _all_but_the_widest_gap(self._hit)
-        sure = np.minimum(ndimage.minimum_filter1d(ranges, _SWAY, mode="wrap"), self.reach) * self._looks
-        return View(stamp, odom_from_base @ Pose(*points.origin), np.where(hit, ranges, sure), sure)
 
     def add(
         self,
@@ -120,13 +114,3 @@ def _pairs_of_legs(pieces: Floats) -> Floats:
     apart = np.hypot(*(pieces[legs, None, :2] - pieces[:, :2]).T)
     counts = (1 + (pieces[:, 2] > _ONE_LEG)) @ (apart < _STANCE)
     return pieces[legs, :2][(counts == 2) & ~np.any((apart >= _STANCE) & (apart < _ALONE), axis=0)]
-
-
-def _all_but_the_widest_gap(hit: Array) -> Array:
-    sectors = np.flatnonzero(hit)
-    gaps = np.diff(sectors, append=sectors[0] + len(hit))
-    looks = np.ones(len(hit), bool)
-    if gaps.max() > 3:
-        first = sectors[np.argmax(gaps)]
-        looks[np.arange(first, first + gaps.max() + 1) % len(hit)] = False
-    return looks

@@ -15,10 +15,11 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.navigation import _steer_kernel
-from estimator_nodes.navigation.motion import CREEP, STOP, Velocity, limited, seconds_off, turn_rate
+from estimator_nodes.navigation.motion import CREEP, seconds_off, turn_rate
 from estimator_nodes.navigation.route import Point
-from estimator_nodes.navigation.settings import BaseParameters
 from estimator_nodes.navigation.way import HEADING, SECONDS, Way
+from estimator_nodes.safety.settings import BaseParameters
+from estimator_nodes.safety.velocity import STOP, Velocity, limited
 
 _LASTS, _HEADING, _SPEED, _SHARE, _LOOKAHEAD, _ASIDE, _HALT = range(7)  # a share below 0 backs along the way
 _NEVER = 1e3  # s
@@ -57,7 +58,7 @@ class Steering:
         self._sent: deque[tuple[Velocity, float]] = deque(maxlen=40)
         self._measured: Way | None = None
         self.gives_way = self.stalled = False
-        self._halted_for = self._side = 0.0
+        self._side = 0.0
 
     def begin(self, pose: Pose, moving: Velocity, seconds: float, movers: Floats) -> None:
         """`moving` is the command of `seconds` ago. `movers` are rows (x, y, vx, vy, radius)."""
@@ -71,7 +72,7 @@ class Steering:
             if lag <= 0:
                 break
         self.pose = pose @ Pose(x - y * yaw / 2, y + x * yaw / 2, yaw)
-        self._movers, self._halted_for = movers, self._halted_for - seconds
+        self._movers = movers
 
     def avoid(self, points: Floats) -> float:
         """Rows (x, y, pad). Returns the slack that the robot has among them."""
@@ -122,7 +123,7 @@ class Steering:
         best = int(np.argmin(out[:, 0]))
         self._tactic = tactics[best]
         self._side = (self._sides(tactics, way)[best] or self._side) * self.gives_way
-        return self.safe(Velocity(*out[best, 2:5].tolist()), out[best, 6] > _TOWARDS)
+        return self.admissible(Velocity(*out[best, 2:5].tolist()), out[best, 6] > _TOWARDS)
 
     def anchor(self, way: Way) -> Point:
         """Where the next way is to start. While the robot keeps beside this one, its lane must not move with it."""
@@ -139,36 +140,26 @@ class Steering:
         for turn in (angle := wrap(angle), angle - math.copysign(math.tau, angle)):
             yaws = np.linspace(yaw, yaw + turn, 2 + int(abs(turn) / 0.08)) if len(self._base.shape.corners) else ()
             if all(self.field.slack(x, y, one) > -1e-6 for one in yaws):
-                return self.safe(Velocity(turn=turn_rate(turn, self._base, _LAG / 2 * self._base.reaction_time)))
+                return self.admissible(Velocity(turn=turn_rate(turn, self._base, _LAG / 2 * self._base.reaction_time)))
         return None
 
-    def safe(self, wanted: Velocity, gets_clear: bool = False) -> Velocity:
-        """The nearest to it that the base can do, and from which it can stop. Failing that, it brakes on its arc.
+    def admissible(self, wanted: Velocity, gets_clear: bool = False) -> Velocity:
+        """The nearest to it that the base can do, and from which it can stop. Failing that, it brakes.
 
-        If even that ends in a touch, it raises the `alarm`, and all that is left is to stop as hard as the base can.
+        This is the dynamic window's admissible velocity, which keeps the clearance and the corridor.
         A robot that `gets_clear` of everyone by going on does not stop in their way.
         """
         base, moving = self._base, self._moving
-        if self.alarm:
-            return STOP
         for share in (1.0, 0.85, 0.6, 0.3, 0.0):
             slower = Velocity(share * wanted.x, share * wanted.y, wanted.turn)
             command = limited(moving, slower, self._seconds, base)
-            polite = (gets_clear and share > 0.5) or not self._comes_close(command, _TOWARDS, _AWAY)
+            polite = (gets_clear and share > 0.5) or not self._comes_close(command)
             if polite and self._slack_to_stop(command) > -1e-6:
                 return command
         if not moving.speed:
             return STOP
-        if self._slack_to_stop(moving) < -0.7 * base.clearance or self._comes_close(moving, 0.0, 0.0):
-            self._halted_for = base.reaction_time + moving.speed / base.deceleration
-            return STOP
         share = max(0.0, 1 - base.deceleration * self._seconds / moving.speed)
-        return Velocity(*(share * part for part in moving)) if share else STOP
-
-    @property
-    def alarm(self) -> bool:
-        """While it lasts, the command is to be zero at once."""
-        return self._halted_for > 0
+        return moving.scaled(share) if share else STOP
 
     def _slack_to_stop(self, command: Velocity) -> float:
         base = self._base
@@ -192,7 +183,7 @@ class Steering:
         apart = np.hypot(*(movers[:, axis] + times * movers[:, axis + 2] - self.pose[axis] for axis in (0, 1)))
         return movers[(apart - times * self._base.max_speed).min(axis=0) < self._base.shape.radius + _CONCERN]
 
-    def _comes_close(self, command: Velocity, towards: float, away: float) -> bool:
+    def _comes_close(self, command: Velocity) -> bool:
         """Whether someone gets within a gap before the robot could stand. Which gap depends on where it moves."""
         base = self._base
         if not (len(self._movers) and (command.speed or (command.turn and len(base.shape.corners)))):
@@ -202,9 +193,9 @@ class Steering:
         share = 1 - braking / 2 / (until or 1.0)  # of its speed, on average
         for x, y, their_x, their_y, radius in self._movers.tolist():
             x, y, dx, dy = x - self.pose.x, y - self.pose.y, their_x - share * vx, their_y - share * vy
-            time = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-9), 0.0), until + _DOUBT * bool(away))
+            time = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-9), 0.0), until + _DOUBT)
             gap = math.hypot(x + time * dx, y + time * dy) - radius - base.shape.radius
-            if gap < (towards if x * vx + y * vy > 0 else away):
+            if gap < (_TOWARDS if x * vx + y * vy > 0 else _AWAY):
                 return True
         return False
 

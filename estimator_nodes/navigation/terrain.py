@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,13 @@ from estimator_nodes.navigation.route import Point
 
 _ON_MAP = 0.12  # m from an occupied cell within which a return is the map's
 _FORBIDDEN = 99  # a mask's lower values are only preferences in Nav2
+_KEPT = 0.5  # share of a map's walls that a later map of the same place still has
+
+
+class MaskFit(Enum):
+    FITS = auto()
+    NO_ZONE_ON_MAP = auto()
+    OFF_MAP = auto()
 
 
 def _at(grid: OccupancyGrid, cells: Array, points: Floats, pose: Pose | None = None) -> Array:
@@ -62,6 +70,33 @@ class Terrain:
                 for index, offsets in zip(np.nonzero(rim), np.meshgrid(steps, steps), strict=True)
             )
             self.zones = Border(np.unique(keepout.to_map(columns, rows).round(3), axis=0))
+
+    @cached_property
+    def mask_fit(self) -> MaskFit:
+        grid, mask = self.grid, self.keepout
+        if grid is None or mask is None or not len(self.zones.points):
+            return MaskFit.FITS
+        lattice = np.linspace(0, 1, 40)[:, None], np.linspace(0, 1, 40)
+
+        def spread(one: OccupancyGrid) -> Floats:
+            columns, rows = np.broadcast_arrays(lattice[0] * (one.width - 1), lattice[1] * (one.height - 1))
+            return one.to_map(columns.ravel(), rows.ravel())
+
+        def holds(one: OccupancyGrid, points: Floats) -> bool:
+            return bool(_at(one, np.broadcast_to(True, one.cells.shape), points).any())
+
+        if holds(grid, self.zones.points) or self.is_forbidden(spread(grid)).any():
+            return MaskFit.FITS
+        return MaskFit.NO_ZONE_ON_MAP if holds(grid, spread(mask)) or holds(mask, spread(grid)) else MaskFit.OFF_MAP
+
+    def is_kept_by(self, later: OccupancyGrid) -> bool:
+        """Whether that map shows the same place in the same frame, as a mapper's next one does."""
+        if self.grid is None or not len(walls := self._walls.points):
+            return False
+        walls = walls[:: 1 + len(walls) // 1000]
+        solid, steps = later.cells >= 50, later.resolution * np.mgrid[-2:3, -2:3].reshape(2, -1).T
+        near = [_at(later, solid, walls + step) for step in steps]
+        return bool(np.any(near, axis=0).mean() > _KEPT)
 
     def is_wall(self, map_from_frame: Pose, points: Floats) -> Array:
         """Whether the map shows something at each of these points."""

@@ -10,8 +10,9 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.obstacles import Obstacles
+from estimator_nodes.safety.free_space import MEMORY
 
-_SPACING, _LENGTH, _LASTS = 0.05, 4.0, 45.0  # m, m and s
+_SPACING, _LENGTH, _NEAR = 0.05, 8.0, 2.5  # m
 _BEHIND = np.arange(-0.05, -0.65, -0.05)  # m
 
 
@@ -27,12 +28,13 @@ class Trail:
     def add(self, now: float, here: Pose) -> None:
         if not self._places or math.dist(self._places[-1][:2], here[:2]) > _SPACING:
             self._places.append((here.x, here.y, now))
-        while self._places and not 0 <= now - self._places[0][2] < _LASTS:
+        while self._places and not 0 <= now - self._places[0][2] < MEMORY:
             self._places.popleft()
 
     def places(self, here: Pose, obstacles: Obstacles, radius: float) -> Floats:
         """With one place only, the robot has not driven lately. With a camera, a laser's word is not enough."""
         driven = np.array(self._places)[:, :2] if len(self._places) > 1 else np.empty((0, 2))
+        driven = driven[np.hypot(*(driven - here[:2]).T) < _NEAR]
         tail = here.apply(np.array([(_BEHIND[-1] - radius, side * radius) for side in (-1, 0, 1)]))
         if obstacles.camera.looks_ahead or not obstacles.is_seen_free(tail).all():
             return driven

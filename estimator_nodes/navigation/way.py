@@ -11,7 +11,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.navigation import _way_kernel
 from estimator_nodes.navigation.motion import CREEP, PLANNED_BRAKING, seconds_off
 from estimator_nodes.navigation.route import Point
-from estimator_nodes.navigation.settings import BaseParameters
+from estimator_nodes.safety.settings import BaseParameters
 
 X, Y, HEADING, SPEED, SECONDS, SLACK, LEFT, RIGHT = range(8)
 SPACING = 0.1  # m between the points of a way, and between the nodes of the search

@@ -19,11 +19,11 @@ from trajectory_msgs.msg import JointTrajectory
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform import Transform
-from estimator_nodes.navigation.motion import Velocity
 from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.runtime import NodeParameters, spin
 from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.perception.settings import DEPTH_TOPIC
+from estimator_nodes.safety.velocity import Velocity
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation.office_robot import office_robot, scene
 from estimator_nodes.simulation.settings import SimulatorParameters

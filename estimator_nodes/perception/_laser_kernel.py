@@ -1,7 +1,7 @@
 """The loops of scan cleaning."""
 
 import cython
-from cython.cimports.libc.math import cos, fabs, sin, sqrt
+from cython.cimports.libc.math import M_PI, atan2, cos, fabs, sin, sqrt
 
 _VEIL_JUMP = cython.declare(cython.double, 0.1)  # m; a smaller step between neighbours may be noise
 _RING = cython.declare(cython.double, 0.05)  # m
@@ -157,3 +157,14 @@ def thin(rows: cython.double[:, ::1], spacing: cython.double, out: cython.double
                         out[count, k] = rows[i, k]
                     count += 1
     return count
+
+
+def nearest_by_bearing(
+    points: cython.double[:, :], origin: tuple[cython.double, cython.double], out: cython.double[::1]
+) -> None:
+    """Lower each sector of `out`, from -pi on, to the range of its nearest point. The points must be finite."""
+    i: cython.Py_ssize_t
+    for i in range(points.shape[0]):
+        x, y = points[i, 0] - origin[0], points[i, 1] - origin[1]
+        k: cython.Py_ssize_t = cython.cast(cython.Py_ssize_t, (atan2(y, x) / (2 * M_PI) + 0.5) * out.shape[0])
+        out[k % out.shape[0]] = min(out[k % out.shape[0]], sqrt(x * x + y * y))

@@ -33,10 +33,10 @@ def blind_rows(points: Points) -> Floats:
     return localization_rows(points.with_rows(np.array([row])))
 
 
-def read_columns(message: Any, names: tuple[str, ...]) -> Floats:
+def read_columns(message: Any, names: tuple[str, ...], largest: float = 1000) -> Floats:
     """From any object with the fields of sensor_msgs/PointCloud2. Points that are not finite are left out."""
     rows = _columns(message, names, _MOST_POINTS)
-    return rows[np.all(np.abs(rows) < 1000, axis=1)]
+    return rows[np.all(np.abs(rows) < largest, axis=1)]
 
 
 def read_volume(message: Any) -> Volume:

@@ -18,6 +18,7 @@ _MOST_WAITING = 400  # of each sensor
 _REWIND = 1.0  # s; a sensor's stamp that falls further back means that the clock has jumped
 _SLOWEST_ODOMETRY = 3.0  # s; a longer gap is a pause
 _GONE = 3.0  # s of silence, after which a frame is no longer said to lack a mount
+_FORESIGHT = 0.5  # s
 _NO_MOTION = Pose()
 
 
@@ -159,6 +160,14 @@ class Feed:
     def odometry(self, stamp: float) -> Pose:
         """`odom_from_base`. Raises TransformError where it is not known."""
         return self._odometry(self.base_frame, stamp)
+
+    def foreseen(self, stamp: float) -> Pose:
+        """As `odometry`, but a little past its end the base is taken to go on as it did."""
+        ahead = stamp - self._odometry_stamp
+        if not 0 < ahead < _FORESIGHT:
+            return self.odometry(stamp)
+        newest = self.odometry(self._odometry_stamp)
+        return newest @ self.odometry(self._odometry_stamp - ahead).step_to(newest)
 
     def _time_odometry(self, stamp: float) -> None:
         if 0 < (period := stamp - self._odometry_stamp) < _SLOWEST_ODOMETRY:

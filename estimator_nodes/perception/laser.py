@@ -21,6 +21,8 @@ from estimator_nodes.perception.points import NoReturn, Points, SensorFault, sen
 MAX_BEAMS = 100_000
 _MAX_SWEEP = 1.0  # s; a longer sweep means that time_increment is wrong
 _MAX_RANGE = 1000.0  # m
+_ANGLE_SLACK = 0.02  # share by which angle_max may be off with no word
+_MAX_SPAN = 1.1 * math.tau
 _matrix_of = lru_cache(8)(Transform.matrix)  # a mount seldom moves
 
 
@@ -59,12 +61,18 @@ class LaserParameters:
     deskew: bool = parameter(True, "Undo the robot's motion during a sweep, by time_increment.")
     stamps_late: float = parameter(0.0, "How long before its stamp a scan's first beam is measured.", "s", -2, 2)
     extra_sweep: float = parameter(0.0, "Added to the length of a sweep that time_increment gives.", "s", -2, 2)
+    nan_is_clear: bool = parameter(False, "The driver sends NaN for no return. Else that direction counts as unseen.")
     mount: MountParameters = group(MountParameters, prefix="mount_")
+
+    def limits(self, scan: Scan) -> tuple[float, float]:
+        """Of a valid reading. max and min pass over a NaN in second place."""
+        high = self.max_range if self.max_range > 0 else _MAX_RANGE
+        return max(self.min_range, scan.range_min), min(high, scan.range_max)
 
 
 @dataclass(eq=False, slots=True)
 class Scan:
-    """The fields of sensor_msgs/LaserScan that matter. angle_max is not one: drivers often get it wrong."""
+    """The fields of sensor_msgs/LaserScan that matter. angle_max is only a check: drivers often get it wrong."""
 
     stamp: float
     frame: str
@@ -74,6 +82,7 @@ class Scan:
     range_min: float = 0.0
     range_max: float = math.inf
     time_increment: float = 0.0
+    angle_max: float = math.nan
 
     @staticmethod
     def from_message(message: Any) -> Scan:
@@ -86,6 +95,7 @@ class Scan:
             message.range_min,
             message.range_max,
             message.time_increment,
+            message.angle_max,
         )
 
     @property
@@ -93,6 +103,18 @@ class Scan:
         """Seconds from the first beam to the last; negative if the driver reversed their order."""
         sweep = self.time_increment * (len(self.ranges) - 1)
         return sweep if abs(sweep) < _MAX_SWEEP else 0.0
+
+    @property
+    def contradiction(self) -> str:
+        """Of angle_increment and the number of beams with angle_max, beyond what drivers get wrong by habit."""
+        step, said = self.angle_increment, self.angle_max - self.angle_min
+        span = step * (len(self.ranges) - 1)
+        if not (self.angle_max and said and abs(span - said) > 2 * abs(step) + _ANGLE_SLACK * abs(said)):
+            return ""
+        return (
+            f"{len(self.ranges)} beams from {self.frame} at angle_increment {step:.5f} span {math.degrees(span):.0f}°, "
+            f"but angle_min to angle_max is {math.degrees(said):.0f}°. Correct the driver: angle_increment is believed."
+        )
 
 
 def clean_scan(
@@ -104,8 +126,12 @@ def clean_scan(
         raise SensorFault(f"a scan from {scan.frame} has {beams} beams, not 1 to {MAX_BEAMS}. Check the driver.")
     if not math.isfinite(scan.angle_min + scan.angle_increment) or (scan.angle_increment == 0 and beams > 1):
         raise SensorFault(f"a scan from {scan.frame} has no valid angle_min and angle_increment. Check the driver.")
-    low = max(parameters.min_range, scan.range_min)  # max and min pass over a NaN in second place
-    high = min(parameters.max_range if parameters.max_range > 0 else _MAX_RANGE, scan.range_max)
+    if (span := abs(scan.angle_increment) * (beams - 1)) > _MAX_SPAN:
+        raise SensorFault(
+            f"{beams} beams from {scan.frame} at angle_increment {scan.angle_increment:.5f} span "
+            f"{math.degrees(span):.0f}°, which is over a full turn. Correct the driver."
+        )
+    low, high = parameters.limits(scan)
     x, y, yaw = sweep_motion if sweep_motion and parameters.deskew else Pose()
     steps = max(beams - 1, 1)
     rows = np.empty((beams, 4))

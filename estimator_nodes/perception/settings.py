@@ -10,7 +10,7 @@ from estimator_nodes.perception.feed import FrameParameters
 from estimator_nodes.perception.laser import LaserParameters
 
 DEPTH_TOPIC = "camera/depth/image_raw"
-LASER_POINTS_TOPIC, WALLS_TOPIC = "laser_points", "walls"
+LASER_POINTS_TOPIC, LASER_BEAMS_TOPIC, WALLS_TOPIC = "laser_points", "laser_beams", "walls"
 OBSTACLES_TOPIC, VIEW_TOPIC = "obstacles", "camera_view"
 
 

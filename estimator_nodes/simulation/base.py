@@ -8,8 +8,8 @@ from collections import deque
 import numpy as np
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.navigation.motion import STOP, Velocity
-from estimator_nodes.navigation.shape import shape_of
+from estimator_nodes.safety.footprint import footprint_of
+from estimator_nodes.safety.velocity import STOP, Velocity
 from estimator_nodes.simulation.sensors import Wheels
 
 RADIUS = 0.25  # m
@@ -18,7 +18,7 @@ _TIMEOUT = 0.5  # s without a command, after which it stops by itself
 
 class Base:
     acceleration, turn_acceleration = 1.5, 4.0
-    shape = shape_of("", RADIUS)
+    shape = footprint_of("", RADIUS)
 
     def __init__(
         self, start: Pose, omnidirectional: bool, delay: float, wheels: Wheels, rng: np.random.Generator

@@ -18,7 +18,7 @@ from estimator_nodes.manipulation.trajectory import TIMES, Trajectories
 from estimator_nodes.maps.doors import Door
 from estimator_nodes.maps.doors_file import load_doors, save_doors
 from estimator_nodes.maps.vector_map import distance_to_segments
-from estimator_nodes.navigation.handover import DoorReport
+from estimator_nodes.navigation.handover import DoorReport, Outcome
 from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.shipped import shipped_file
@@ -51,7 +51,7 @@ class DoorRig:
         near = walls[distance_to_segments(np.array(loop.robot.base.truth[:2]), walls) < _NEAR]
         self.physics = loop.robot.physics = DoorPhysics(robot, hung, loop.robot.base.truth, near)
         self.report, self.endings, self.has_efforts = DoorReport(), list[str](), True
-        self._map_from_odom = Pose()
+        self._map_from_odom, self.has_failed = Pose(), False
         loop.on_scan, loop.before_command = self._on_scan, self._coordinate
 
     def _on_scan(self, placed: Placed, result: Localization) -> None:
@@ -73,8 +73,9 @@ class DoorRig:
             subject.request = request
             subject.heard(coordinator.REQUEST, loop.robot.now)
         before, self.report = self.report, subject.step(loop.robot.now)
-        if self.report[:2] != before[:2] and self.report.outcome != "working":
+        if self.report[:2] != before[:2] and self.report.outcome is not Outcome.WORKING:
             self.endings.append(f"{self.report.outcome.value}: {self.report.text}")
+            self.has_failed |= self.report.outcome in (Outcome.FAILED, Outcome.REFUSED)
         if subject.joints is not None:
             physics.command(subject.arm.names, TIMES, self._trajectories.towards(subject.joints, loop.robot.now))
         loop.navigator.hear_door(self.report, loop.robot.now)
@@ -141,9 +142,7 @@ def door_trial(
     """
     rig, goal = make_trial(seed, number, swing, arm, pose_from)
     physics = rig.physics
-    result = run_errand(
-        rig.loop, goal, 150.0, lambda: bool(physics.collision) or any(not end.endswith("done") for end in rig.endings)
-    )
+    result = run_errand(rig.loop, goal, 150.0, lambda: bool(physics.collision) or rig.has_failed)
     met = [f"{physics.collision} collided"] * bool(physics.collision)
     parked = result["error_m"] <= MOST_ERROR and math.radians(result["yaw_error_deg"]) <= MOST_YAW_ERROR
     return result | {

@@ -9,11 +9,11 @@ import numpy as np
 
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.maps.vector_map import distance_to_segments
-from estimator_nodes.navigation import safety
 from estimator_nodes.navigation.navigator import Navigator
+from estimator_nodes.perception.beams import beams_of
 from estimator_nodes.perception.depth import DepthParameters, find_obstacles, floor_in_view
 from estimator_nodes.perception.feed import Placed
-from estimator_nodes.perception.points import NoReturn, SensorFault
+from estimator_nodes.perception.points import NoReturn
 from estimator_nodes.simulation.robot import Robot
 
 _DEPTH = DepthParameters()
@@ -33,8 +33,7 @@ class Loop:
     def step(self) -> None:
         navigator, robot = self.navigator, self.robot
         robot.advance()
-        navigator.odom_from_base = robot.base.odom_from_base
-        navigator.safety.heard(safety.ODOMETRY, robot.now, robot.now)
+        navigator.hear_odometry(robot.now, robot.now, robot.base.odom_from_base)
         if robot.sensors_are_due:
             self._sense()
         self.before_command()
@@ -56,20 +55,20 @@ class Loop:
     def _sense(self) -> None:
         navigator, robot = self.navigator, self.robot
         now, odometry = robot.now, robot.base.odom_from_base
-        placed = Placed(robot.scan(), odometry, robot.laser.mount)
+        placed = Placed(scan := robot.scan(), odometry, robot.laser.mount)
         try:
-            navigator.hear_scan(now, now, odometry, self.localizer.points(placed))
+            points = self.localizer.points(placed)
         except NoReturn as fault:
-            navigator.hear_blind(now, now, odometry, fault.points)
-        except SensorFault:
-            pass
+            points = fault.points
+        navigator.hear_scan(
+            now, now, odometry, beams_of(scan, robot.laser.mount, self.localizer.parameters.laser, points)
+        )
         if result := self.localizer.observe(placed):
-            navigator.map_from_odom, navigator.safety.state = result.map_from_odom, result.state
+            navigator.hear_pose(now, result.map_from_odom)
+            navigator.gate.evidence.state, navigator.gate.evidence.wheels = result.state, result.wheels
             if result.updated:  # as on amcl_pose
                 navigator.covariance = result.covariance
-            navigator.safety.heard(safety.POSE, now, now)
             self.on_scan(placed, result)
         if robot.camera and (image := robot.image()):
             seen = find_obstacles(image, robot.camera.mount, _DEPTH)
-            navigator.obstacles.add_camera(odometry, seen.points, seen.blind > 0)
-            navigator.safety.heard(safety.CAMERA, now, now)
+            navigator.hear_camera(now, now, odometry, seen.points, seen.blind > 0)

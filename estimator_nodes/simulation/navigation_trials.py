@@ -17,6 +17,7 @@ from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.planner import Unreachable
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.parameters import with_values
+from estimator_nodes.safety.velocity import STOP
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.base import Base
 from estimator_nodes.simulation.kinect import Kinect
@@ -104,6 +105,7 @@ def run_errand(
     heedless = not all(isinstance(one, Walker) for one in loop.robot.world.people)
     look_at, closing = 0.0, loop.navigator.parameters.base.max_speed + _BRISK  # no gap can shrink faster
     navigator, began, least_gap, outside = loop.navigator, loop.robot.now, math.inf, -math.inf
+    stops, hard_stops = list[str](), navigator.gate.hard_stops
     try:
         navigator.start(Goal(goal, navigator.floor))
     except Unreachable as refusal:
@@ -111,7 +113,10 @@ def run_errand(
     while (navigator.goal or loop.robot.base.velocity.speed) and loop.robot.now - began < longest and least_gap > 0:
         if gives_up():
             break
+        was_moving = navigator.command != STOP
         loop.step()
+        if was_moving and navigator.gate.fault:
+            stops.append(navigator.gate.fault.cause.value)
         speed, touches, before = loop.robot.base.velocity.speed, sum(one.touches for one in striders), touches
         turns = loop.robot.base.velocity.turn and len(loop.robot.base.shape.corners)
         driven += speed * loop.robot.tick
@@ -129,6 +134,9 @@ def run_errand(
         "collision": least_gap <= 0,
         "left_corridor": outside > 0,
         "walked_into": touches > 0 and least_gap > 0,
+        "fault_stops": len(stops),
+        "hard_stops": navigator.gate.hard_stops - hard_stops,
+        "faults": " ".join(stops),
         "driven_m": driven,
         "least_gap_m": least_gap,
         "error_m": error,

@@ -29,6 +29,7 @@ JACKAL: dict[str, object] = {
     "max_turn_rate": 2.0,
     "turn_acceleration": 6.0,
     "reaction_time": 0.15,
+    "hidden_person_speed": 0.0,
 }
 
 

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 
 def run_trials(trial: Callable[[int], dict[str, Any]], count: int) -> dict[str, Any]:
-    """Each trial that fails gets a line. The summary counts what is true or false, and spans what is a number."""
+    """Each trial that fails gets a line. The summary adds up counts and what is true, and spans a measure."""
     results: list[dict[str, Any]] = []
     with ProcessPoolExecutor(initializer=signal.signal, initargs=(signal.SIGTERM, signal.SIG_DFL)) as pool:
         try:
@@ -29,7 +29,7 @@ def run_trials(trial: Callable[[int], dict[str, Any]], count: int) -> dict[str, 
     summary: dict[str, Any] = {"trials": count}
     for key, first in results[0].items():
         values = [result[key] for result in results]
-        if isinstance(first, bool):
+        if isinstance(first, int):
             summary["collisions" if key == "collision" else key] = sum(values)
         elif isinstance(first, float) and (finite := [value for value in values if np.isfinite(value)]):
             spread = np.round([*np.percentile(finite, [0, 50, 100]), np.mean(finite)], 3).tolist()

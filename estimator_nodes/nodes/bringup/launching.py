@@ -32,7 +32,8 @@ _REFUSED = 2  # a node's exit status
 # answer. Nav2's 4 s are enough for a C++ node, and too few for Python's start on a small computer.
 _RESPAWN_PATIENCE = 12.0
 _log = get_logger("estimator_nodes")
-get_logger(parameter_file.__name__)  # which puts its warnings on the screen
+for module in (parameter_file, plan):
+    get_logger(module.__name__)  # which puts what it logs on the screen
 
 
 class Launch:

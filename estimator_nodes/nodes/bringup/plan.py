@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
 import random
 import socket
@@ -26,8 +27,10 @@ from estimator_nodes.perception.settings import (
     DepthFilterParameters,
     LaserFilterParameters,
 )
+from estimator_nodes.safety.nav2_limits import nav2_limits
 from estimator_nodes.simulation.settings import SimulatorParameters
 
+_log = logging.getLogger(__name__)
 PACKAGE = "estimator_nodes"
 DEFAULTS: dict[str, Any] = {
     "localizer": LocalizerParameters(),
@@ -40,6 +43,7 @@ DEFAULTS: dict[str, Any] = {
 }
 PARAMETER_NAMES = {node: accepted_names(parameters) for node, parameters in DEFAULTS.items()}
 PARAMETER_NAMES["amcl"] = PARAMETER_NAMES["localizer"]
+_NAV2_NODES = {"map_server", "bt_navigator", "controller_server", "planner_server", "local_costmap", "global_costmap"}
 # As Nav2 does, so that a robot in a namespace has a tf tree of its own.
 TF_REMAPPINGS = (("/tf", "tf"), ("/tf_static", "tf_static"))
 
@@ -82,10 +86,17 @@ def _review(file: ParameterFile, nodes: Collection[str]) -> None:
 
 
 def _clock(file: ParameterFile | None, nodes: Collection[str], given: bool | None) -> bool:
-    """Whether the nodes follow /clock. They must all do the same."""
+    """Whether the nodes follow /clock. They must all do the same.
+
+    Humble's stock file says true in every section, since Nav2's launch files overwrite that. So does ours.
+    """
     if given is not None or file is None:
         return bool(given)
     wishes = {node: file.values(*_section_names(node)).get(SIM_TIME) for node in nodes}
+    stock = {one.node for one in file.sections if one.values.get(SIM_TIME) is True}
+    if wishes.get("localizer") is True and stock & _NAV2_NODES and not stock & {"localizer", "*", "**"}:
+        file.warn(f"{SIM_TIME} in Nav2's sections has no effect, as in Nav2. For a simulator, give {SIM_TIME}:=true.")
+        del wishes["localizer"]
     wishes = {node: wish for node, wish in wishes.items() if wish is not None}
     if not all(isinstance(wish, bool) for wish in wishes.values()) or len({*wishes.values()}) > 1:
         listed = ", ".join(f"{str(wish)[:20].lower()} for {node}" for node, wish in wishes.items())
@@ -106,6 +117,13 @@ def _settle(
         parameters = with_known(parameters, shared | own_seed)
         if file:
             parameters = with_known(parameters, file.values(*_section_names(node)), file.path)
+        if file and node == "navigator":
+            adopted = nav2_limits([file], {**shared, **file.values(node)})
+            for note in adopted.notes:
+                _log.info(note)
+            for warning in adopted.warnings:
+                _log.warning(warning)
+            parameters = with_values(parameters, adopted.values)
         settled[node] = with_values(with_known(parameters, values), own.get(node, {}))
         shared |= changed(settled[node])
     return settled
@@ -137,7 +155,8 @@ def _plans(
         changes["depth_topic"] = ""
     if file:
         _review(file, nodes)
-        file.require([name for node in nodes for name in _section_names(node)])
+        if not ("navigator" in nodes and nav2_limits([file], {}).values):
+            file.require([name for node in nodes for name in _section_names(node)])
     nodes = _settle(nodes, file, values, own)
     nodes["localizer"] = with_values(
         nodes["localizer"], changes | {"cloud_topics": [*nodes["localizer"].cloud_topics, *clouds]}

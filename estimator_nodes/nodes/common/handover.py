@@ -1,39 +1,52 @@
-"""The handover at a door, as messages. A DiagnosticStatus carries a name, a text and named values."""
+"""The handover at a door, as messages. Requests and reports are JSON in a String, and the velocity is a Twist."""
 
 from __future__ import annotations
 
+import json
+from typing import Any
+
 from diagnostic_msgs.msg import DiagnosticStatus
+from std_msgs.msg import String
 
 from estimator_nodes.files import finite_number
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
-from estimator_nodes.navigation.motion import Velocity
 from estimator_nodes.nodes.common.messages import diagnostic
 
-REQUEST_TOPIC, REPORT_TOPIC = "door_request", "door_status"
-_OUTCOMES = {outcome.value: outcome for outcome in Outcome}
+REQUEST_TOPIC, REPORT_TOPIC, VELOCITY_TOPIC = "door_request", "door_report", "door_cmd_vel"
+STATUS_TOPIC = "door_status"  # for people
 
 
-def request_message(request: DoorRequest) -> DiagnosticStatus:
-    values = {"x": request.towards[0], "y": request.towards[1], "hold": request.hold, "look_only": request.look_only}
-    return diagnostic(request.ticket, DiagnosticStatus.OK, request.door, values)
+def request_message(request: DoorRequest) -> String:
+    return String(data=json.dumps(request._asdict()))
 
 
-def request_from(message: DiagnosticStatus) -> DoorRequest:
-    values = {pair.key: pair.value for pair in message.values}
-    towards = (finite_number(values.get("x")) or 0.0, finite_number(values.get("y")) or 0.0)
-    return DoorRequest(
-        message.name, message.message, towards, values.get("hold") != "False", values.get("look_only") == "True"
-    )
+def request_from(message: String) -> DoorRequest | None:
+    """None if it is malformed, so that its sender counts as silent."""
+    fields = _fields(message, ticket=str, door=str, towards=list, hold=bool, look_only=bool)
+    towards = [number for number in map(finite_number, fields.pop("towards", ())) if number is not None]
+    return DoorRequest(towards=(towards[0], towards[1]), **fields) if len(towards) == 2 else None
 
 
-def report_message(report: DoorReport) -> DiagnosticStatus:
+def report_message(report: DoorReport) -> String:
+    return String(data=json.dumps({name: value for name, value in report._asdict().items() if name != "velocity"}))
+
+
+def report_from(message: String) -> DoorReport | None:
+    fields = _fields(message, ticket=str, outcome=str, text=str, stowed=bool)
+    said = fields.pop("outcome", None)
+    return next((DoorReport(outcome=outcome, **fields) for outcome in Outcome if outcome.value == said), None)
+
+
+def status_message(report: DoorReport) -> DiagnosticStatus:
     level = DiagnosticStatus.WARN if report.outcome in (Outcome.REFUSED, Outcome.FAILED) else DiagnosticStatus.OK
-    values = {"outcome": report.outcome.value, "stowed": report.stowed, **report.velocity._asdict()}
-    return diagnostic(report.ticket, level, report.text, values)
+    return diagnostic(report.ticket, level, report.text, {"outcome": report.outcome.value, "stowed": report.stowed})
 
 
-def report_from(message: DiagnosticStatus) -> DoorReport:
-    values = {pair.key: pair.value for pair in message.values}
-    velocity = Velocity(*(finite_number(values.get(name)) or 0.0 for name in Velocity._fields))
-    outcome = _OUTCOMES.get(values.get("outcome", ""), Outcome.FAILED)
-    return DoorReport(message.name, outcome, message.message, values.get("stowed") == "True", velocity)
+def _fields(message: String, **kinds: type) -> dict[str, Any]:
+    """All of them, or none."""
+    try:
+        content = json.loads(message.data)
+    except (ValueError, RecursionError):
+        return {}
+    fits = isinstance(content, dict) and all(isinstance(content.get(name), kind) for name, kind in kinds.items())
+    return {name: content[name] for name in kinds} if fits else {}

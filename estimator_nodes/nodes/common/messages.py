@@ -12,7 +12,7 @@ import numpy as np
 import sensor_msgs.msg
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
-from geometry_msgs.msg import Point, PoseArray, PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import Point, PoseArray, PoseWithCovarianceStamped, TransformStamped, Twist
 from geometry_msgs.msg import Pose as PoseMessage
 from nav2_msgs.msg import Particle, ParticleCloud
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -71,6 +71,12 @@ def pose_message(pose: Iterable[float]) -> PoseMessage:
     message.position.x, message.position.y, yaw = map(float, pose)
     message.orientation.z, message.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
     return message
+
+
+def twist_message(velocity: Iterable[float]) -> Twist:
+    twist = Twist()
+    twist.linear.x, twist.linear.y, twist.angular.z = map(float, velocity)
+    return twist
 
 
 def estimate_message(header: Header, pose: Pose, covariance: Floats) -> PoseWithCovarianceStamped:

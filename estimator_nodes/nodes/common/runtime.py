@@ -18,6 +18,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
@@ -28,29 +29,36 @@ from estimator_nodes.nodes.bringup.hints import in_launch_terms
 from estimator_nodes.nodes.common import wire
 from estimator_nodes.nodes.common.messages import diagnostic
 from estimator_nodes.nodes.entry import NODES
-from estimator_nodes.parameter_file import ParameterFile
+from estimator_nodes.parameter_file import Adopted, ParameterFile
 from estimator_nodes.parameters import accepted_names, declarations, ignored_names, unknown_name, with_values
 
 T = TypeVar("T")
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 
-def _review_files(node: Node, defaults: Any) -> None:
-    """ROS passes over, in silence, a section that is misspelt or for another namespace."""
+def _given_files(node: Node) -> list[ParameterFile]:
+    files = []
     for option, path in pairwise(sys.argv):
         if option == "--params-file":
             with suppress(EstimatorError):  # ROS has accepted the file
-                file = ParameterFile(Path(path), node.get_namespace())
-                file.review_for_ros(node.get_name(), accepted_names(defaults), NODES)
+                files.append(ParameterFile(Path(path), node.get_namespace()))
+    return files
 
 
 class NodeParameters(Generic[T]):
     """Declares a dataclass's parameters on a node, and keeps `value` checked and current.
 
     `apply` gets the new values before they take effect, and may refuse them by raising EstimatorError.
+    `adopt` finds values in other programs' sections of the files, given those that were written for this node.
     """
 
-    def __init__(self, node: Node, defaults: T, apply: Callable[[T], None]) -> None:
+    def __init__(
+        self,
+        node: Node,
+        defaults: T,
+        apply: Callable[[T], None],
+        adopt: Callable[[list[ParameterFile], Mapping[str, object]], Adopted] | None = None,
+    ) -> None:
         self._node, self._apply = node, apply
         given = {}
         for name, declared, value in declarations(defaults):
@@ -66,7 +74,17 @@ class NodeParameters(Generic[T]):
         for name in node._parameter_overrides:
             if not node.has_parameter(name):
                 node.get_logger().warning(unknown_name(name, defaults))
-        _review_files(node, defaults)
+        files = _given_files(node)
+        for file in files:  # ROS passes over, in silence, a section that is misspelt or for another namespace
+            file.review_for_ros(node.get_name(), accepted_names(defaults), NODES)
+        if adopt:
+            adopted = adopt(files, {name: given[name] for name in given.keys() & node._parameter_overrides.keys()})
+            for note in adopted.notes:
+                node.get_logger().info(note)
+            for warning in adopted.warnings:
+                node.get_logger().warning(warning)
+            node.set_parameters([Parameter(name, value=value) for name, value in adopted.values.items()])
+            given |= adopted.values
         self.value = with_values(defaults, given)
         self._names = set(given)
         node._allow_undeclared_parameters = True  # so that _on_set gets to refuse them, with the nearest name

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
@@ -22,7 +22,6 @@ from estimator_nodes.manipulation import coordinator
 from estimator_nodes.manipulation.arm import Arm, OtherJoints
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.doors_file import load_doors
-from estimator_nodes.navigation import safety
 from estimator_nodes.navigation.handover import DoorReport, Outcome
 from estimator_nodes.nodes.common import handover, messages
 from estimator_nodes.nodes.common.pose_listener import PoseListener
@@ -37,7 +36,8 @@ from estimator_nodes.nodes.common.runtime import (
     spin,
 )
 from estimator_nodes.nodes.door_coordinator.controller import Controller
-from estimator_nodes.perception.points import Points
+from estimator_nodes.perception.beams import Beams
+from estimator_nodes.safety.nav2_limits import nav2_limits
 
 _PERIOD, _IDLE_PERIOD = 0.05, 0.5  # s
 
@@ -50,13 +50,15 @@ class DoorCoordinatorNode(Node):
         self._problem = "waiting for a URDF. Start robot_state_publisher, or set robot_description."
         self._angles: dict[str, float] = {}
         self._scans: dict[object, Floats] = {}
-        self._listener = PoseListener(self, self._on_tf, self._on_scan)
-        self._status = self.create_publisher(DiagnosticStatus, handover.REPORT_TOPIC, 10)
+        self._listener = PoseListener(self, lambda *_: self._heard(coordinator.POSE), self._on_scan)
+        self._reports = self.create_publisher(String, handover.REPORT_TOPIC, 10)
+        self._velocity = self.create_publisher(Twist, handover.VELOCITY_TOPIC, 1)
+        self._status = self.create_publisher(DiagnosticStatus, handover.STATUS_TOPIC, 10)
         self._controller: Controller | None = None
-        self._apply(NodeParameters(self, CoordinatorParameters(), self._apply).value)
+        self._apply(NodeParameters(self, CoordinatorParameters(), self._apply, nav2_limits).value)
         subscribe = self.create_subscription
         subscribe(String, "robot_description", self._on_description, messages.LATCHED)
-        subscribe(DiagnosticStatus, handover.REQUEST_TOPIC, self._on_request, 10)
+        subscribe(String, handover.REQUEST_TOPIC, self._on_request, 10)
         subscribe(JointState, "joint_states", self._on_joints, qos_profile_sensor_data)
         subscribe(JointState, "door_states", self._on_angles, messages.LATCHED)
         subscribe(JointState, "door_sigmas", self._on_sigmas, messages.LATCHED)
@@ -104,18 +106,16 @@ class DoorCoordinatorNode(Node):
         if self._coordinator:
             self._coordinator.heard(what, self._listener.now)
 
-    def _on_tf(self, kind: str, _: float) -> None:
-        if kind == safety.POSE and self._listener.is_settled:
-            self._heard(coordinator.POSE)
+    def _on_scan(self, _now: float, _stamp: float, odom_from_base: Pose, beams: Beams) -> None:
+        if len(points := beams.points):
+            self._scans[points.sensor] = odom_from_base.apply(points.xy)
+            self._heard(coordinator.SCAN)
 
-    def _on_scan(self, _: float, odom_from_base: Pose, points: Points) -> None:
-        self._scans[points.sensor] = odom_from_base.apply(points.xy)
-        self._heard(coordinator.SCAN)
-
-    def _on_request(self, message: DiagnosticStatus) -> None:
-        request = handover.request_from(message)
+    def _on_request(self, message: String) -> None:
+        if (request := handover.request_from(message)) is None:
+            return
         if self._coordinator is None:
-            self._status.publish(handover.report_message(DoorReport(request.ticket, Outcome.FAILED, self._problem)))
+            self._publish(DoorReport(request.ticket, Outcome.FAILED, self._problem))
         else:
             self._coordinator.request = request
             self._heard(coordinator.REQUEST)
@@ -163,7 +163,12 @@ class DoorCoordinatorNode(Node):
             self._controller.send(subject.arm.names, subject.joints, subject.idle, listener.now)
         if subject.is_busy or self._report != before or abs(listener.now - self._reported_at) >= _IDLE_PERIOD:
             self._reported_at = listener.now
-            self._status.publish(handover.report_message(self._report))
+            self._publish(self._report)
+
+    def _publish(self, report: DoorReport) -> None:
+        self._velocity.publish(messages.twist_message(report.velocity))
+        self._reports.publish(handover.report_message(report))
+        self._status.publish(handover.status_message(report))
 
     def _diagnose(self) -> Finding:
         if self._coordinator is None:

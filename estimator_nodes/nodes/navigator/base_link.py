@@ -10,9 +10,9 @@ from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 from std_msgs.msg import Header
 
-from estimator_nodes.navigation.motion import STOP, Velocity
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.nodes.common import messages
+from estimator_nodes.safety.velocity import STOP, Velocity
 
 _TOPIC = "cmd_vel"
 _KINDS = {"geometry_msgs/msg/Twist": Twist, "geometry_msgs/msg/TwistStamped": TwistStamped}
@@ -56,8 +56,7 @@ class BaseLink:
         self._moving = command != STOP
         self._moved_at = now if self._moving else min(self._moved_at, now)
         if now - self._moved_at < _STOPS_FOR:
-            twist = Twist()
-            twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
+            twist = messages.twist_message(command)
             header = Header(stamp=messages.time_message(now), frame_id=self._parameters.frames.base_frame_id)
             self._publisher.publish(twist if self._kind is Twist else TwistStamped(header=header, twist=twist))
 

@@ -15,8 +15,10 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import Header
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.nodes.common import messages
+from estimator_nodes.safety.reasons import Cause
 
 _FILES = ("map_file", "doors_file", "dynamic_map_file")
 _COVARIANCE = np.diag([0.1, 0.1, 0.05]) ** 2  # how differently two maps may draw one cabin
@@ -24,32 +26,56 @@ _PATIENCE, _CHECK_PERIOD = 30.0, 1.0  # s of wall time
 
 
 class FloorSwitch:
-    """It asks the localizer now and then which map it has, since either node may have been restarted."""
+    """It asks the localizer now and then which map it has, since either node may have been restarted.
+
+    A localizer that comes back on another floor is put right, since the robot has had no ride. One that changes its
+    map while it runs was told to by someone, and is followed. Until a new localizer has answered, the robot stands.
+    """
 
     def __init__(self, node: Node, navigator: Navigator) -> None:
         self._node, self._navigator = node, navigator
         self._clients: dict[str, Any] = {}
         self._job: Iterator[None] = iter(())
         self._checked_at = 0.0
+        self._localizers: set[bytes] = set()  # the publishers of its state, by which a new process shows
+        self._is_new = False
+        self._trusted: Pose | None = None  # map_from_odom, when floor and pose were last beyond doubt
 
     def follow(self) -> None:
         """Call this often. It never waits."""
         navigator = self._navigator
+        if len(navigator.floors) < 2:
+            self._hold(False)
+            return
+        self._watch_localizer()
         try:
-            if next(self._job, True) is None or len(navigator.floors) < 2:
+            if next(self._job, True) is None:
                 return
             if navigator.wanted_floor:
-                self._job = self._switch()
-            elif time.monotonic() - self._checked_at > _CHECK_PERIOD:
+                self._job = self._switch(*navigator.wanted_floor)
+            elif self._is_new or time.monotonic() - self._checked_at > _CHECK_PERIOD:
                 self._job, self._checked_at = self._check(), time.monotonic()
         except EstimatorError as error:
             if navigator.wanted_floor:
                 navigator.end(Phase.FAILED, f"the floor was not switched: {error}")
+            elif self._is_new:
+                self._hold(True, str(error))
 
-    def _switch(self) -> Iterator[None]:
-        navigator = self._navigator
-        assert navigator.wanted_floor
-        (floor, pose), parameters = navigator.wanted_floor, navigator.parameters
+    def _watch_localizer(self) -> None:
+        found = {bytes(one.endpoint_gid) for one in self._node.get_publishers_info_by_topic("localization_state")}
+        if found - self._localizers:
+            self._job = iter(())  # the last process will not answer
+            self._hold(True, "the localizer has yet to say which map it has.")
+        self._localizers = found
+        if not self._navigator.gate.fault and not self._is_new and found:
+            self._trusted = self._navigator.map_from_odom
+
+    def _hold(self, is_new: bool, why: str = "") -> None:
+        self._is_new = is_new
+        self._navigator.gate.evidence.hold(Cause.FLOOR_UNKNOWN, is_new, why)
+
+    def _switch(self, floor: str, pose: Pose) -> Iterator[None]:
+        navigator, parameters = self._navigator, self._navigator.parameters
         navigator.set_floor(floor)  # now, since the new map may arrive before the localizer's answer
         yield from self._set(parameters.localizer_name, floor, _FILES)
         given = messages.estimate_message(Header(frame_id=parameters.global_frame_id), pose, _COVARIANCE)
@@ -66,9 +92,16 @@ class FloorSwitch:
         in_use = [Path(value.string_value).resolve() for value in answer.values]
         floors = [name for name, graph in navigator.floors.items() if graph.files["map_file"].resolve() in in_use]
         if floors and navigator.floor not in floors and not navigator.wanted_floor:
-            if navigator.goal:
-                navigator.end(Phase.FAILED, f"the localizer has changed to the map of floor {floors[0]}.")
-            navigator.set_floor(floors[0])
+            if self._is_new and self._trusted:
+                cure = f"It is being put back on floor {navigator.floor}. Set its saved_pose_filepath."
+                navigator.alert(f"The localizer has restarted with the map of floor {floors[0]}", cure)
+                yield from self._switch(navigator.floor, self._trusted @ navigator.odom_from_base)
+            else:
+                if navigator.goal:
+                    navigator.end(Phase.FAILED, f"the localizer has changed to the map of floor {floors[0]}.")
+                navigator.set_floor(floors[0])
+                navigator.floor_watch.settle()
+        self._hold(False)
 
     def _set(self, node: str, floor: str, names: tuple[str, ...]) -> Iterator[None]:
         files = self._navigator.floors[floor].files

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -28,6 +29,7 @@ from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.pose_listener import PoseListener
 
 _FEEDBACK_PERIOD, _AWAITS_MAP = 0.2, 10.0  # s
+_ROUNDED = 0.08  # by which the norm of a quaternion that is typed to one decimal may be off
 _FAILED = 9000  # the error code with which Nav2's navigator means "unknown"; the text says more
 
 
@@ -81,8 +83,11 @@ class Goals:
             map_from_given = Transform() if given == frame else self._listener.feed.transforms.lookup(frame, given)
         except TransformError:
             raise Unreachable(f"tf does not know its frame, {given[:60]!r}. Give it in {frame}.") from None
-        if (transform := Transform.from_fields(message.pose.position, message.pose.orientation).normalized()) is None:
-            raise Unreachable("it must be finite, with a unit quaternion.")
+        typed = Transform.from_fields(message.pose.position, message.pose.orientation)
+        norm = math.hypot(*typed[3:])
+        transform = Transform(*typed[:3], *(part / norm for part in typed[3:])) if abs(norm - 1) < _ROUNDED else typed
+        if transform.normalized() is None:
+            raise Unreachable("it must be finite, with a unit quaternion: z = sin(yaw / 2), and w = cos(yaw / 2).")
         return Goal((map_from_given @ transform).planar(), self._navigator.floor)
 
     def _named(self, name: str) -> Goal:
@@ -97,8 +102,7 @@ class Goals:
 
     def _start(self, make_goal: Callable[[], Goal]) -> str:
         """Returns why the goal was refused, if it was."""
-        navigator, listener, self._early = self._navigator, self._listener, None
-        navigator.map_from_odom, navigator.odom_from_base = listener.map_from_odom, listener.odom_from_base
+        navigator, self._early = self._navigator, None
         try:
             navigator.start(make_goal())
         except Unreachable as error:

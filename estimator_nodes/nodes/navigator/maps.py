@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -10,27 +11,55 @@ from rclpy.node import Node
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform_buffer import frame_name
+from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.graph_file import load_building
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.grid_file import load_grid
 from estimator_nodes.navigation.navigator import Navigator, Phase, derived_floor
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.navigation.terrain import MaskFit, Terrain
 from estimator_nodes.nodes.common import messages
 
 
 class Maps:
-    """`halt` stops the base before work that takes a while. `problems` has the topics whose last grid was refused."""
+    """`halt` stops the base before work that takes a while. A map that only grows is prepared on the way.
+
+    The two problems say why the last grid was refused, and `doubt` why a mask may not do what it should.
+    """
 
     def __init__(self, node: Node, navigator: Navigator, halt: Callable[[], None]) -> None:
         self._navigator, self._halt = navigator, halt
         self._grid: OccupancyGrid | None = None
         self._from_files: dict[str, OccupancyGrid] = {}  # masks by floor
         self._from_topic: dict[str, OccupancyGrid] = {}
-        self.problems = {"map": "", "keep-out mask": ""}
+        self.map_problem = self._unreadable_mask = ""
+        self._worker = ThreadPoolExecutor(1, "map")
+        self._preparing: tuple[OccupancyGrid, Future[tuple[dict[str, Graph], Terrain]]] | None = None
         for qos in messages.ANY_MAP:
             node.create_subscription(GridMessage, "map", self._on_map, qos)
             node.create_subscription(GridMessage, "keepout_filter_mask", self._on_mask, qos)
+
+    @property
+    def mask_problem(self) -> str:
+        if self._navigator.obstacles.terrain.mask_fit is MaskFit.OFF_MAP:
+            return "the keep-out mask lies off the map. Check its origin and resolution."
+        return self._unreadable_mask
+
+    @property
+    def doubt(self) -> str:
+        idle = self._navigator.obstacles.terrain.mask_fit is MaskFit.NO_ZONE_ON_MAP
+        return "No zone of the keep-out mask lies on the map. Check its origin and resolution." * idle
+
+    def close(self) -> None:
+        self._worker.shutdown(wait=False, cancel_futures=True)
+
+    def follow(self) -> None:
+        """Call this often. Of the maps that come while one is being prepared, the last is next."""
+        if self._preparing and self._preparing[1].done():
+            (grid, work), self._preparing = self._preparing, None
+            self._take(work.result)
+            if grid is not self._grid and self._navigator.floors:
+                self._prepare_meanwhile()
 
     def configure(self, parameters: NavigatorParameters) -> None:
         """Raises EstimatorError, and then changes nothing."""
@@ -43,50 +72,72 @@ class Maps:
         keepouts = self._from_topic | from_files
         if not floors and self._grid is not None:
             floors = derived_floor(Terrain(self._grid, keepouts.get("")), parameters)
-        self._from_files, navigator.keepouts = from_files, keepouts
+        self._from_files, navigator.keepouts, self._preparing = from_files, keepouts, None
         navigator.configure(floors, parameters, self._grid)
 
     def _on_map(self, message: GridMessage) -> None:
         navigator = self._navigator
-        if (grid := self._read("map", message)) and not (self._grid is not None and grid.equals(self._grid)):
-            self._grid = grid
-            if navigator.goal and not navigator.parameters.graph_file:
-                navigator.end(Phase.FAILED, "the map was replaced. Send the goal again.")
-            self._renew("map")
+        try:
+            grid = OccupancyGrid.from_message(message)
+        except EstimatorError as error:
+            self.map_problem = f"the map was refused: {error}"
+            return
+        self.map_problem *= not navigator.floors
+        if self._grid is not None and grid.equals(self._grid):
+            return
+        self._grid = grid
+        if len(navigator.floors) == 1 and navigator.obstacles.terrain.is_kept_by(grid):
+            if not self._preparing:
+                self._prepare_meanwhile()
+            return
+        if navigator.goal and not navigator.parameters.graph_file:
+            navigator.end(Phase.FAILED, "the map was replaced by one of another place. Send the goal again.")
+        self._renew()
 
     def _on_mask(self, message: GridMessage) -> None:
         """It belongs to the floor that the robot is on."""
-        floor = self._navigator.floor
-        before = self._from_topic.get(floor)
-        if (mask := self._read("keep-out mask", message)) and not (before is not None and mask.equals(before)):
-            self._from_topic[floor] = mask
-            self._navigator.keepouts = self._from_topic | self._from_files
-            self._renew("keep-out mask")
-
-    def _read(self, what: str, message: GridMessage) -> OccupancyGrid | None:
-        frame, given = frame_name(self._navigator.parameters.global_frame_id), frame_name(message.header.frame_id)
-        try:
-            if what != "map" and given not in (frame, ""):
-                raise EstimatorError(f"its frame is {given[:60]!r}. Publish it in {frame}.")
-            grid = OccupancyGrid.from_message(message)
-        except EstimatorError as error:
-            self.problems[what] = f"the {what} was refused: {error}"
-            return None
-        if self._navigator.floors or what != "map":
-            self.problems[what] = ""
-        return grid
-
-    def _renew(self, what: str) -> None:
         navigator = self._navigator
-        self._halt()
+        frame, given = frame_name(navigator.parameters.global_frame_id), frame_name(message.header.frame_id)
         try:
-            if navigator.parameters.graph_file:
-                navigator.set_floor(navigator.floor, self._grid)
-            elif self._grid is not None:
-                terrain = Terrain(self._grid, navigator.keepouts.get(""))
-                navigator.configure(derived_floor(terrain, navigator.parameters), navigator.parameters, terrain)
-            self.problems[what] = ""
+            if given not in (frame, ""):
+                raise EstimatorError(f"its frame is {given[:60]!r}. Publish it in {frame}.")
+            mask, self._unreadable_mask = OccupancyGrid.from_message(message), ""
         except EstimatorError as error:
-            self.problems[what] = f"the {what} was refused: {error}"
-            navigator.end(Phase.FAILED, self.problems[what])
+            self._unreadable_mask = f"the keep-out mask was refused: {error}"
+            return
+        if (before := self._from_topic.get(navigator.floor)) is None or not mask.equals(before):
+            self._from_topic[navigator.floor] = mask
+            navigator.keepouts = self._from_topic | self._from_files
+            self._renew()
+
+    def _renew(self) -> None:
+        self._halt()
+        self._preparing = None
+        if self._grid is not None or self._navigator.parameters.graph_file:
+            self._take(self._work())
+
+    def _prepare_meanwhile(self) -> None:
+        assert self._grid is not None
+        self._preparing = (self._grid, self._worker.submit(self._work()))
+
+    def _work(self) -> Callable[[], tuple[dict[str, Graph], Terrain]]:
+        """It reads nothing that may change while it runs."""
+        navigator, grid = self._navigator, self._grid
+        floors, parameters, keepout = navigator.floors, navigator.parameters, navigator.keepouts.get(navigator.floor)
+
+        def work() -> tuple[dict[str, Graph], Terrain]:
+            terrain = Terrain(grid, keepout)
+            return floors if parameters.graph_file else derived_floor(terrain, parameters), terrain
+
+        return work
+
+    def _take(self, result: Callable[[], tuple[dict[str, Graph], Terrain]]) -> None:
+        navigator = self._navigator
+        try:
+            floors, terrain = result()
+            navigator.configure(floors, navigator.parameters, terrain)
+            self.map_problem = ""
+        except EstimatorError as error:
+            self.map_problem = f"the map, with its keep-out zones, was refused: {error}"
+            navigator.end(Phase.FAILED, self.map_problem)
             navigator.floors = {}

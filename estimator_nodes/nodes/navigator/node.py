@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import time
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped, Twist
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
@@ -14,11 +15,8 @@ from std_msgs.msg import Bool, Empty, String
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform_buffer import frame_name
-from estimator_nodes.localization.filter import State
-from estimator_nodes.navigation import safety
-from estimator_nodes.navigation.motion import STOP
+from estimator_nodes.localization.filter import State, WheelState
 from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.nodes.common import handover, messages
@@ -31,8 +29,11 @@ from estimator_nodes.nodes.navigator.maps import Maps
 from estimator_nodes.nodes.navigator.outputs import NavigatorOutputs
 from estimator_nodes.perception.clouds import OBSTACLES, read_columns
 from estimator_nodes.perception.feed import stamp_seconds
-from estimator_nodes.perception.points import Points, SensorFault
+from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.perception.settings import OBSTACLES_TOPIC, VIEW_TOPIC
+from estimator_nodes.safety.nav2_limits import nav2_limits
+from estimator_nodes.safety.reasons import Cause
+from estimator_nodes.safety.velocity import STOP, Velocity
 
 _PERIOD = 0.05  # s
 
@@ -40,11 +41,14 @@ _PERIOD = 0.05  # s
 class NavigatorNode(Node):
     def __init__(self) -> None:
         super().__init__("navigator")
-        parameters = NodeParameters(self, NavigatorParameters(), self._apply).value
+        parameters = NodeParameters(self, NavigatorParameters(), self._apply, nav2_limits).value
         self._covariance: Floats | None = None
         self._view: Floats = np.empty((0, 2))
         self._navigator = navigator = Navigator({}, parameters)
-        self._listener = PoseListener(self, self._heard, self._on_scan, navigator.hear_jump, self._on_blind)
+        self._listener = PoseListener(self, navigator.hear_pose, navigator.hear_scan, navigator.hear_odometry)
+        self._evidence = navigator.gate.evidence
+        self._evidence.name_of = self._listener.frame_of
+        self._door_velocity, self._door_velocity_at, self._stepped_at = STOP, -math.inf, time.monotonic()
         self._outputs, self._goals = NavigatorOutputs(self, navigator), Goals(self, navigator, self._listener)
         self._base, self._maps = BaseLink(self, parameters), Maps(self, navigator, self._halt)
         self._floors = FloorSwitch(self, navigator)
@@ -53,23 +57,27 @@ class NavigatorNode(Node):
         subscribe(PointCloud2, OBSTACLES_TOPIC, self._on_obstacles, qos_profile_sensor_data)
         subscribe(PolygonStamped, VIEW_TOPIC, self._on_view, messages.LATCHED)
         subscribe(String, "localization_state", self._on_state, messages.LATCHED)
+        subscribe(String, "wheel_state", self._on_wheels, messages.LATCHED)
         for qos in messages.ANY_MAP:
             self._pose_topic = subscribe(PoseWithCovarianceStamped, "amcl_pose", self._on_pose, qos).topic_name
         subscribe(Empty, "help_given", lambda _: navigator.confirm(), 10)
-        subscribe(DiagnosticStatus, handover.REPORT_TOPIC, self._on_door, 10)
+        subscribe(String, handover.REPORT_TOPIC, self._on_door, 10)
+        subscribe(Twist, handover.VELOCITY_TOPIC, self._on_door_velocity, 1)
         for qos in (messages.LATCHED, 10, qos_profile_sensor_data):  # it must be heard, whatever its publisher's QoS
             subscribe(Bool, "emergency_stop", self._on_emergency, qos)
-        self.create_timer(_PERIOD, self._step)
+        self._timer = self.create_timer(_PERIOD, self._step)
+        self.create_timer(2 * _PERIOD, self._step_if_overdue, clock=Clock(clock_type=ClockType.STEADY_TIME))
         Diagnostics(self, self._diagnose)
 
     def before_shutdown(self) -> None:
         self._navigator.end(Phase.FAILED, "the navigator has shut down.")
         self._halt()
         self._outputs.close()
+        self._maps.close()
         time.sleep(0.1)  # for DDS to deliver the stop
 
     def _halt(self) -> None:
-        self._navigator.command = STOP
+        self._navigator.gate.halt()
         self._base.send(STOP, self._listener.now)
         self._outputs.publish(self._listener.now)
 
@@ -80,15 +88,6 @@ class NavigatorNode(Node):
         self._listener.feed.frames, self._listener.map_frame = parameters.frames, parameters.global_frame_id
         self._base.configure(parameters)
 
-    def _heard(self, kind: str, stamp: float) -> None:
-        self._navigator.safety.heard(kind, self._listener.now, stamp)
-
-    def _on_scan(self, stamp: float, odom_from_base: Pose, points: Points) -> None:
-        self._navigator.hear_scan(self._listener.now, stamp, odom_from_base, points)
-
-    def _on_blind(self, stamp: float, odom_from_base: Pose, points: Points) -> None:
-        self._navigator.hear_blind(self._listener.now, stamp, odom_from_base, points)
-
     def _on_obstacles(self, message: PointCloud2) -> None:
         stamp = stamp_seconds(message.header.stamp)
         try:
@@ -96,8 +95,8 @@ class NavigatorNode(Node):
         except SensorFault:
             return  # the camera then counts as silent
         if odometry := self._listener.odometry_at(stamp):
-            self._navigator.obstacles.add_camera(odometry, rows[rows[:, 3] == 0, :2], bool(rows[:, 3].any()))
-            self._heard(safety.CAMERA, stamp)
+            points, blind = rows[rows[:, 3] == 0, :2], bool(rows[:, 3].any())
+            self._navigator.hear_camera(self._listener.now, stamp, odometry, points, blind)
 
     def _on_view(self, message: PolygonStamped) -> None:
         """It is repeated, and only a new one makes the camera look again."""
@@ -107,47 +106,77 @@ class NavigatorNode(Node):
             self._navigator.obstacles.set_view(view)
 
     def _on_state(self, message: String) -> None:
-        self._navigator.safety.state = next((state for state in State if state.value == message.data), State.LOST)
+        self._evidence.state = next((state for state in State if state.value == message.data), State.LOST)
+
+    def _on_wheels(self, message: String) -> None:
+        self._evidence.wheels = next((one for one in WheelState if one.value == message.data), WheelState.DISAGREE)
 
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
         if frame_name(message.header.frame_id) == frame_name(self._listener.map_frame):
             self._covariance = messages.covariance_from(message)
 
-    def _on_door(self, message: DiagnosticStatus) -> None:
-        self._navigator.hear_door(handover.report_from(message), self._listener.now)
+    def _on_door(self, message: String) -> None:
+        if report := handover.report_from(message):
+            self._navigator.hear_door(report, self._listener.now)
+
+    def _on_door_velocity(self, message: Twist) -> None:
+        self._door_velocity = Velocity(message.linear.x, message.linear.y, message.angular.z)
+        self._door_velocity_at = self._listener.now
 
     def _on_emergency(self, message: Bool) -> None:
-        self._navigator.safety.emergency_stop = message.data
+        self._evidence.emergency_stop = message.data
         if message.data:
             self._step()
 
+    def _step_if_overdue(self) -> None:
+        """A timer on ROS's clock falls silent when that stands still or steps back."""
+        if self._listener.now < self._navigator.now:
+            self._timer.reset()
+            self._step()
+        elif time.monotonic() - self._stepped_at > self._navigator.parameters.stale_after + 2 * _PERIOD:
+            self._step()
+
     def _step(self) -> None:
-        navigator, listener = self._navigator, self._listener
-        navigator.map_from_odom, navigator.odom_from_base = listener.map_from_odom, listener.odom_from_base
+        navigator, now, self._stepped_at = self._navigator, self._listener.now, time.monotonic()
         # None comes at rest, so the last one holds for as long as its publisher is there.
         navigator.covariance = self._covariance if self.count_publishers(self._pose_topic) else None
-        navigator.safety.odometry_jumped = not listener.is_settled
+        is_fresh = 0 <= now - self._door_velocity_at < _PERIOD + navigator.parameters.stale_after
+        navigator.door = navigator.door._replace(velocity=self._door_velocity if is_fresh else STOP)
         self._base.check()
-        navigator.safety.problem = self._maps.problems["keep-out mask"] or self._base.problem
-        self._base.send(navigator.step(listener.now), listener.now)
-        self._outputs.publish(listener.now)
-        self._goals.report(listener.now)
+        self._maps.follow()
+        self._evidence.hold(Cause.KEEPOUT_MASK, self._maps.mask_problem, self._maps.mask_problem)
+        self._evidence.hold(Cause.BASE_UNREACHABLE, self._base.problem, self._base.problem)
+        self._base.send(navigator.step(now, self._stepped_at), now)
+        self._outputs.publish(now)
+        self._goals.report(now)
         self._floors.follow()
 
     def _diagnose(self) -> Finding:
         navigator = self._navigator
-        if problem := " ".join(filter(None, (*self._maps.problems.values(), self._outputs.mail_problem))):
+        if problem := " ".join(
+            filter(None, (self._maps.map_problem, self._maps.mask_problem, self._outputs.mail_problem))
+        ):
             return Finding(ERROR, problem)
         if not navigator.floors:
             return Finding(
                 WARN, "waiting for a map from which to derive a graph. Start the localizer, or set graph_file."
             )
-        if not navigator.goal and (reason := navigator.reason_to_stop(self._listener.now)):
-            return Finding(WARN, f"could not drive now: {reason}")
-        if self._base.doubt:
-            return Finding(WARN, self._base.doubt)
+        if not navigator.goal and navigator.gate.fault:
+            return Finding(WARN, f"could not drive now: {navigator.gate.fault}")
+        state, said, shown = (
+            f"{navigator.phase.value}: {navigator.text}",
+            navigator.parameters.base,
+            navigator.gate.base,
+        )
+        brakes = (
+            f"The base brakes less than deceleration says, so it is driven as for {shown.deceleration:.2f} m/s². "
+            "Check its brakes, or correct deceleration and reaction_time."
+        )
+        doubts = (self._base.doubt, self._maps.doubt, brakes * (shown.deceleration < said.deceleration))
+        if any(doubts):
+            return Finding(WARN, f"{' '.join(filter(None, doubts))} Now {state}")
         troubled = navigator.phase in (Phase.STOPPED, Phase.BLOCKED, Phase.WAITING, Phase.FAILED)
-        return Finding(WARN if troubled else OK, f"{navigator.phase.value}: {navigator.text}")
+        return Finding(WARN if troubled else OK, state)
 
 
 def main(arguments: list[str] | None = None) -> int:

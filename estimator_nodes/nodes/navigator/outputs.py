@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
@@ -18,7 +18,7 @@ from estimator_nodes.navigation.alert_mail import send_alert
 from estimator_nodes.navigation.navigator import Navigator
 from estimator_nodes.nodes.common import handover, messages
 
-_DISPLAY_PERIOD = 0.2  # s
+_DISPLAY_PERIOD, _MAIL_PERIOD = 0.2, 600.0  # s
 _MOST_SHOWN = 20_000  # edges
 
 
@@ -26,11 +26,12 @@ class NavigatorOutputs:
     def __init__(self, node: Node, navigator: Navigator) -> None:
         self._node, self._navigator, publisher = node, navigator, node.create_publisher
         self._state = publisher(String, "navigation_state", messages.LATCHED)
+        self._safety = publisher(String, "safety_state", messages.LATCHED)
         self._notices = {
             "request": publisher(String, "help_request", 10),
             "alert": publisher(String, "alert", messages.LATCHED),
         }
-        self._door = publisher(DiagnosticStatus, handover.REQUEST_TOPIC, 10)
+        self._door = publisher(String, handover.REQUEST_TOPIC, 10)
         self._graph, self._plan = (
             publisher(MarkerArray, "graph", messages.LATCHED),
             publisher(Path, "plan", messages.LATCHED),
@@ -38,7 +39,7 @@ class NavigatorOutputs:
         self._open_paths = publisher(Marker, "open_paths", 1)
         self._mailer, self.mail_problem = ThreadPoolExecutor(1, "mail"), ""
         self._shown: dict[str, object] = {}
-        self._shown_at = -math.inf
+        self._shown_at, self._mailed = -math.inf, ("", 0.0)
 
     def close(self) -> None:
         self._mailer.shutdown(wait=False)
@@ -49,15 +50,25 @@ class NavigatorOutputs:
             self._door.publish(handover.request_message(navigator.door_request))
         if self._is_new("state", state := f"{navigator.phase.value}: {navigator.text}"):
             self._state.publish(String(data=state))
+        reason = navigator.gate.fault or navigator.gate.evidence.on_probation or navigator.gate.restraint
+        if self._is_new("safety", cause := reason.cause.value if reason else "clear"):
+            self._safety.publish(String(data=cause))
         while navigator.notices:
             kind, text = navigator.notices.pop(0)
             self._notices[kind].publish(String(data=text))
             self._node.get_logger().warning(text)
-            if kind == "alert" and navigator.parameters.email.to:
+            if kind == "alert" and navigator.parameters.email.to and self._is_due(text):
                 self._mailer.submit(self._mail, text)
         if abs(now - self._shown_at) >= _DISPLAY_PERIOD and navigator.floors:
             self._shown_at = now
             self._show(Header(stamp=messages.time_message(now), frame_id=navigator.parameters.global_frame_id))
+
+    def _is_due(self, text: str) -> bool:
+        """A goal that is sent again and again, and fails each time, must not flood anyone's inbox."""
+        now = time.monotonic()
+        if is_due := text != self._mailed[0] or now - self._mailed[1] > _MAIL_PERIOD:
+            self._mailed = (text, now)
+        return is_due
 
     def _mail(self, text: str) -> None:
         try:

@@ -1,8 +1,9 @@
-"""The robot's outline: the one answer to "does it fit", for the planner and the driver alike."""
+"""The robot's outline: the one answer to "does it fit", for the planner, the driver and the gate alike."""
 
 from __future__ import annotations
 
 import json
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,13 +12,14 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.keys import brief
-from estimator_nodes.maps.vector_map import distance_to_segments
+from estimator_nodes.safety import _footprint_kernel
 
 _MOST_CORNERS, _MOST_LETTERS, _LARGEST = 64, 4000, 3.0  # and m from the base's origin
+_STANDING = np.zeros((1, 4))
 _EXAMPLE = '"[[0.3, 0.2], [0.3, -0.2], [-0.3, -0.2], [-0.3, 0.2]]"'
 
 
-class Shape(NamedTuple):
+class Footprint(NamedTuple):
     """A polygon in the base frame or, with no `corners`, a disc.
 
     It drives through what is twice `half_width` wide, and turns on the spot within `radius`.
@@ -27,21 +29,29 @@ class Shape(NamedTuple):
     half_width: float
     radius: float
 
-    def gaps(self, points: Floats) -> Floats:
-        """From the outline to points in the base frame; negative inside."""
+    def gaps(self, points: Floats, path: Floats = _STANDING) -> Floats:
+        """From the outline to points in the base frame; negative inside.
+
+        With a `path` of rows (x, y, yaw, growth) it is the least along that, from an outline that has grown so.
+        """
+        out = np.empty(len(points))
+        _footprint_kernel.least_gaps(np.asarray(points, float), path, self.corners, self.radius, out)
+        return out
+
+    def outline(self, spacing: float) -> Floats:
+        """Points all round it."""
         if not len(self.corners):
-            return np.hypot(points[:, 0], points[:, 1]) - self.radius
-        sides = np.hstack([self.corners, np.roll(self.corners, -1, axis=0)])
-        (x0, y0, x1, y1), x, y = sides.T, points[:, :1], points[:, 1:2]
-        crossed = ((y0 > y) != (y1 > y)) & (((x - x0) * (y1 - y0) < (x1 - x0) * (y - y0)) == (y1 > y0))
-        return distance_to_segments(points[:, None, :2], sides).min(axis=1) * (1 - 2 * (crossed.sum(axis=1) % 2))
+            turns = np.linspace(0, math.tau, math.ceil(math.tau * self.radius / spacing), endpoint=False)
+            return self.radius * np.stack([np.cos(turns), np.sin(turns)], axis=1)
+        sides = zip(self.corners, np.roll(self.corners, -1, axis=0), strict=True)
+        return np.vstack([np.linspace(a, b, math.ceil(math.dist(a, b) / spacing), endpoint=False) for a, b in sides])
 
 
 @lru_cache(16)
-def shape_of(footprint: str, radius: float) -> Shape:
+def footprint_of(footprint: str, radius: float) -> Footprint:
     """From Nav2's two parameters. As there, a polygon beats the radius."""
     if not footprint.strip("[] \t\r\n"):
-        return Shape(np.empty((0, 2)), radius, radius)
+        return Footprint(np.empty((0, 2)), radius, radius)
     try:  # Nav2 also takes .5 and +0.5, which JSON does not
         rows = json.loads(_quoted(footprint)) if len(footprint) <= _MOST_LETTERS else []
         corners = np.array(rows, dtype=float)
@@ -52,7 +62,7 @@ def shape_of(footprint: str, radius: float) -> Shape:
         raise EstimatorError(f"{problem} is no polygon. Give 3 to {_MOST_CORNERS} corners, as in {_EXAMPLE}.")
     if not np.all(np.abs(corners) <= _LARGEST):
         raise EstimatorError(f"{problem} reaches beyond {_LARGEST:g} m. Give metres from the base's origin.")
-    shape = Shape(corners, float(np.abs(corners[:, 1]).max()), float(np.hypot(*corners.T).max()))
+    shape = Footprint(corners, float(np.abs(corners[:, 1]).max()), float(np.hypot(*corners.T).max()))
     if shape.gaps(np.zeros((1, 2)))[0] > -0.01 or _crosses_itself(corners):
         raise EstimatorError(f"{problem} must go once round the base's origin. Give its corners in order.")
     return shape

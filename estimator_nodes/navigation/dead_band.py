@@ -1,0 +1,39 @@
+"""Dead-band compensation: motors that do not start below some speed would leave the robot just short of its goal."""
+
+from __future__ import annotations
+
+import math
+
+from estimator_nodes.safety.velocity import STOP, Velocity
+
+_MAX_SPEED, _MAX_TURN = 0.1, 0.35  # m/s and rad/s; a base that ignores more has stalled
+_RISE = 2.0  # s in which the estimate grows from nothing to that
+_IDLE = 0.02  # share of those, below which a command is not meant to move the base
+_STILL = 0.1  # share of a command, below which the base does not move
+_MEASURING = 0.4  # s until odometry shows a motion
+
+
+class DeadBand:
+    """An integrator for each axis. `least` grows while the base ignores a command that is meant to move it."""
+
+    def __init__(self) -> None:
+        self.least, self._ignored_for = STOP, [0.0, 0.0]
+
+    def learn(self, command: Velocity, shown: Velocity, seconds: float, reaction_time: float) -> None:
+        least = [self.least.x, self.least.turn]
+        pairs = ((command.speed, shown.speed, _MAX_SPEED), (abs(command.turn), abs(shown.turn), _MAX_TURN))
+        for axis, (told, done, most) in enumerate(pairs):
+            is_ignored = _IDLE * most < told <= most and done < _STILL * told and shown.speed < _MAX_SPEED
+            self._ignored_for[axis] = (self._ignored_for[axis] + seconds) * is_ignored
+            if self._ignored_for[axis] > reaction_time + _MEASURING:
+                least[axis] = min(max(least[axis], told) + most * seconds / _RISE, most)
+        self.least = Velocity(least[0], 0.0, least[1])
+
+    def compensate(self, wanted: Velocity) -> Velocity:
+        """Raises a slow motion to one that the base does. On the move, the turn is left alone."""
+        x, y, turn = wanted
+        if _IDLE * _MAX_SPEED < wanted.speed < self.least.x:
+            x, y, _ = wanted.scaled(self.least.x / wanted.speed)
+        if _IDLE * _MAX_TURN < abs(turn) < self.least.turn and wanted.speed <= _MAX_SPEED:
+            turn = math.copysign(self.least.turn, turn)
+        return Velocity(x, y, turn)

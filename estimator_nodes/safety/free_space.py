@@ -1,0 +1,108 @@
+"""The floor that is known to be free, and where someone may step out of what is not."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator_nodes.arrays import Array, Floats
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.perception.beams import BEARINGS, SECTORS, Beams, sectors_of
+from estimator_nodes.safety.footprint import Footprint
+
+CELL = 0.05  # m
+MEMORY = 120.0  # s for which floor that was seen or driven over counts as free
+_SIDE, _RECENTRE = 512, 80  # cells of the grid, and from its middle before it follows the robot
+_MAX_RANGE = (_SIDE // 2 - _RECENTRE - 2) * CELL  # m
+_SURFACE = (0.035, 0.11)  # m behind a return, between which a cell is the obstacle's own
+_PERSON = 0.4  # m across
+_ALONG_SHADOW = 0.15  # m between the places that are tried
+
+
+class View(NamedTuple):
+    """How far one sensor saw free space in each sector about its `eye`, which is in the odometry's frame."""
+
+    stamp: float
+    eye: Pose
+    ranges: Floats
+    hits: Array  # the sectors whose range ends at an obstacle
+    reach: float  # up to which no return counts as free
+
+    @staticmethod
+    def of(stamp: float, odom_from_base: Pose, beams: Beams, reach: float = 0.0) -> View:
+        """`reach` is the longest range so far. It stands in for range_max, which may boast."""
+        points = beams.points
+        reach = float(np.hypot(*(points.xy - points.origin).T).max(initial=reach))
+        return View(stamp, odom_from_base @ Pose(*points.origin), *beams.free_ranges(reach), reach)
+
+    def sees(self, points: Floats) -> Array:
+        local = self.eye.inverse().apply(points)
+        return np.hypot(local[..., 0], local[..., 1]) < self.ranges[sectors_of(local)]
+
+
+class FreeSpace:
+    """A rolling grid in the odometry's frame, of when each cell was last known to be free. Its time never jumps."""
+
+    def __init__(self) -> None:
+        self._free_at = np.full((_SIDE, _SIDE), -np.inf)
+        self._corner = np.zeros(2, int)
+        self.views: dict[int, View] = {}  # each sensor's last
+
+    def add_view(self, time: float, sensor: int, view: View, reach: float) -> None:
+        self.views[sensor] = view
+        cells, local = self._window(view.eye, reach)
+        sectors = sectors_of(local)
+        behind = np.hypot(local[..., 0], local[..., 1]) - view.ranges[sectors]
+        hits = view.hits[sectors]
+        cells[hits & (behind < _SURFACE[1])] = -np.inf
+        cells[behind < _SURFACE[0] * hits] = time
+
+    def add_footprint(self, time: float, odom_from_base: Pose, footprint: Footprint) -> None:
+        cells, local = self._window(odom_from_base, footprint.radius)
+        cells[footprint.gaps(local.reshape(-1, 2)).reshape(cells.shape) < -CELL / 2] = time
+
+    def is_free(self, time: float, points: Floats) -> Array:
+        index = np.floor(points / CELL).astype(int) - self._corner
+        inside = np.all((index >= 0) & (index < _SIDE), axis=-1)
+        return inside & (self._free_at[index[..., 0] * inside, index[..., 1] * inside] > time - MEMORY)
+
+    def is_in_view(self, points: Floats) -> Array:
+        return np.any([np.zeros(points.shape[:-1], bool), *(view.sees(points) for view in self.views.values())], axis=0)
+
+    def hiding_places(self, reach: float) -> Floats:
+        """Points on the border of what is in view, where no obstacle closes it, and a person fits behind it."""
+        found = [np.empty((0, 2))]
+        for view in self.views.values():
+            ranges, after = view.ranges, np.roll(view.ranges, -1)
+            near, far = np.minimum(ranges, after), np.maximum(ranges, after)
+            edges = np.flatnonzero((far - near > _PERSON) & (near < reach))
+            radii = near[edges, None] + np.arange(_PERSON / 2, reach, _ALONG_SHADOW)
+            rows, columns = np.nonzero(radii < np.minimum(far[edges, None] - _PERSON / 2, reach))
+            edges, ends = edges[rows], np.flatnonzero(~view.hits & (ranges > _PERSON) & (ranges < reach))[::3]
+            along = np.exp(1j * (BEARINGS[edges] + math.pi / SECTORS))
+            outwards = np.exp(1j * BEARINGS[ends])
+            border = np.concatenate([along * radii[rows, columns], outwards * ranges[ends]])
+            into_shadow = np.concatenate([1j * along * np.sign(ranges - after)[edges], outwards])
+            body = border + into_shadow * _PERSON * np.array([[0.0], [0.25], [0.5], [0.75], [1.0]])
+            body = view.eye.apply(np.stack([body.real, body.imag], axis=-1))
+            found.append(body[0, ~self.is_in_view(body[1:]).any(axis=0)])
+        return np.concatenate(found)
+
+    def _window(self, pose: Pose, reach: float) -> tuple[Floats, Array]:
+        """The cells about a pose, to write to, and their centres as seen from it."""
+        middle = np.array([math.floor(pose.x / CELL), math.floor(pose.y / CELL)])
+        if np.abs(shift := middle - self._corner - _SIDE // 2).max() > _RECENTRE:
+            self._follow(shift)
+        half = math.ceil(min(reach, _MAX_RANGE) / CELL)
+        (column, row), steps = middle - self._corner - half, np.arange(-half, half + 1) + 0.5
+        x, y = ((middle[0] + steps) * CELL - pose.x)[:, None], (middle[1] + steps) * CELL - pose.y
+        c, s = math.cos(pose.yaw), math.sin(pose.yaw)
+        local = np.stack([c * x + s * y, c * y - s * x], axis=-1).astype(np.float32)
+        return self._free_at[column : column + len(steps), row : row + len(steps)], local
+
+    def _follow(self, shift: Array) -> None:
+        self._corner, self._free_at = self._corner + shift, np.roll(self._free_at, -shift, (0, 1))
+        for cells, by in zip((self._free_at, self._free_at.T), shift.tolist(), strict=True):
+            cells[slice(max(_SIDE - by, 0), None) if by >= 0 else slice(-by)] = -np.inf

@@ -1,0 +1,148 @@
+"""The safety gate: whoever asks for a velocity, the base gets what `Gate.filter` returns."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.geometry.pose import Pose, wrap
+from estimator_nodes.perception.beams import Beams
+from estimator_nodes.safety.evidence import Evidence
+from estimator_nodes.safety.free_space import CELL, FreeSpace, View
+from estimator_nodes.safety.reasons import Cause, Reason
+from estimator_nodes.safety.settings import GateParameters
+from estimator_nodes.safety.stopping import StopCheck, Surroundings, stopping_reach
+from estimator_nodes.safety.velocity import STOP, Velocity, clamped, limited
+
+_PROBE_SPEED = 0.1  # m/s, until a base that did not follow is seen to
+_SAME_THING = (0.15, 0.1)  # rad and m within which a known obstacle explains a beam that is too close to measure
+_CONTACTS = (Cause.OBSTACLE, Cause.TOO_CLOSE, Cause.PERSON, Cause.UNSEEN_SPACE)
+
+
+class Gate:
+    """Tell it what the sensors say and, at each step, the time by `tick`. Then pass the command through `filter`.
+
+    `fault` is why the robot may not move at all, and `restraint` why the last command was slowed. `base` has the
+    limits with the braking that the base has shown. `hard_stops` counts the commands that dropped to zero at once.
+    """
+
+    def __init__(self, parameters: GateParameters) -> None:
+        self.evidence = Evidence(parameters)
+        self.command, self.hard_stops = STOP, 0
+        self.fault: Reason | None = Reason(Cause.LASER_SILENT)
+        self.restraint: Reason | None = None
+        self._reach: dict[int, float] = {}
+        self.configure(parameters)
+        self.forget()
+
+    def configure(self, parameters: GateParameters) -> None:
+        self.parameters, self.base = parameters, parameters.base
+        self._outline = parameters.base.shape.outline(CELL)
+        self.evidence.configure(parameters)
+
+    def forget(self) -> None:
+        """All that is kept in the odometry's frame."""
+        self._free_space, self._blind = FreeSpace(), set[int]()
+        self._too_close: dict[int, Floats] = {}
+        self._hiding_places: Floats | None = None
+
+    def hear_odometry(self, now: float, stamp: float, odom_from_base: Pose) -> bool:
+        """Returns whether it has jumped, so that whatever is kept in its frame is lost."""
+        if jumped := self.evidence.hear_odometry(now, stamp, odom_from_base):
+            self.forget()
+        return jumped
+
+    def hear_scan(
+        self, now: float, stamp: float, odom_from_base: Pose, beams: Beams, accept: Callable[[View], bool]
+    ) -> None:
+        """`accept` gets each view that is no repeat, and may refuse it: a covered laser looks like an empty hall."""
+        points = beams.points
+        watchdog = self.evidence.laser(points.sensor)
+        if not watchdog.is_new(beams.checksum, odom_from_base):
+            return
+        view = View.of(stamp, odom_from_base, beams, self._reach.get(points.sensor, 0.0))
+        if not (len(points) or (self.parameters.blind_speed and len(beams.clear))) or not accept(view):
+            return
+        watchdog.beat(now, stamp)
+        self._reach[points.sensor] = view.reach
+        self._blind = self._blind - {points.sensor} if len(points) else self._blind | {points.sensor}
+        self._free_space.add_view(self.evidence.time, points.sensor, view, stopping_reach(self.parameters, self.base))
+        self._too_close[points.sensor], self._hiding_places = odom_from_base.apply(beams.too_close), None
+
+    def tick(self, now: float, wall: float | None = None) -> Reason | None:
+        """`now` is the clock of the stamps, and `wall` a steady one, by which a pause shows. Returns the fault."""
+        self.fault = self.evidence.tick(now, wall)
+        if (braking := self.evidence.monitor.deceleration) != self.base.deceleration:
+            self.base = dataclasses.replace(self.base, deceleration=braking)
+        return self.fault
+
+    @property
+    def top_speed(self) -> float:
+        blind = self.parameters.blind_speed if self._blind else math.inf
+        return min(self.base.max_speed, blind, _PROBE_SPEED if self.evidence.on_probation else math.inf)
+
+    def filter(self, wanted: Velocity, surroundings: Callable[[], Surroundings]) -> Velocity:
+        """The nearest to what is wanted that keeps the limits, and from which the robot can stop in time."""
+        evidence, last = self.evidence, self.command
+        if not (self.fault or math.isfinite(sum(wanted))):
+            self.fault = Reason(Cause.BAD_COMMAND)
+        self._free_space.add_footprint(evidence.time, evidence.odom_from_base, self.base.shape)
+        self.command, self.restraint = STOP, None
+        if not self.fault and (wanted != STOP or last != STOP):
+            wanted = limited(last, clamped(wanted, self.base, self.top_speed), evidence.seconds, self.base)
+            self.command = self._safest(last, wanted, self._check(surroundings()))
+        evidence.monitor.add_command(evidence.now, self.command)
+        return self.command
+
+    def halt(self) -> None:
+        """At once, with no ramp."""
+        self.command = STOP
+        self.evidence.monitor.add_command(self.evidence.now, STOP)
+
+    def _safest(self, last: Velocity, wanted: Velocity, check: StopCheck) -> Velocity:
+        for command in self._slower(last, wanted):
+            if (cause := check.objection(command)) is None:
+                return command
+            self.restraint = self.restraint or Reason(cause)
+        if cause in _CONTACTS:  # braking as planned is not enough
+            self.hard_stops += last.speed > self.parameters.creep_speed
+            return STOP
+        return command
+
+    def _slower(self, last: Velocity, wanted: Velocity) -> Iterator[Velocity]:
+        """From what is wanted down to the hardest braking that the limits allow: on its arc, then on the last one."""
+        yield wanted
+        seconds, creep = self.evidence.seconds, self.parameters.creep_speed
+        slowest = max(last.speed - self.base.deceleration * seconds, 0.0)
+        speeds = {*np.linspace(wanted.speed, slowest, 5)[1:].tolist(), creep}
+        for speed in sorted((one for one in speeds if slowest <= one < wanted.speed), reverse=True):
+            yield wanted.scaled(speed / wanted.speed) if speed else Velocity(turn=wanted.turn)
+        yield last.scaled(slowest / last.speed) if slowest else STOP
+
+    def _check(self, surroundings: Surroundings) -> StopCheck:
+        parameters, pose, free = self.parameters, self.evidence.odom_from_base, self._free_space
+        if self._hiding_places is None:
+            reach = stopping_reach(parameters, self.base)
+            self._hiding_places = free.hiding_places(reach) if parameters.hidden_person_speed else np.empty((0, 2))
+        unmeasured = [np.empty((0, 2))]
+        for sensor, ends in self._too_close.items():
+            if len(ends):
+                points = _unexplained(free.views[sensor].eye, ends, surroundings.obstacles)
+                unmeasured.append(points[self.base.shape.gaps(pose.inverse().apply(points)) > 0])
+        hazards = (surroundings, np.concatenate(unmeasured), self._hiding_places)
+        rolling = self.evidence.monitor.rolling(self.evidence.now)
+        return StopCheck(parameters, self.base, self._outline, pose, rolling, *hazards, free, self.evidence.time)
+
+
+def _unexplained(eye: Pose, ends: Floats, obstacles: Floats) -> Floats:
+    """Points all along the beams that hit something too close to measure, unless it was measured as it came near."""
+    beams, known = ((points - eye[:2]) @ (1, 1j) for points in (ends, obstacles))
+    length = float(np.abs(beams).max())
+    known = known[np.abs(known) < length + _SAME_THING[1]]
+    beams = beams[~np.any(np.abs(wrap(np.angle(beams)[:, None] - np.angle(known))) < _SAME_THING[0], axis=1)]
+    points = (beams[:, None] * np.linspace(0, 1, 2 + int(length / 0.02))).ravel()
+    return np.stack([points.real, points.imag], axis=1) + eye[:2]

@@ -1,0 +1,119 @@
+"""Whether the robot could stop from a velocity: the path that it would take, and all that must not lie on it.
+
+It is passive motion safety (Bouraine, Fraichard and Salhi 2012): if someone does touch the robot, it is at rest.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.safety.base_monitor import Rolling
+from estimator_nodes.safety.free_space import CELL, FreeSpace
+from estimator_nodes.safety.reasons import Cause
+from estimator_nodes.safety.settings import BaseParameters, GateParameters
+from estimator_nodes.safety.velocity import Velocity
+
+_MARGIN = 0.03  # m from an obstacle, or half the clearance. Controllers keep more, so that the gate seldom speaks
+_STEP = 0.03  # m that the outline moves between two poses of a path
+_FLANK = 1.5 * CELL  # m of each side that are left to the obstacles, since the grid is too coarse for a narrow gap
+
+
+class Surroundings(NamedTuple):
+    """In the odometry's frame: rows (x, y) of all that stands, and (x, y, vx, vy, radius) of all who walk."""
+
+    obstacles: Floats = np.empty((0, 2))
+    people: Floats = np.empty((0, 5))
+
+
+def stopping_path(velocity: Velocity, base: BaseParameters, rolling: Rolling) -> Floats:
+    """Rows (x, y, yaw, seconds) in the base frame: on for the reaction time, and then braking on the same arc."""
+    speed, reaction = max(velocity.speed, rolling.afterwards) * bool(velocity.speed), base.reaction_time
+    meanwhile = max(speed, rolling.meanwhile) * bool(velocity.speed)
+    braking = max(speed / base.deceleration, abs(velocity.turn) / base.turn_acceleration)
+    count = 1 + math.ceil((reaction + braking) * (meanwhile + abs(velocity.turn) * base.shape.radius) / _STEP)
+    seconds = np.arange(1, count + 1) * ((reaction + braking) / count)
+    before, after = np.minimum(seconds, reaction), np.maximum(seconds - reaction, 0)
+    after -= after**2 / (2 * braking or 1.0)  # as if at full speed
+    yaw, heading = velocity.turn * (before + after), complex(velocity.x, velocity.y) / (velocity.speed or 1.0)
+    places = heading * (meanwhile * before + speed * after) * np.exp(0.5j * yaw) * np.sinc(yaw / math.tau)
+    return np.stack([places.real, places.imag, yaw, seconds], axis=1)
+
+
+def stopping_reach(parameters: GateParameters, base: BaseParameters) -> float:
+    """From the base's origin, beyond which nothing matters to a stop from full speed."""
+    seconds = base.reaction_time + base.max_speed / base.deceleration
+    driven = base.max_speed * (base.reaction_time + seconds) / 2
+    return base.shape.radius + driven + max(parameters.hidden_person_speed * seconds, 0.5)
+
+
+class StopCheck(NamedTuple):
+    """One moment. `too_close` and `hiding_places` are points in the odometry's frame, like the surroundings."""
+
+    parameters: GateParameters
+    base: BaseParameters
+    outline: Floats
+    odom_from_base: Pose
+    rolling: Rolling
+    surroundings: Surroundings
+    too_close: Floats
+    hiding_places: Floats
+    free_space: FreeSpace
+    time: float
+
+    def objection(self, velocity: Velocity) -> Cause | None:
+        path = stopping_path(velocity, self.base, self.rolling)
+        if self._hits(self.surroundings.obstacles, path):
+            return Cause.OBSTACLE
+        if self._hits(self.too_close, path):
+            return Cause.TOO_CLOSE
+        if not velocity.speed:
+            return None
+        forward = np.array(velocity[:2]) / velocity.speed
+        if self._meets_someone(velocity, forward, path[-1, 3]):
+            return Cause.PERSON
+        front = self._front(forward, path)
+        if not self.free_space.is_free(self.time, front).all():
+            return Cause.UNSEEN_SPACE
+        fears = self.parameters.hidden_person_speed and velocity.speed > self.parameters.creep_speed + 1e-9
+        if fears and (self._can_be_reached(forward, path) or not self.free_space.is_in_view(front[-1:]).all()):
+            return Cause.BLIND_CORNER
+        return None
+
+    def _hits(self, points: Floats, path: Floats) -> bool:
+        """A robot that is too near something already may move, as long as it gets no nearer."""
+        shape = self.base.shape
+        margin, local = min(_MARGIN, self.base.clearance / 2), self.odom_from_base.inverse().apply(points)
+        local = local[np.hypot(*local.T) < np.hypot(*path[:, :2].T).max() + shape.radius + margin]
+        gaps = shape.gaps(local, path * (1, 1, 1, 0))
+        return bool(np.any((gaps < margin) & (gaps < shape.gaps(local) - 1e-6)))
+
+    def _meets_someone(self, velocity: Velocity, forward: Floats, seconds: float) -> bool:
+        """Whether going on runs into someone who keeps their course. To brake before them is not always better."""
+        base_from_odom = self.odom_from_base.inverse()
+        times = np.linspace(0, seconds, 12)[:, None]
+        for x, y, vx, vy, radius in self.surroundings.people.tolist():
+            course = base_from_odom.apply((x, y) + times * (vx, vy)) - times * velocity[:2]
+            if np.any((self.base.shape.gaps(course) < radius) & (course @ forward > 0)):
+                return True
+        return False
+
+    def _front(self, forward: Floats, path: Floats) -> Floats:
+        """Where the leading edge passes, in the odometry's frame, once it is ahead of all the robot."""
+        along, across = self.outline @ forward, self.outline @ (-forward[1], forward[0])
+        inner = (across >= min(across.min() + _FLANK, -CELL)) & (across <= max(across.max() - _FLANK, CELL))
+        edge = self.outline[inner & (along > 0)] @ (1, 1j)
+        swept = (path[:, :2] @ (1, 1j))[:, None] + np.exp(1j * path[:, 2:3]) * edge
+        points = np.stack([swept.real.ravel(), swept.imag.ravel()], axis=1)
+        points = points[points @ forward > along.max()]
+        return self.odom_from_base.apply(points[np.argsort(points @ forward)])
+
+    def _can_be_reached(self, forward: Floats, path: Floats) -> bool:
+        """By someone who steps out ahead of the robot. One who is abreast of it can only walk into its side."""
+        local = self.odom_from_base.inverse().apply(self.hiding_places)
+        local = local[local @ forward > (self.outline @ forward).max()]
+        return bool(np.any(self.base.shape.gaps(local, path * (1, 1, 1, self.parameters.hidden_person_speed)) < 0))
