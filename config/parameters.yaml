@@ -83,6 +83,8 @@
     # laser_stamps_late: 0.0
     ## Added to the length of a sweep that time_increment gives. (-2 to 2 s)
     # laser_extra_sweep: 0.0
+    ## The driver sends NaN for no return. Else that direction counts as unseen. (true or false)
+    # laser_nan_is_clear: false
     ## Take the laser's mount from these parameters, and not from tf. (true or false)
     # laser_mount_given: false
     ## The frame of the sensor that they are for. Empty: every LaserScan. (text)
@@ -214,6 +216,8 @@
     # laser_stamps_late: 0.0
     ## Added to the length of a sweep that time_increment gives. (-2 to 2 s)
     # laser_extra_sweep: 0.0
+    ## The driver sends NaN for no return. Else that direction counts as unseen. (true or false)
+    # laser_nan_is_clear: false
     ## Take the laser's mount from these parameters, and not from tf. (true or false)
     # laser_mount_given: false
     ## The frame of the sensor that they are for. Empty: every LaserScan. (text)
@@ -274,34 +278,16 @@
   ros__parameters:
     use_sim_time: false  # the same for all nodes
 
-    ## The graph of the floor on which the robot starts. Empty: derive one from the map. (text)
-    # graph_file: ""
-    ## Nav2's keep-out mask for that floor. Empty: take keepout_filter_mask, if any. (text)
-    # keepout_file: ""
     ## Need the obstacles from depth_filter. Without them, table tops go unseen. (true or false)
     # use_camera: true
-    ## Hand over at each door that the graph names. (true or false)
-    # use_door_coordinator: false
-    ## Publish TwistStamped, and not Twist. auto: what the base listens for. (auto or true or false)
-    # enable_stamped_cmd_vel: "auto"
-    ## How far from a written graph a goal, or the robot, may be. (0 to 100 m)
-    # most_off_graph: 3.0
     ## Top speed while a laser has no return, where the map explains that. 0: stop. (0 to 3 m/s)
     # blind_speed: 0.3
     ## Stop when a sensor, odometry or the pose is this overdue. (0.02 to 5 s)
     # stale_after: 0.15
-    ## How many of the localizer's deviations the pose may be off by. 0: ignore its covariance. (0 to 10)
-    # pose_sigmas: 2.5
-    ## A goal fails if the pose may be further off than this when the robot is there. (0.01 to 100 m)
-    # most_arrival_error: 0.25
-    ## The node that is told of a new floor. (text)
-    # localizer_name: "localizer"
-    ## The map's frame. (text)
-    # global_frame_id: "map"
-    ## The odometry's frame. (text)
-    # odom_frame_id: "odom"
-    ## The robot's frame. If tf has no base_footprint, base_link serves. (text)
-    # base_frame_id: "base_footprint"
+    ## How fast someone may come out of space that no laser sees. 0: nobody does. (0 to 5 m/s)
+    # hidden_person_speed: 1.2
+    ## It can slow to this before a hidden person could reach it. (0.02 to 3 m/s)
+    # creep_speed: 0.2
     ## How the base can move. (nav2_amcl::DifferentialMotionModel or differential or nav2_amcl::OmniMotionModel or omnidirectional)
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
     ## Of a circle around the base's origin that holds the robot. (0.05 to 2 m)
@@ -318,7 +304,7 @@
     # max_turn_rate: 1.2
     ## Limit when speeding up. (0.05 to 10 m/s²)
     # acceleration: 0.5
-    ## Limit when braking. The base must manage it. (0.05 to 10 m/s²)
+    ## Limit when braking. If the base shows less, that counts. (0.05 to 10 m/s²)
     # deceleration: 1.0
     ## Limit for changes in the rate of turn. (0.1 to 30 rad/s²)
     # turn_acceleration: 2.5
@@ -326,6 +312,28 @@
     # reaction_time: 0.35
     ## The side to take when someone comes the other way. (right or left)
     # keep_to: "right"
+    ## The graph of the floor on which the robot starts. Empty: derive one from the map. (text)
+    # graph_file: ""
+    ## Nav2's keep-out mask for that floor. Empty: take keepout_filter_mask, if any. (text)
+    # keepout_file: ""
+    ## Hand over at each door that the graph names. (true or false)
+    # use_door_coordinator: false
+    ## Publish TwistStamped, and not Twist. auto: what the base listens for. (auto or true or false)
+    # enable_stamped_cmd_vel: "auto"
+    ## How far from a written graph a goal, or the robot, may be. (0 to 100 m)
+    # most_off_graph: 3.0
+    ## How many of the localizer's deviations the pose may be off by. 0: ignore its covariance. (0 to 10)
+    # pose_sigmas: 2.5
+    ## A goal fails if the pose may be further off than this when the robot is there. (0.01 to 100 m)
+    # most_arrival_error: 0.25
+    ## The node that is told of a new floor. (text)
+    # localizer_name: "localizer"
+    ## The map's frame. (text)
+    # global_frame_id: "map"
+    ## The odometry's frame. (text)
+    # odom_frame_id: "odom"
+    ## The robot's frame. If tf has no base_footprint, base_link serves. (text)
+    # base_frame_id: "base_footprint"
     ## Without progress for this long, ask to be excused. (0 to 3600 s)
     # blocked.excuse_after: 4.0
     ## Whether another route may be taken. (true or false)
@@ -387,7 +395,7 @@
     # max_turn_rate: 1.2
     ## Limit when speeding up. (0.05 to 10 m/s²)
     # acceleration: 0.5
-    ## Limit when braking. The base must manage it. (0.05 to 10 m/s²)
+    ## Limit when braking. If the base shows less, that counts. (0.05 to 10 m/s²)
     # deceleration: 1.0
     ## Limit for changes in the rate of turn. (0.1 to 30 rad/s²)
     # turn_acceleration: 2.5

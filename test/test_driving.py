@@ -94,10 +94,12 @@ def test_it_goes_round_a_keep_out_zone_that_no_sensor_shows():
     assert loop.navigator.phase is Phase.ARRIVED
 
 
-def test_it_goes_no_faster_than_it_can_stop_within_the_lasers_reach():
-    loop = loop_in(corridor(1), Pose(1.5, 0, 0), {"max_speed": 3.0, "acceleration": 1.5}, laser=Laser(reach=2.0))
+@pytest.mark.parametrize(("walking", "least"), [(0.0, 0.8), (1.2, 0.6)])
+def test_it_goes_no_faster_than_it_can_stop_within_the_lasers_reach(walking, least):
+    values = {"max_speed": 3.0, "acceleration": 1.5, "hidden_person_speed": walking}
+    loop = loop_in(corridor(1), Pose(1.5, 0, 0), values, laser=Laser(reach=2.0))
     speed = run_for(loop, 4, Pose(13, 0, 0))[:, 3].max()
-    assert speed > 0.8 and 0.35 * speed + speed**2 / 2 < 2.0 - 0.35
+    assert speed > least and 0.35 * speed + (speed**2 - 0.2**2) / 2 + walking * (0.35 + speed - 0.2) < 2.0 - 0.1
 
 
 @pytest.mark.parametrize("blind_speed", [0.3, 0.0])
@@ -107,7 +109,7 @@ def test_in_an_empty_hall_it_drives_slowly_on_scans_with_no_return(blind_speed):
     run_for(loop, 12, Pose(13.5, 2.5, 0))
     speeds = run_for(loop, 3)[:, 3]
     if blind_speed:
-        assert loop.navigator.obstacles.is_blind and speeds == pytest.approx(0.3, abs=0.02)
+        assert speeds == pytest.approx(0.3, abs=0.02)
         assert run_for(loop, 28)[-1, :2] == pytest.approx((13.5, 2.5), abs=0.1)
     else:
         assert not speeds.any() and "no usable scan" in loop.navigator.text

@@ -137,3 +137,15 @@ def test_a_graph_is_derived_from_a_real_map(shared, tmp_path):
     path = shared / "data/bags/olin_mac_tb4/mac_1st_floor_final.yaml"
     assert run("map", "graph", path, "--out", tmp_path / "g.yaml")["edges"] > 5
     check_derived(path, load_graph(tmp_path / "g.yaml"))
+
+
+def test_names_that_look_like_numbers_stay_as_they_were_typed(tmp_path):
+    names = ["1.1", "1.10", "012", "10", "12:30", "1e3", "0x10", "1_0", "no", "2024-01-01"]
+    places = "".join(f"  {name}: [{number}, 0.50, 0]\n" for number, name in enumerate(names))
+    edges = "[{from: 01, to: 1, door: 2.10, width: 1.50}]"
+    (tmp_path / "g.yaml").write_text(
+        f"version: 1\nfloor: 03\nvertices: {{01: [0, 0], 1: [010, 0]}}\nedges: {edges}\nplaces:\n{places}"
+    )
+    graph = load_graph(tmp_path / "g.yaml")
+    assert graph.places == {name: (number, 0.5, 0) for number, name in enumerate(names)} and graph.floor == "03"
+    assert graph.edges == [Edge(0, 1, 1.5, door="2.10")] and graph.vertices[1, 0] == 10

@@ -11,6 +11,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.navigation.navigator import Phase
+from estimator_nodes.perception.beams import Beams
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.safety.velocity import STOP
 from estimator_nodes.simulation import office
@@ -68,7 +69,7 @@ def test_it_looks_again_where_someone_left_the_lasers_view():
     run_for(loop, 10, Pose(14, 6, 0))
     scan = loop.localizer.points(Placed(loop.robot.scan(), Pose(), loop.robot.laser.mount))
     last_seen = replace(scan, rows=np.array([[0.1, 0.5, 0, 0]]))
-    loop.navigator.obstacles.add_scan(loop.robot.now, loop.navigator.odom_from_base, last_seen)
+    loop.navigator.hear_scan(loop.robot.now, loop.robot.now, loop.navigator.odom_from_base, Beams(last_seen))
     ghost = loop.navigator.odom_from_base.apply(last_seen.xy)[0]
     for seconds, remembered in ((0.2, True), (12, False)):
         run_for(loop, seconds)
@@ -81,13 +82,14 @@ def test_when_blocked_it_asks_and_then_takes_another_route():
     assert loop.navigator.notices[0] == ("request", "Excuse me, please.") and loop.navigator.recoveries == 1
 
 
-def test_with_no_other_route_allowed_it_raises_one_alert_and_in_the_end_gives_up():
+def test_with_no_other_route_allowed_it_raises_an_alert_and_another_when_it_gives_up():
     loop = loop_at(
         Pose(10, 6, 0), [BARRIER], blocked__reroute=False, blocked__alert_after=25, blocked__give_up_after=40
     )
     assert run_errand(loop, Pose(14, 6, 0))["ending"].startswith("failed: no progress for 40 s")
-    [alert] = [notice.text for notice in loop.navigator.notices if notice.kind == "alert"]
+    alert, failure = [notice.text for notice in loop.navigator.notices if notice.kind == "alert"]
     assert "at (1" in alert and "something is in the way" in alert and loop.robot.gap() > 0.1
+    assert failure.startswith("The goal (14.00, 6.00) has failed, at (1") and "no progress for 40 s" in failure
 
 
 def test_a_base_that_does_not_obey_is_named_and_each_new_attempt_starts_from_rest():
@@ -113,7 +115,7 @@ def test_a_base_that_never_obeys_meets_the_deadline_and_one_that_runs_backwards_
 @pytest.mark.parametrize(
     ("owner", "name", "value", "said"),
     [
-        (lambda loop: loop.navigator.safety, "emergency_stop", True, "emergency stop"),
+        (lambda loop: loop.navigator.gate.evidence, "emergency_stop", True, "emergency stop"),
         (lambda loop: loop.robot, "laser", Laser(reach=0.1), "no usable scan"),
         (lambda loop: loop.robot, "camera", None, "camera"),
         (lambda loop: loop.robot.camera, "depths", (9.0, 9.0), "camera is blinded"),
@@ -134,7 +136,7 @@ def test_a_robot_that_is_carried_off_stops():
     loop = loop_at(Pose(8.5, 6, 0))
     run_for(loop, 3, Pose(14, 6, 0))
     loop.robot.base.truth = Pose(17, 9.5, 2.0)
-    while loop.navigator.safety.state is State.TRACKING:
+    while loop.navigator.gate.evidence.state is State.TRACKING:
         loop.step()
         assert loop.robot.now < 5
     assert loop.navigator.command == STOP and "the localizer is" in loop.navigator.text

@@ -7,12 +7,18 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.obstacles import Obstacles
 from estimator_nodes.navigation.terrain import Terrain
 from estimator_nodes.navigation.trail import Trail
-from estimator_nodes.perception.laser import LaserParameters, clean_scan
+from estimator_nodes.perception.beams import Beams
 from estimator_nodes.perception.points import Points
+from estimator_nodes.safety.free_space import View
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.world import Box, Person
 
+from support.bench import beams_in
 from support.scenes import two_rooms
+
+
+def show(obstacles, stamp, pose, beams):
+    obstacles.add_scan(View.of(stamp, pose, beams), pose, beams.points)
 
 
 def watch(world, poses, laser=Laser()):
@@ -21,7 +27,7 @@ def watch(world, poses, laser=Laser()):
     obstacles.terrain = Terrain(world.walls.rasterize(margin=0.2))
     for tick, pose in enumerate(poses):
         scan = laser.measure(world, pose, tick / 10, rng)
-        obstacles.add_scan(tick / 10, pose, clean_scan(scan, laser.mount, LaserParameters()))
+        show(obstacles, tick / 10, pose, beams_in(scan, laser.mount))
         yield obstacles
 
 
@@ -56,19 +62,21 @@ def test_the_robot_may_reverse_only_over_floor_that_it_has_just_driven_or_sees()
     here, trail = Pose(2, 2, 0), Trail()
     [ahead], [around] = (watch(two_rooms(0.9), [here], laser) for laser in (Laser(), Laser(720, 6.275)))
     trail.add(0.0, here)
-    assert not len(trail.places(here, ahead, 0.25)) and trail.places(here, around, 0.25)[:, 0].min() < 1.5
+    assert (
+        not len(trail.places(Pose(), here, ahead, 0.25)) and trail.places(Pose(), here, around, 0.25)[:, 0].min() < 1.5
+    )
     trail.add(1.0, Pose(2.2, 2))
-    assert trail.places(here, ahead, 0.25).tolist() == [[2, 2], [2.2, 2]]
-    trail.add(100.0, Pose(2.2, 2))
-    assert not len(trail.places(here, ahead, 0.25))
+    assert trail.places(Pose(), here, ahead, 0.25).tolist() == [[2, 2], [2.2, 2]]
+    trail.add(1000.0, Pose(2.2, 2))
+    assert not len(trail.places(Pose(), here, ahead, 0.25))
 
 
 def test_the_camera_remembers_a_table_but_neither_a_person_who_left_nor_what_it_sees_gone():
     obstacles, nothing = Obstacles(), np.empty((0, 2))
     obstacles.set_view(np.array([(1, 0.5), (1, -0.5), (3, -1.5), (3, 1.5)]))
-    obstacles.add_scan(0.0, Pose(), Points(np.array([[1.5, -0.5, 0, 0]])))
+    show(obstacles, 0.0, Pose(), Beams(Points(np.array([[1.5, -0.5, 0, 0]]))))
     obstacles.add_camera(Pose(), np.array([(1.5, 0.5), (1.45, -0.5), (2.9, 0)]), False)
-    obstacles.add_scan(1.0, Pose(1.0), Points(np.array([[5.0, -5.0, 0, 0]])))
+    show(obstacles, 1.0, Pose(1.0), Beams(Points(np.array([[5.0, -5.0, 0, 0]]))))
     obstacles.add_camera(Pose(1.0), nothing, False)
     assert obstacles.camera.points == pytest.approx(np.array([(1.5, 0.5)]))
     assert obstacles.camera.has_missed(np.array([(2.0, 0.0), (1.0, 1.5)])).tolist() == [False, True]

@@ -128,11 +128,11 @@ def test_other_programs_sections_and_the_shipped_files_get_no_warning(file, capl
     assert not caplog.text
 
 
-def test_real_nav2_files_get_no_warning(shared, caplog):
+def test_real_nav2_files_get_no_warning_but_of_their_own_limits_and_clock(shared, caplog):
     for name in ("nav2_bringup/nav2_params.yaml", "turtlebot3/burger.yaml", "neobotix_mpo700/navigation.yaml"):
         planned(shared / "data/params" / name, arm=True)
         plan.nav2(shared / "data/params" / name, "r1", False)
-    assert not caplog.text
+    assert all("is safer than" in text or "use_sim_time:=true" in text for text in caplog.messages)
 
 
 def test_replay_takes_the_files_first_namespace_and_says_so(file, caplog):

@@ -95,14 +95,14 @@ def test_it_turns_on_the_spot_only_the_way_round_that_has_room():
     assert steering_among(np.vstack([post, post * (1, -1)]), base=base)[0].turn(2.5) is None
 
 
-def test_it_brakes_in_time_and_raises_the_alarm_when_that_is_too_late():
+def test_it_brakes_in_time_to_keep_its_clearance():
     fast = Velocity(0.75)
-    for distance, speed, alarm in ((2.0, 0.75, False), (0.86, 0.7, False), (0.6, 0.0, True)):
+    for distance, speed in ((2.0, 0.75), (0.86, 0.7)):
         steering, _ = steering_among(line((distance, -1), (distance, 1)), 0.15, moving=fast)
-        assert (steering.safe(fast).x, steering.alarm) == (pytest.approx(speed), alarm)
+        assert steering.admissible(fast).x == pytest.approx(speed)
 
 
 def test_it_does_not_move_towards_someone_who_is_about_to_be_touched():
     for person, moves in (((0.9, 0, -1, 0), False), ((0.6, 0.7, 0, -1), False), ((0.9, 0, 1, 0), True)):
         steering, _ = steering_among(np.empty((0, 2)), movers=[(*person, 0.25)])
-        assert bool(steering.safe(Velocity(0.5)).speed) == moves
+        assert bool(steering.admissible(Velocity(0.5)).speed) == moves

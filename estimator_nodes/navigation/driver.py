@@ -106,8 +106,10 @@ class Driver:
             self.no_room = self._doubt(self.way.barred_at, moment.error)
         if (turning := self._look(moment, pose, self.way, to_end)) is not None:
             return turning
-        trail = self._trail.places(moment.odom_from_base, self._obstacles, self._base.shape.radius)
-        velocity = steering.follow(self.way, self._speed_limit(moment), moment.map_from_odom.apply(trail), due)
+        trail = self._trail.places(
+            moment.map_from_odom, moment.odom_from_base, self._obstacles, self._base.shape.radius
+        )
+        velocity = steering.follow(self.way, self._speed_limit(moment), trail, due)
         self._note_snag(moment, self.way)
         return velocity
 

@@ -132,7 +132,7 @@ class Navigator(Cockpit):
         fault = gate.tick(now, wall)
         self.now, self.seconds = now, gate.evidence.seconds
         self.obstacles.follow(self.map_from_odom, self.odom_from_base)
-        self.trail.add(gate.evidence.time, self.odom_from_base)
+        self.trail.add(gate.evidence.time, self.pose)
         self._watch_floor()
         if self.door_request:
             self.door_request = self.door_request._replace(hold=bool(fault))

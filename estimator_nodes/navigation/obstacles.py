@@ -86,7 +86,7 @@ class Obstacles:
     def add_scan(self, seen: free_space.View, odom_from_base: Pose, points: Points) -> bool:
         """Returns False, and keeps nothing, for a scan with no return that open space does not explain."""
         view = View.of(seen)
-        if not (len(points) or self._is_in_the_open(view, seen.reach, points.sensor)):
+        if not (len(points) or self._is_in_the_open(view, points.sensor)):
             return False
         self._newest = view.stamp
         sight = self._sights.get(points.sensor) or self._sights.setdefault(points.sensor, Sight())
@@ -94,8 +94,9 @@ class Obstacles:
         sight.add(view, odom_from_base, points, self.radius, self._is_mapped, is_moving)
         return True
 
-    def _is_in_the_open(self, view: View, reach: float, sensor: int) -> bool:
+    def _is_in_the_open(self, view: View, sensor: int) -> bool:
         """If the laser has seen far before, and neither the map nor its last scan has anything well within that."""
+        reach = float(view.ranges.max())
         if sensor not in self._sights or reach < _LEAST_REACH or self.terrain.grid is None:
             return False
         walls = self.terrain.walls_near((self._map_from_odom @ view.eye)[:2], _SURELY_SEEN * reach)

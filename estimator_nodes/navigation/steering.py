@@ -107,7 +107,8 @@ class Steering:
         def play(tactics: Floats, seconds: float, beat: float = math.inf) -> Floats:
             out = np.empty((len(tactics), 7))
             rehearsal.play(self._state(self._moving), tactics, seconds, beat, out)
-            out[:, 0] += (_FUSS + _WORTH_IT * out[:, 5]) * ((tactics[:, _LASTS] > 0) | (tactics[:, _SHARE] < 0))
+            backs = (tactics[:, _SHARE] < 0) & (self.gives_way or not self.stalled)  # else it is the only way out
+            out[:, 0] += (_FUSS + _WORTH_IT * out[:, 5]) * ((tactics[:, _LASTS] > 0) | backs)
             out[:, 0] += (_SWERVE + _WORTH_IT * out[:, 5]) * (self._sides(tactics, way) * self._side < 0)
             return out
 

@@ -19,7 +19,7 @@ from estimator_nodes.navigation.route import Point
 
 _ON_MAP = 0.12  # m from an occupied cell within which a return is the map's
 _FORBIDDEN = 99  # a mask's lower values are only preferences in Nav2
-_KEPT = 0.5  # share of a map's walls that a later map of the same place still has
+_KEPT = 0.75  # share of a map's walls that a later map of the same place still has
 
 
 class MaskFit(Enum):

@@ -17,7 +17,7 @@ _BEHIND = np.arange(-0.05, -0.65, -0.05)  # m
 
 
 class Trail:
-    """Places of the base's origin, in the odometry's frame."""
+    """Places of the base's origin on the map, since the odometry drifts by more than a narrow aisle allows."""
 
     def __init__(self) -> None:
         self._places: deque[tuple[float, float, float]] = deque(maxlen=round(_LENGTH / _SPACING))
@@ -31,11 +31,12 @@ class Trail:
         while self._places and not 0 <= now - self._places[0][2] < MEMORY:
             self._places.popleft()
 
-    def places(self, here: Pose, obstacles: Obstacles, radius: float) -> Floats:
+    def places(self, map_from_odom: Pose, odom_from_base: Pose, obstacles: Obstacles, radius: float) -> Floats:
         """With one place only, the robot has not driven lately. With a camera, a laser's word is not enough."""
+        here = map_from_odom @ odom_from_base
         driven = np.array(self._places)[:, :2] if len(self._places) > 1 else np.empty((0, 2))
         driven = driven[np.hypot(*(driven - here[:2]).T) < _NEAR]
-        tail = here.apply(np.array([(_BEHIND[-1] - radius, side * radius) for side in (-1, 0, 1)]))
+        tail = odom_from_base.apply(np.array([(_BEHIND[-1] - radius, side * radius) for side in (-1, 0, 1)]))
         if obstacles.camera.looks_ahead or not obstacles.is_seen_free(tail).all():
             return driven
         return np.concatenate([driven, here.apply(np.stack([_BEHIND, 0 * _BEHIND], axis=1))])

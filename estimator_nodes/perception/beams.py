@@ -22,7 +22,7 @@ FIELDS = ("x", "y", "z", "kind", "vp_x", "vp_y", "sensor", "checksum")
 _HIT, _CLEAR, _TOO_CLOSE, _NONE = range(4)
 _ERROR_CODE = 0.03  # m; many drivers send 0 for no return, and Hokuyo's a small number
 _NEAR_LIMIT = 0.9  # share of the range from which a reading that gave no point is no return
-_THIN = 0.1  # m; a gap between beams hides nothing that matters until it is this wide
+_THIN = 0.04  # m; a gap between beams hides nothing that matters until it is this wide
 _DROPOUT = 2  # sectors beside a hit in which no return may only mean a dark surface
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from estimator_nodes.arrays import Floats
+from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import TransformError
 from estimator_nodes.perception.feed import Feed, Placed
@@ -60,7 +61,7 @@ class Sweeps:
         laser = self._lasers.setdefault(scan.frame, _Laser())
         if not laser.is_decided:
             self._vote(laser, placed, parameters)
-        return self._under(placed, laser.timing) if laser.timing else placed
+        return self._under(placed, laser.timing)
 
     def _under(self, placed: Placed, timing: int) -> Placed:
         first, last = (share * placed.measurement.sweep for share in _TIMINGS[timing])
@@ -77,7 +78,7 @@ class Sweeps:
 
     def _vote(self, laser: _Laser, placed: Placed, parameters: LaserParameters) -> None:
         """At a steady turn every timing bends all scans alike, so only a change of turn tells them apart."""
-        turn = placed.sweep_motion.yaw
+        turn = self._under(placed, 0).sweep_motion.yaw
         if laser.earlier is None or not 0 < placed.measurement.stamp - laser.earlier[0].measurement.stamp < _APART:
             laser.earlier = (placed, turn)
         elif abs(turn - laser.earlier[1]) > _SKEW:
@@ -91,10 +92,15 @@ class Sweeps:
             laser.timing = int(np.argmax(laser.votes)) if laser.is_decided else 0
 
     def _misfit(self, one: Placed, other: Placed, timing: int, parameters: LaserParameters) -> float:
-        def in_odometry(placed: Placed) -> Floats:
+        """The mean distance from the points of one to the surfaces of the other."""
+
+        def in_odometry(placed: Placed) -> tuple[Floats, Floats]:
             scan, odom_from_base, mount, motion, *_ = self._under(placed, timing)
             assert isinstance(scan, Scan)
-            return odom_from_base.apply(clean_scan(scan, mount, parameters, motion).xy)
+            points = clean_scan(scan, mount, parameters, motion)
+            return odom_from_base.apply(points.xy), Pose(yaw=odom_from_base.yaw).apply(points.normals)
 
-        apart = cKDTree(in_odometry(one)).query(in_odometry(other), distance_upper_bound=_FAR)[0]
-        return float(np.minimum(apart, _FAR).mean())
+        (places, normals), (others, _) = in_odometry(one), in_odometry(other)
+        apart, nearest = cKDTree(places).query(others)
+        across = np.abs(np.sum((others - places[nearest]) * normals[nearest], axis=1))
+        return float(np.minimum(np.where(normals[nearest].any(axis=1), across, apart), _FAR).mean())

@@ -62,7 +62,7 @@ class BaseMonitor:
         self._since_rest: Floats | None = None  # the lowest and highest commands; None while we do not drive
         self.velocity: Velocity | None = None
         self.fault: Cause | None = None
-        self.follows = False
+        self.follows = self._runs_away = False
 
     @property
     def deceleration(self) -> float:
@@ -117,7 +117,7 @@ class BaseMonitor:
         told = np.array([sent.command for sent in self._commands if sent.time >= since] or [STOP])
         self._advance_bounds(told, seconds)
         if self.at_rest and not told.any():
-            self._since_rest, self._model_at_rest = None, self._model
+            self._since_rest, self._model_at_rest, self._runs_away = None, self._model, False
         self.fault = None if self._since_rest is None else self._judge(velocity, told, seconds)
 
     def _advance_bounds(self, told: Floats, seconds: float) -> None:
@@ -143,9 +143,9 @@ class BaseMonitor:
         self._turn_exceeded_for = (self._turn_exceeded_for + seconds) * spins
         refuted = int(np.sum(self._exceeded_for > _WINDOW))
         if refuted == len(self._brakes) or self._turn_exceeded_for > _WINDOW:
-            self._model = self._model_at_rest
+            self._model, self._runs_away = self._model_at_rest, True  # which says nothing of its brakes
             return Cause.BASE_TOO_FAST
-        if not exceeded[-1]:
+        if not (exceeded[-1] or self._runs_away):
             self._model = max(self._model, refuted)
         return Cause.BASE_STALLED if self._falls_short(velocity, told, seconds) else None
 

@@ -18,6 +18,7 @@ _SIDE, _RECENTRE = 512, 80  # cells of the grid, and from its middle before it f
 _MAX_RANGE = (_SIDE // 2 - _RECENTRE - 2) * CELL  # m
 _SURFACE = (0.035, 0.11)  # m behind a return, between which a cell is the obstacle's own
 _PERSON = 0.4  # m across
+_BODY = np.array([[0], [0.25], [0.5], [0.75], [1], [0.5 + 0.35j], [0.5 - 0.35j]])  # points of it, in its own widths
 _ALONG_SHADOW = 0.15  # m between the places that are tried
 
 
@@ -57,7 +58,7 @@ class FreeSpace:
         behind = np.hypot(local[..., 0], local[..., 1]) - view.ranges[sectors]
         hits = view.hits[sectors]
         cells[hits & (behind < _SURFACE[1])] = -np.inf
-        cells[behind < _SURFACE[0] * hits] = time
+        cells[behind < np.where(hits, _SURFACE[0], -2 * CELL)] = time  # something may stand just beyond
 
     def add_footprint(self, time: float, odom_from_base: Pose, footprint: Footprint) -> None:
         cells, local = self._window(odom_from_base, footprint.radius)
@@ -85,7 +86,7 @@ class FreeSpace:
             outwards = np.exp(1j * BEARINGS[ends])
             border = np.concatenate([along * radii[rows, columns], outwards * ranges[ends]])
             into_shadow = np.concatenate([1j * along * np.sign(ranges - after)[edges], outwards])
-            body = border + into_shadow * _PERSON * np.array([[0.0], [0.25], [0.5], [0.75], [1.0]])
+            body = border + into_shadow * _PERSON * _BODY
             body = view.eye.apply(np.stack([body.real, body.imag], axis=-1))
             found.append(body[0, ~self.is_in_view(body[1:]).any(axis=0)])
         return np.concatenate(found)

@@ -1,6 +1,7 @@
 """Whether the robot could stop from a velocity: the path that it would take, and all that must not lie on it.
 
-It is passive motion safety (Bouraine, Fraichard and Salhi 2012): if someone does touch the robot, it is at rest.
+Towards hidden people it is passive motion safety (Bouraine, Fraichard and Salhi 2012), with `creep_speed` for rest:
+a robot that had to stand before anyone could reach it would never get through a doorway.
 """
 
 from __future__ import annotations
@@ -80,7 +81,7 @@ class StopCheck(NamedTuple):
         if not self.free_space.is_free(self.time, front).all():
             return Cause.UNSEEN_SPACE
         fears = self.parameters.hidden_person_speed and velocity.speed > self.parameters.creep_speed + 1e-9
-        if fears and (self._can_be_reached(forward, path) or not self.free_space.is_in_view(front[-1:]).all()):
+        if fears and (self._can_be_reached(forward, path) or not self.free_space.is_in_view(front).any()):
             return Cause.BLIND_CORNER
         return None
 
@@ -109,11 +110,12 @@ class StopCheck(NamedTuple):
         edge = self.outline[inner & (along > 0)] @ (1, 1j)
         swept = (path[:, :2] @ (1, 1j))[:, None] + np.exp(1j * path[:, 2:3]) * edge
         points = np.stack([swept.real.ravel(), swept.imag.ravel()], axis=1)
-        points = points[points @ forward > along.max()]
-        return self.odom_from_base.apply(points[np.argsort(points @ forward)])
+        return self.odom_from_base.apply(points[points @ forward > along.max()])
 
     def _can_be_reached(self, forward: Floats, path: Floats) -> bool:
         """By someone who steps out ahead of the robot. One who is abreast of it can only walk into its side."""
+        creeps_at = path[-1, 3] - self.parameters.creep_speed / self.base.deceleration
+        path = path[: 1 + np.searchsorted(path[:, 3], creeps_at)]
         local = self.odom_from_base.inverse().apply(self.hiding_places)
         local = local[local @ forward > (self.outline @ forward).max()]
         return bool(np.any(self.base.shape.gaps(local, path * (1, 1, 1, self.parameters.hidden_person_speed)) < 0))
