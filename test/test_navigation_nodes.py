@@ -20,6 +20,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState, LaserScan
 from std_msgs.msg import Bool, Empty, Header, String
 from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
@@ -186,14 +187,26 @@ def test_it_says_when_no_base_can_hear_it_and_sends_what_the_base_listens_for(ro
     assert any(one.twist.linear.x > 0.1 and one.header.frame_id == "base_footprint" for one in commands)
 
 
-def test_a_goal_that_comes_just_before_the_map_is_taken(ros):
+def test_a_typed_goal_that_comes_before_the_map_is_taken_and_kept_while_that_grows(ros):
     ros.start("navigator")
     states = ros.listen(String, "navigation_state", messages.LATCHED)
     ros.wait_for_finding("waiting for a map")
-    ros.publish("goal_pose", goal_message((14, 6, 0)))
+    typed = goal_message((14, 6, 0))
+    typed.pose.orientation.z = typed.pose.orientation.w = 0.7
+    ros.publish("goal_pose", typed)
     ros.spin(0.5)
     ros.publish("map", messages.grid_message(Header(frame_id="map"), office.grid()), messages.LATCHED)
     ros.wait(lambda: states and states[-1].data.startswith("stopped: no usable scan"))
+    grid, alerts = office.grid(), ros.listen(String, "alert", messages.LATCHED)
+    graphs = ros.listen(MarkerArray, "graph", messages.LATCHED)
+    ros.wait(lambda: graphs)
+    grown = dataclasses.replace(grid, cells=np.pad(grid.cells, ((0, 9), (0, 9)), constant_values=-1))
+    ros.publish("map", messages.grid_message(Header(frame_id="map"), grown))
+    ros.wait(lambda: len(graphs) > 1)
+    assert states[-1].data.startswith("stopped")
+    ros.publish("map", messages.grid_message(Header(frame_id="map"), dataclasses.replace(grid, origin=Pose(7, 3, 1))))
+    ros.wait(lambda: alerts and "has failed" in ros.log)
+    assert "the map was replaced" in alerts[0].data
 
 
 def test_keep_out_masks_come_from_a_topic_or_a_file(ros, tmp_path):
@@ -209,6 +222,9 @@ def test_keep_out_masks_come_from_a_topic_or_a_file(ros, tmp_path):
     zones = mask(Box(17.5, 5, 18.5, 7))
     ros.publish("keepout_filter_mask", messages.grid_message(Header(frame_id="odom"), zones), messages.LATCHED)
     ros.wait_for_finding("the keep-out mask was refused: its frame is 'odom'")
+    astray = dataclasses.replace(zones, origin=Pose(500, 0))
+    ros.publish("keepout_filter_mask", messages.grid_message(Header(frame_id="map"), astray))
+    ros.wait_for_finding("the keep-out mask lies off the map")
     ros.publish("keepout_filter_mask", messages.grid_message(Header(frame_id="map"), zones))
     refused(18)
     ros.call(Trigger, "cancel_navigation")
@@ -247,18 +263,26 @@ def test_with_no_graph_it_derives_one_and_an_alert_goes_out_by_e_mail(ros):
     assert mails[0].rcpt_tos == ["keeper@example.org"] and b"at (10.0, 6.0)" in mails[0].content
 
 
-def test_an_elevator_ride_switches_the_map_and_the_graph(ros, tmp_path):
-    """The second floor is the same office, drawn 100 m further east."""
+def two_floors(folder, offset):
+    """The second floor is the same office, drawn further east."""
     grid = office.grid()
-    save_grid(dataclasses.replace(grid, origin=Pose(100) @ grid.origin), tmp_path / "map2.yaml")
-    for floor, east, path in ((1, 0, OFFICE), (2, 100, "map2.yaml")):
-        (tmp_path / f"{floor}.yaml").write_text(
+    save_grid(dataclasses.replace(grid, origin=Pose(offset) @ grid.origin), folder / "map2.yaml")
+    for floor, east, path in ((1, 0, OFFICE), (2, offset, "map2.yaml")):
+        (folder / f"{floor}.yaml").write_text(
             f"version: 1\nfloor: {floor}\nmap: {path}\nother_floors: [{3 - floor}.yaml]\n"
             f"vertices: {{hall: [{east + 9}, 6], cabin: [{east + 9}, 4.2]}}\nplaces: {{hall: [{east + 9}, 6, 1.57]}}\n"
             "edges: [{from: hall, to: cabin, width: 1.0, elevator: main}]"
         )
+    return str(folder / "1.yaml")
+
+
+def map_in_use(ros):
+    return ros.call(GetParameters, "localizer/get_parameters", names=["map_file"]).values[0].string_value
+
+
+def test_an_elevator_ride_switches_the_map_and_the_graph(ros, tmp_path):
     suite, requests = (
-        Suite(ros, (9.0, 6.0, -1.5), graph_file=str(tmp_path / "1.yaml")),
+        Suite(ros, (9.0, 6.0, -1.5), graph_file=two_floors(tmp_path, 100)),
         ros.listen(String, "help_request"),
     )
     ros.publish("goal_place", String(data="2/hall"))
@@ -269,11 +293,22 @@ def test_an_elevator_ride_switches_the_map_and_the_graph(ros, tmp_path):
         ros.publish("help_given", Empty())
     suite.wait_for("arrived: at 2/hall")
     assert suite.truth[:2] == pytest.approx((9, 6), abs=0.1)
-    assert (
-        ros.call(GetParameters, "localizer/get_parameters", names=["map_file"])
-        .values[0]
-        .string_value.endswith("map2.yaml")
+    assert map_in_use(ros).endswith("map2.yaml")
+
+
+def test_a_localizer_that_restarts_with_the_first_floors_map_is_put_back_upstairs(ros, tmp_path):
+    suite, alerts = Suite(ros, graph_file=two_floors(tmp_path, 0)), ros.listen(String, "alert", messages.LATCHED)
+    assert ros.set_parameter("map_file", str(tmp_path / "map2.yaml")).successful
+    ros.publish("goal_place", String(data="1/hall"))
+    ros.wait(
+        lambda: "Please call elevator" in suite.states[-1].data,
+        lambda: ros.publish("goal_place", String(data="1/hall")),
+        0.5,
     )
+    suite.processes["localizer"].kill()
+    suite.start("localizer")
+    ros.wait(lambda: alerts and "put back on floor 2" in alerts[-1].data)
+    ros.wait(lambda: map_in_use(ros).endswith("map2.yaml"))
 
 
 def test_a_broken_graph_is_refused_at_start(ros, tmp_path):

@@ -131,7 +131,7 @@ class Navigator(Cockpit):
         self._report_to_gate()
         fault = gate.tick(now, wall)
         self.now, self.seconds = now, gate.evidence.seconds
-        self.obstacles.follow(self.map_from_odom, self.odom_from_base)
+        gate.free_space.correct(self.obstacles.follow(self.map_from_odom, self.odom_from_base))
         self.trail.add(gate.evidence.time, self.pose)
         self._watch_floor()
         if self.door_request:

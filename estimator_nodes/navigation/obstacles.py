@@ -42,8 +42,11 @@ class Obstacles:
             else:
                 sight.remembered = sight.remembered[_within(sight.remembered, here, self.radius + 0.4)]
 
-    def follow(self, map_from_odom: Pose, odom_from_base: Pose) -> None:
-        """Odometry drifts by a hand's width while the robot passes a table. Small corrections move the memory back."""
+    def follow(self, map_from_odom: Pose, odom_from_base: Pose) -> Pose:
+        """Odometry drifts by a hand's width while the robot passes a table. Small corrections move the memory back.
+
+        Returns by how much.
+        """
         before, self._map_from_odom = self._map_from_odom, map_from_odom
         jump = (before @ odom_from_base).step_to(map_from_odom @ odom_from_base)
         if (size := max(jump.distance, abs(jump.yaw))) > _ROUNDING:
@@ -54,6 +57,8 @@ class Obstacles:
                 self.movers.move(drift)
                 for sight in self._sights.values():
                     sight.move(drift)
+                return drift.correction
+        return Pose()
 
     def set_view(self, view: Floats) -> None:
         """The floor that the camera sees: counter-clockwise corners in the base frame, or none."""

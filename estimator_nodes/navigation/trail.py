@@ -12,7 +12,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.obstacles import Obstacles
 from estimator_nodes.safety.free_space import MEMORY
 
-_SPACING, _LENGTH, _NEAR = 0.05, 8.0, 2.5  # m
+_SPACING, _LENGTH, _NEAR = 0.05, 20.0, 2.5  # m
 _BEHIND = np.arange(-0.05, -0.65, -0.05)  # m
 
 

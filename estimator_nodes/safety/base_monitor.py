@@ -25,6 +25,8 @@ _SCALE_ERROR = 1.3  # factor by which it may be too high
 _AT_REST = (0.04, 0.08)  # m/s and rad/s
 _MIN_SHARE = 0.25  # of a command, that a base which obeys shows
 _MAX_SHORTFALL = (0.08, 0.4)  # m and rad of commands that it may ignore
+_REPEATS = 0.22  # s for which slow odometry may repeat itself
+_UNNOTICED = (0.03, 0.2)  # m and rad
 _BRAKES = 0.85 ** np.arange(30)  # the bank, as shares of the parameter
 _WEAKEST = 0.08  # m/s²; less is no braking
 _RESERVE = 0.8  # share of a learned braking that is relied on, since noise hides the end of each stop
@@ -59,10 +61,11 @@ class BaseMonitor:
         self._bounds, self._exceeded_for = np.zeros((2, len(self._brakes)))
         self._turn_bound = self._turn_exceeded_for = 0.0
         self._shortfall = [0.0, 0.0]
+        self._unconfirmed = np.zeros(3)  # seconds, m and rad of commands since the odometry last changed
         self._since_rest: Floats | None = None  # the lowest and highest commands; None while we do not drive
         self.velocity: Velocity | None = None
         self.fault: Cause | None = None
-        self.follows = self._runs_away = False
+        self.follows = self._runs_away = self._was_fast = False
 
     @property
     def deceleration(self) -> float:
@@ -79,6 +82,11 @@ class BaseMonitor:
         told = self._commands[-1].command if self._commands else STOP
         turning = self.velocity is None or abs(self.velocity.turn) > _AT_REST[1] or self._turn_bound > _AT_REST[1]
         return told == STOP and self.speed < _AT_REST[0] and not turning
+
+    @property
+    def may_have_moved(self) -> bool:
+        """Without the odometry showing it."""
+        return bool(self._unconfirmed[0] > self._base.reaction_time and np.any(self._unconfirmed[1:] > _UNNOTICED))
 
     def rolling(self, now: float) -> Rolling:
         pending = [sent.speed for sent in self._commands if sent.time >= now - self._base.reaction_time] or [0.0]
@@ -105,6 +113,12 @@ class BaseMonitor:
         if poses and stamp - poses[-1][0] < _WINDOW / 8:
             return
         seconds = stamp - poses[-1][0] if poses else 0.0
+        last = self._commands[-1].command if self._commands else STOP
+        self._unconfirmed += seconds * np.array([last != STOP, last.speed, abs(last.turn)])
+        if not poses or odom_from_base != poses[-1][1]:
+            self._unconfirmed[:] = 0
+            self._was_fast = bool(np.any(np.abs(self.velocity or STOP) > 2 * _NOISE))
+        self._was_fast &= bool(np.any(np.abs(last) > _NOISE))
         poses.append((stamp, odom_from_base))
         while len(poses) > 2 and poses[1][0] <= stamp - _WINDOW:
             poses.popleft()
@@ -147,7 +161,9 @@ class BaseMonitor:
             return Cause.BASE_TOO_FAST
         if not (exceeded[-1] or self._runs_away):
             self._model = max(self._model, refuted)
-        return Cause.BASE_STALLED if self._falls_short(velocity, told, seconds) else None
+        froze = self._was_fast and self._unconfirmed[0] > _REPEATS  # no base goes from speed to stock-still so soon
+        self._was_fast &= not froze
+        return Cause.BASE_STALLED if self._falls_short(velocity, told, seconds) or froze else None
 
     def _falls_short(self, velocity: Velocity, told: Floats, seconds: float) -> bool:
         """Whatever its delay, the base should be doing the least of the commands that it may be obeying."""

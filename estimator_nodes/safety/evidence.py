@@ -15,6 +15,7 @@ from estimator_nodes.safety.watchdog import MAX_STAMP_AGE, Watchdog
 _MAX_STEP = 0.2  # s that one step counts for, however late it comes
 _CLOCK_SETTLES = 1.0  # s after a step back, in which stamps from before and after it mix
 _JUMP, _FASTEST = (0.2, 0.4), (3.0, 6.0)  # m and rad between two odometry messages, besides these m/s and rad/s
+_CATCH_UP = 1.2  # s for which odometry may stick on the move, and then make up for it
 _POSES_AFTER_JUMP = 3  # since the first may still stem from before it
 _FIRST_PAUSE, _LONGEST_PAUSE = 3.0, 12.0  # s before a motion that went wrong is tried again; it doubles each time
 _FORGIVEN = 2.0  # m after which the pause is the first again
@@ -39,7 +40,8 @@ class Evidence:
         self._held: dict[Cause, Reason] = {}
         self._paused: dict[Reason, float] = {}  # and until when
         self._pause, self._driven, self._awaited_poses = _FIRST_PAUSE, 0.0, 0
-        self._odometry_stamp, self._clock_moved_at = math.nan, math.inf
+        self._odometry_stamp = self._moved_at = math.nan
+        self._clock_moved_at = math.inf
 
     def configure(self, parameters: GateParameters) -> None:
         if parameters.base != self._parameters.base:
@@ -67,8 +69,10 @@ class Evidence:
     def hear_odometry(self, now: float, stamp: float, odom_from_base: Pose) -> bool:
         """Returns whether it has jumped."""
         step, seconds = self.odom_from_base.step_to(odom_from_base), stamp - self._odometry_stamp
+        unseen = stamp - self._moved_at if 0 < stamp - self._moved_at < _CATCH_UP else min(abs(seconds), _CATCH_UP)
         sizes = zip((step.distance, abs(step.yaw)), _JUMP, _FASTEST, strict=True)
-        jumped = any(size > jump + fastest * min(abs(seconds), 1.0) for size, jump, fastest in sizes)
+        jumped = any(size > jump + fastest * unseen for size, jump, fastest in sizes)
+        self._moved_at = stamp if step != Pose() else self._moved_at
         if jumped or seconds < -MAX_STAMP_AGE:
             self.monitor.reset()
         self._awaited_poses = _POSES_AFTER_JUMP if jumped else self._awaited_poses

@@ -44,12 +44,20 @@ class View(NamedTuple):
 
 
 class FreeSpace:
-    """A rolling grid in the odometry's frame, of when each cell was last known to be free. Its time never jumps."""
+    """A rolling grid of when each cell was last seen or driven over, and which were occupied. Poses are odometry's."""
 
     def __init__(self) -> None:
-        self._free_at = np.full((_SIDE, _SIDE), -np.inf)
-        self._corner = np.zeros(2, int)
+        self._known_at = np.full((_SIDE, _SIDE), -np.inf)
+        self._occupied = np.zeros((_SIDE, _SIDE), bool)
+        self._corner, self._grid_from_odom = np.zeros(2, int), Pose()
         self.views: dict[int, View] = {}  # each sensor's last
+
+    def correct(self, correction: Pose) -> None:
+        """For the odometry's drift: it takes what was seen before to where the odometry has it now."""
+        self._grid_from_odom @= correction.inverse()
+
+    def forget_before(self, time: float) -> None:
+        self._known_at[self._known_at < time] = -np.inf
 
     def add_view(self, time: float, sensor: int, view: View, reach: float) -> None:
         self.views[sensor] = view
@@ -57,17 +65,20 @@ class FreeSpace:
         sectors = sectors_of(local)
         behind = np.hypot(local[..., 0], local[..., 1]) - view.ranges[sectors]
         hits = view.hits[sectors]
-        cells[hits & (behind < _SURFACE[1])] = -np.inf
-        cells[behind < np.where(hits, _SURFACE[0], -2 * CELL)] = time  # something may stand just beyond
+        seen = behind < np.where(hits, _SURFACE[1], -2 * CELL)  # something may stand just beyond a sensor's reach
+        self._known_at[cells][seen], self._occupied[cells][seen] = time, behind[seen] > _SURFACE[0]
 
     def add_footprint(self, time: float, odom_from_base: Pose, footprint: Footprint) -> None:
         cells, local = self._window(odom_from_base, footprint.radius)
-        cells[footprint.gaps(local.reshape(-1, 2)).reshape(cells.shape) < -CELL / 2] = time
+        under = footprint.gaps(local.reshape(-1, 2)).reshape(local.shape[:2]) < -CELL / 2
+        self._known_at[cells][under], self._occupied[cells][under] = time, False
 
-    def is_free(self, time: float, points: Floats) -> Array:
-        index = np.floor(points / CELL).astype(int) - self._corner
+    def look_up(self, time: float, points: Floats) -> tuple[Array, Array]:
+        """Whether the cell of each point is known, and whether it is occupied."""
+        index = np.floor(self._grid_from_odom.apply(points) / CELL).astype(int) - self._corner
         inside = np.all((index >= 0) & (index < _SIDE), axis=-1)
-        return inside & (self._free_at[index[..., 0] * inside, index[..., 1] * inside] > time - MEMORY)
+        cells = (index[..., 0] * inside, index[..., 1] * inside)
+        return inside & (self._known_at[cells] > time - MEMORY), self._occupied[cells]
 
     def is_in_view(self, points: Floats) -> Array:
         return np.any([np.zeros(points.shape[:-1], bool), *(view.sees(points) for view in self.views.values())], axis=0)
@@ -91,8 +102,9 @@ class FreeSpace:
             found.append(body[0, ~self.is_in_view(body[1:]).any(axis=0)])
         return np.concatenate(found)
 
-    def _window(self, pose: Pose, reach: float) -> tuple[Floats, Array]:
-        """The cells about a pose, to write to, and their centres as seen from it."""
+    def _window(self, pose: Pose, reach: float) -> tuple[tuple[slice, slice], Array]:
+        """The cells about a pose, and their centres as seen from it."""
+        pose = self._grid_from_odom @ pose
         middle = np.array([math.floor(pose.x / CELL), math.floor(pose.y / CELL)])
         if np.abs(shift := middle - self._corner - _SIDE // 2).max() > _RECENTRE:
             self._follow(shift)
@@ -101,9 +113,10 @@ class FreeSpace:
         x, y = ((middle[0] + steps) * CELL - pose.x)[:, None], (middle[1] + steps) * CELL - pose.y
         c, s = math.cos(pose.yaw), math.sin(pose.yaw)
         local = np.stack([c * x + s * y, c * y - s * x], axis=-1).astype(np.float32)
-        return self._free_at[column : column + len(steps), row : row + len(steps)], local
+        return (slice(column, column + len(steps)), slice(row, row + len(steps))), local
 
     def _follow(self, shift: Array) -> None:
-        self._corner, self._free_at = self._corner + shift, np.roll(self._free_at, -shift, (0, 1))
-        for cells, by in zip((self._free_at, self._free_at.T), shift.tolist(), strict=True):
+        self._corner, self._known_at = self._corner + shift, np.roll(self._known_at, -shift, (0, 1))
+        self._occupied = np.roll(self._occupied, -shift, (0, 1))
+        for cells, by in zip((self._known_at, self._known_at.T), shift.tolist(), strict=True):
             cells[slice(max(_SIDE - by, 0), None) if by >= 0 else slice(-by)] = -np.inf

@@ -5,11 +5,13 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
+from estimator_nodes.localization.filter import WheelState
 from estimator_nodes.perception.beams import Beams
 from estimator_nodes.safety.evidence import Evidence
 from estimator_nodes.safety.free_space import CELL, FreeSpace, View
@@ -21,6 +23,26 @@ from estimator_nodes.safety.velocity import STOP, Velocity, clamped, limited
 _PROBE_SPEED = 0.1  # m/s, until a base that did not follow is seen to
 _SAME_THING = (0.15, 0.1)  # rad and m within which a known obstacle explains a beam that is too close to measure
 _CONTACTS = (Cause.OBSTACLE, Cause.TOO_CLOSE, Cause.PERSON, Cause.UNSEEN_SPACE)
+
+
+class _Scan(NamedTuple):
+    """In the odometry's frame. `too_close` are the ends of the beams that hit something inside range_min."""
+
+    time: float
+    eye: Pose
+    returns: Floats
+    too_close: Floats
+
+    def unmeasured(self, obstacles: Floats) -> Floats:
+        """Points all along those beams, unless what they hit was measured while it came near."""
+        if not len(self.too_close):
+            return self.too_close
+        beams, known = ((points - self.eye[:2]) @ (1, 1j) for points in (self.too_close, obstacles))
+        length = float(np.abs(beams).max())
+        known = known[np.abs(known) < length + _SAME_THING[1]]
+        beams = beams[~np.any(np.abs(wrap(np.angle(beams)[:, None] - np.angle(known))) < _SAME_THING[0], axis=1)]
+        points = (beams[:, None] * np.linspace(0, 1, 2 + int(length / 0.02))).ravel()
+        return np.stack([points.real, points.imag], axis=1) + self.eye[:2]
 
 
 class Gate:
@@ -46,8 +68,8 @@ class Gate:
 
     def forget(self) -> None:
         """All that is kept in the odometry's frame."""
-        self._free_space, self._blind = FreeSpace(), set[int]()
-        self._too_close: dict[int, Floats] = {}
+        self.free_space = FreeSpace()
+        self._scans: dict[int, _Scan] = {}  # each laser's last
         self._hiding_places: Floats | None = None
 
     def hear_odometry(self, now: float, stamp: float, odom_from_base: Pose) -> bool:
@@ -69,9 +91,9 @@ class Gate:
             return
         watchdog.beat(now, stamp)
         self._reach[points.sensor] = view.reach
-        self._blind = self._blind - {points.sensor} if len(points) else self._blind | {points.sensor}
-        self._free_space.add_view(self.evidence.time, points.sensor, view, stopping_reach(self.parameters, self.base))
-        self._too_close[points.sensor], self._hiding_places = odom_from_base.apply(beams.too_close), None
+        self.free_space.add_view(self.evidence.time, points.sensor, view, stopping_reach(self.parameters, self.base))
+        returns, too_close = odom_from_base.apply(points.xy), odom_from_base.apply(beams.too_close)
+        self._scans[points.sensor], self._hiding_places = _Scan(self.evidence.time, view.eye, returns, too_close), None
 
     def tick(self, now: float, wall: float | None = None) -> Reason | None:
         """`now` is the clock of the stamps, and `wall` a steady one, by which a pause shows. Returns the fault."""
@@ -82,7 +104,7 @@ class Gate:
 
     @property
     def top_speed(self) -> float:
-        blind = self.parameters.blind_speed if self._blind else math.inf
+        blind = math.inf if all(len(scan.returns) for scan in self._scans.values()) else self.parameters.blind_speed
         return min(self.base.max_speed, blind, _PROBE_SPEED if self.evidence.on_probation else math.inf)
 
     def filter(self, wanted: Velocity, surroundings: Callable[[], Surroundings]) -> Velocity:
@@ -90,7 +112,9 @@ class Gate:
         evidence, last = self.evidence, self.command
         if not (self.fault or math.isfinite(sum(wanted))):
             self.fault = Reason(Cause.BAD_COMMAND)
-        self._free_space.add_footprint(evidence.time, evidence.odom_from_base, self.base.shape)
+        if evidence.monitor.may_have_moved or evidence.wheels is WheelState.DISAGREE:  # so the memory may be askew
+            self.free_space.forget_before(min((scan.time for scan in self._scans.values()), default=0.0))
+        self.free_space.add_footprint(evidence.time, evidence.odom_from_base, self.base.shape)
         self.command, self.restraint = STOP, None
         if not self.fault and (wanted != STOP or last != STOP):
             wanted = limited(last, clamped(wanted, self.base, self.top_speed), evidence.seconds, self.base)
@@ -124,25 +148,14 @@ class Gate:
         yield last.scaled(slowest / last.speed) if slowest else STOP
 
     def _check(self, surroundings: Surroundings) -> StopCheck:
-        parameters, pose, free = self.parameters, self.evidence.odom_from_base, self._free_space
+        parameters, pose, free = self.parameters, self.evidence.odom_from_base, self.free_space
         if self._hiding_places is None:
             reach = stopping_reach(parameters, self.base)
             self._hiding_places = free.hiding_places(reach) if parameters.hidden_person_speed else np.empty((0, 2))
-        unmeasured = [np.empty((0, 2))]
-        for sensor, ends in self._too_close.items():
-            if len(ends):
-                points = _unexplained(free.views[sensor].eye, ends, surroundings.obstacles)
-                unmeasured.append(points[self.base.shape.gaps(pose.inverse().apply(points)) > 0])
-        hazards = (surroundings, np.concatenate(unmeasured), self._hiding_places)
+        scans, nothing = self._scans.values(), np.empty((0, 2))
+        returns = np.concatenate([nothing, *(scan.returns for scan in scans)])
+        too_close = np.concatenate([nothing, *(scan.unmeasured(surroundings.obstacles) for scan in scans)])
+        too_close = too_close[self.base.shape.gaps(pose.inverse().apply(too_close)) > 0]
+        hazards = (surroundings, returns, too_close, self._hiding_places)
         rolling = self.evidence.monitor.rolling(self.evidence.now)
         return StopCheck(parameters, self.base, self._outline, pose, rolling, *hazards, free, self.evidence.time)
-
-
-def _unexplained(eye: Pose, ends: Floats, obstacles: Floats) -> Floats:
-    """Points all along the beams that hit something too close to measure, unless it was measured as it came near."""
-    beams, known = ((points - eye[:2]) @ (1, 1j) for points in (ends, obstacles))
-    length = float(np.abs(beams).max())
-    known = known[np.abs(known) < length + _SAME_THING[1]]
-    beams = beams[~np.any(np.abs(wrap(np.angle(beams)[:, None] - np.angle(known))) < _SAME_THING[0], axis=1)]
-    points = (beams[:, None] * np.linspace(0, 1, 2 + int(length / 0.02))).ravel()
-    return np.stack([points.real, points.imag], axis=1) + eye[:2]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator_nodes.arrays import Floats
+from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.safety.base_monitor import Rolling
 from estimator_nodes.safety.free_space import CELL, FreeSpace
@@ -21,7 +21,8 @@ from estimator_nodes.safety.velocity import Velocity
 
 _MARGIN = 0.03  # m from an obstacle, or half the clearance. Controllers keep more, so that the gate seldom speaks
 _STEP = 0.03  # m that the outline moves between two poses of a path
-_FLANK = 1.5 * CELL  # m of each side that are left to the obstacles, since the grid is too coarse for a narrow gap
+_STRAIGHT_ON = 0.98  # cosine
+_FLANK = 1.5 * CELL  # m of each side that may pass through occupied cells, which are too coarse for a narrow gap
 
 
 class Surroundings(NamedTuple):
@@ -53,7 +54,10 @@ def stopping_reach(parameters: GateParameters, base: BaseParameters) -> float:
 
 
 class StopCheck(NamedTuple):
-    """One moment. `too_close` and `hiding_places` are points in the odometry's frame, like the surroundings."""
+    """One moment. `returns`, `too_close` and `hiding_places` are points in the odometry's frame.
+
+    The last scans' own returns count whatever the surroundings make of them, with less margin, since they are noisy.
+    """
 
     parameters: GateParameters
     base: BaseParameters
@@ -61,6 +65,7 @@ class StopCheck(NamedTuple):
     odom_from_base: Pose
     rolling: Rolling
     surroundings: Surroundings
+    returns: Floats
     too_close: Floats
     hiding_places: Floats
     free_space: FreeSpace
@@ -68,27 +73,28 @@ class StopCheck(NamedTuple):
 
     def objection(self, velocity: Velocity) -> Cause | None:
         path = stopping_path(velocity, self.base, self.rolling)
-        if self._hits(self.surroundings.obstacles, path):
+        margin = min(_MARGIN, self.base.clearance / 2)
+        if self._hits(self.surroundings.obstacles, path, margin) or self._hits(self.returns, path, margin / 3):
             return Cause.OBSTACLE
-        if self._hits(self.too_close, path):
+        if self._hits(self.too_close, path, margin):
             return Cause.TOO_CLOSE
         if not velocity.speed:
             return None
         forward = np.array(velocity[:2]) / velocity.speed
         if self._meets_someone(velocity, forward, path[-1, 3]):
             return Cause.PERSON
-        front = self._front(forward, path)
-        if not self.free_space.is_free(self.time, front).all():
+        front, is_flank = self._front(forward, path)
+        known, occupied = self.free_space.look_up(self.time, front)
+        if not known.all() or np.any(occupied & ~is_flank):
             return Cause.UNSEEN_SPACE
         fears = self.parameters.hidden_person_speed and velocity.speed > self.parameters.creep_speed + 1e-9
-        if fears and (self._can_be_reached(forward, path) or not self.free_space.is_in_view(front).any()):
+        if fears and (self._can_be_reached(forward, path) or not self.free_space.is_in_view(front[~is_flank]).any()):
             return Cause.BLIND_CORNER
         return None
 
-    def _hits(self, points: Floats, path: Floats) -> bool:
+    def _hits(self, points: Floats, path: Floats, margin: float) -> bool:
         """A robot that is too near something already may move, as long as it gets no nearer."""
-        shape = self.base.shape
-        margin, local = min(_MARGIN, self.base.clearance / 2), self.odom_from_base.inverse().apply(points)
+        shape, local = self.base.shape, self.odom_from_base.inverse().apply(points)
         local = local[np.hypot(*local.T) < np.hypot(*path[:, :2].T).max() + shape.radius + margin]
         gaps = shape.gaps(local, path * (1, 1, 1, 0))
         return bool(np.any((gaps < margin) & (gaps < shape.gaps(local) - 1e-6)))
@@ -103,14 +109,20 @@ class StopCheck(NamedTuple):
                 return True
         return False
 
-    def _front(self, forward: Floats, path: Floats) -> Floats:
-        """Where the leading edge passes, in the odometry's frame, once it is ahead of all the robot."""
-        along, across = self.outline @ forward, self.outline @ (-forward[1], forward[0])
-        inner = (across >= min(across.min() + _FLANK, -CELL)) & (across <= max(across.max() - _FLANK, CELL))
-        edge = self.outline[inner & (along > 0)] @ (1, 1j)
-        swept = (path[:, :2] @ (1, 1j))[:, None] + np.exp(1j * path[:, 2:3]) * edge
-        points = np.stack([swept.real.ravel(), swept.imag.ravel()], axis=1)
-        return self.odom_from_base.apply(points[points @ forward > along.max()])
+    def _front(self, forward: Floats, path: Floats) -> tuple[Floats, Array]:
+        """Where the leading half of the outline passes, in the odometry's frame, and which of that is its flanks.
+
+        A laser at the front cannot see the corners of the box round the robot. Driving straight on takes them as free.
+        """
+        edge = self.outline[self.outline @ forward > 0]
+        across = edge @ (-forward[1], forward[0])
+        flank = (across < min(across.min() + _FLANK, -CELL)) | (across > max(across.max() - _FLANK, CELL))
+        swept = (path[:, :2] @ (1, 1j))[:, None] + np.exp(1j * path[:, 2:3]) * (edge @ (1, 1j))
+        points = np.stack([swept.real, swept.imag], axis=-1)
+        (_, right), (front, left) = self.outline.min(axis=0), self.outline.max(axis=0)
+        boxed = (swept.real <= front) & (swept.imag > right - CELL / 2) & (swept.imag < left + CELL / 2)
+        chosen = ~(boxed & (forward[0] > _STRAIGHT_ON))
+        return self.odom_from_base.apply(points[chosen]), np.broadcast_to(flank, chosen.shape)[chosen]
 
     def _can_be_reached(self, forward: Floats, path: Floats) -> bool:
         """By someone who steps out ahead of the robot. One who is abreast of it can only walk into its side."""
