@@ -31,10 +31,12 @@ def timed(work: Callable[..., object], times: list[float]) -> Callable[..., obje
 
 
 def costs() -> None:
-    steps, frames, policies = [], [], []
+    steps, gate, scans, frames, policies = [], [], [], [], []
     for number in range(4):
         loop, goal = make_trial(np.random.default_rng(number))
         loop.navigator.step = timed(loop.navigator.step, steps)
+        loop.navigator.gate.filter = timed(loop.navigator.gate.filter, gate)
+        loop.navigator.hear_scan = timed(loop.navigator.hear_scan, scans)
         loop.navigator.obstacles.add_camera = timed(loop.navigator.obstacles.add_camera, frames)
         run_errand(loop, goal)
     side, rng = 317, np.random.default_rng(0)
@@ -49,6 +51,8 @@ def costs() -> None:
         timed(planner.policy, policies)(tuple(goal))
     named = {
         "a control step": steps,
+        "of that, the safety gate": gate,
+        "taking in a scan": scans,
         "remembering a depth frame": frames,
         f"a policy for {side**2:,} vertices": policies,
     }

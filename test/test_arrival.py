@@ -50,7 +50,7 @@ def test_with_weak_brakes_it_comes_back_to_the_first_goal_and_stops_in_time_for_
     drive_to(loop, Pose(8.55, 0, 0))
 
 
-@pytest.mark.parametrize(("speed", "turn"), [(0.03, 0.1), (0.07, 0.25)])
+@pytest.mark.parametrize(("speed", "turn"), [(0.03, 0.1), (0.08, 0.3)])
 @pytest.mark.parametrize("each_axis", [False, True])
 def test_motors_with_a_dead_band_get_there(speed, turn, each_axis):
     loop = loop_in()

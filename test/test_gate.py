@@ -165,8 +165,8 @@ def test_one_stop_in_the_open_teaches_the_braking_that_the_base_has(brakes):
 def test_it_reverses_only_over_floor_that_it_has_seen_or_just_driven_over():
     bench = corridor(lasers=(Laser(),))
     assert bench.drive(BACK, 3)[:, 0].min() > 0.97 and bench.cause is Cause.UNSEEN_SPACE
-    bench.drive(AHEAD, 2)
-    assert bench.drive(BACK, 12)[-1, 0] == pytest.approx(1.0, abs=0.1) and bench.cause is Cause.UNSEEN_SPACE
+    assert bench.drive(AHEAD, 3)[-1, 0] > 2.5
+    assert 1.0 < bench.drive(BACK, 16)[-1, 0] < 1.4 and bench.cause is Cause.UNSEEN_SPACE
     assert corridor(lasers=(Laser(), REAR)).drive(BACK, 3)[-1, 0] < 0.7
 
 

@@ -7,7 +7,7 @@ import math
 from estimator_nodes.safety.velocity import STOP, Velocity
 
 _MAX_SPEED, _MAX_TURN = 0.1, 0.35  # m/s and rad/s; a base that ignores more has stalled
-_RISE = 2.0  # s in which the estimate grows from nothing to that
+_RISE = 1.5  # s in which the estimate grows from nothing to that
 _IDLE = 0.02  # share of those, below which a command is not meant to move the base
 _STILL = 0.1  # share of a command, below which the base does not move
 _MEASURING = 0.4  # s until odometry shows a motion
@@ -28,6 +28,11 @@ class DeadBand:
             if self._ignored_for[axis] > reaction_time + _MEASURING:
                 least[axis] = min(max(least[axis], told) + most * seconds / _RISE, most)
         self.least = Velocity(least[0], 0.0, least[1])
+
+    def after_stall(self) -> None:
+        """A base that ignores even the largest estimate has no dead band, but a fault."""
+        speed, _, turn = self.least
+        self.least = Velocity(speed * (speed < _MAX_SPEED), 0.0, turn * (turn < _MAX_TURN))
 
     def compensate(self, wanted: Velocity) -> Velocity:
         """Raises a slow motion to one that the base does. On the move, the turn is left alone."""

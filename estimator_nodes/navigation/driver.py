@@ -30,7 +30,7 @@ _SNAGGED, _SNAG_LASTS = 1.5, 30.0  # s
 _WARY = 2.5  # s of its speed that the robot keeps from someone who stands
 _CLOSING, _BEHIND = 0.75, 0.8  # m, and rad: it does not turn round for an end that is near enough
 _ARRIVED, _NEAR_ENOUGH, _ALIGNED = 0.02, 0.06, math.radians(1.5)
-_OVERSHOOT = 0.15  # s of the base's slowest motion, by which it may miss the goal besides
+_OVERSHOOT = (0.3, 0.15)  # s of the base's slowest speed and turn, by which it may miss the goal besides
 
 
 class Moment(NamedTuple):
@@ -85,7 +85,7 @@ class Driver:
             self.progress = max(self.progress, self.route.length - to_end)
         behind = abs(wrap(math.atan2(end[1] - pose.y, end[0] - pose.x) - pose.yaw)) > _BEHIND
         near = _NEAR_ENOUGH if self._in_place or behind or steering.stalled else _ARRIVED
-        near += _OVERSHOOT * moment.dead_band.x
+        near += _OVERSHOOT[0] * moment.dead_band.x
         self._in_place = self.route.length - self.progress < _CLOSING and to_end < near
         if due := abs(moment.now - self._searched_at) > _SEARCH_PERIOD - 0.01:
             self._searched_at, self._limits = moment.now, self._fence.points(self.progress, moment.error)
@@ -181,7 +181,7 @@ class Driver:
     def _face_the_goal(self, pose: Pose, moment: Moment) -> Velocity:
         off = 0.0 if self._final_yaw is None else wrap(self._final_yaw - pose.yaw)
         coming = wrap(self._steering.pose.yaw - pose.yaw)  # of the commands that the wheels have yet to obey
-        is_aligned = abs(off) <= _ALIGNED + _OVERSHOOT * moment.dead_band.turn
+        is_aligned = abs(off) <= _ALIGNED + _OVERSHOOT[1] * moment.dead_band.turn
         turning = STOP if is_aligned else self._steering.turn(off - coming)
         self.arrived, self.cannot_turn = is_aligned and moment.at_rest, turning is None
         return turning or STOP

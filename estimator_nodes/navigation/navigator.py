@@ -9,7 +9,6 @@ from estimator_nodes.maps.derive_graph import derive_graph
 from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.navigation.cockpit import Cockpit, Notice, Phase, Steps
-from estimator_nodes.navigation.dead_band import DeadBand
 from estimator_nodes.navigation.floors import Goal, rides
 from estimator_nodes.navigation.handover import DoorReport
 from estimator_nodes.navigation.mission import Mission
@@ -144,8 +143,8 @@ class Navigator(Cockpit):
         except Unreachable as error:
             self.end(Phase.FAILED, str(error))
         gate.filter(wanted, self._surroundings)
-        if gate.evidence.on_probation:  # a base that had stalled would otherwise seem to have the widest dead band
-            self.dead_band = DeadBand()
+        if fault and fault.cause is Cause.BASE_STALLED:
+            self.dead_band.after_stall()
         elif self.driver:
             shown = gate.evidence.monitor.velocity or STOP
             self.dead_band.learn(self.command, shown, self.seconds, gate.base.reaction_time)

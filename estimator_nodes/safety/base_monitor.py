@@ -108,7 +108,7 @@ class BaseMonitor:
         while self._commands[0].time < now - self._base.reaction_time - 4 * _WINDOW:
             self._commands.popleft()
 
-    def add_odometry(self, stamp: float, odom_from_base: Pose) -> None:
+    def add_odometry(self, now: float, stamp: float, odom_from_base: Pose) -> None:
         poses = self._poses
         if poses and stamp - poses[-1][0] < _WINDOW / 8:
             return
@@ -127,7 +127,7 @@ class BaseMonitor:
         step = poses[0][1].step_to(odom_from_base)
         x, y, _ = Pose(yaw=-step.yaw / 2) @ step
         self.velocity = velocity = Velocity(x / span, y / span, step.yaw / span)
-        since = stamp - span / 2 - self._base.reaction_time
+        since = min(stamp, now) - span / 2 - self._base.reaction_time
         told = np.array([sent.command for sent in self._commands if sent.time >= since] or [STOP])
         self._advance_bounds(told, seconds)
         if self.at_rest and not told.any():

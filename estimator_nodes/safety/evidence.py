@@ -79,7 +79,7 @@ class Evidence:
         self._driven += step.distance * (not jumped)
         self.odom_from_base, self._odometry_stamp = odom_from_base, stamp
         self.odometry.beat(now, stamp)
-        self.monitor.add_odometry(stamp, odom_from_base)
+        self.monitor.add_odometry(now, stamp, odom_from_base)
         if self.monitor.fault:
             self.on_probation = self._try_later(self.monitor.fault)
         elif self.monitor.follows and not self._paused:

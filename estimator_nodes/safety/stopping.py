@@ -21,7 +21,7 @@ from estimator_nodes.safety.velocity import Velocity
 
 _MARGIN = 0.03  # m from an obstacle, or half the clearance. Controllers keep more, so that the gate seldom speaks
 _STEP = 0.03  # m that the outline moves between two poses of a path
-_STRAIGHT_ON = 0.98  # cosine
+_STRAIGHT = 0.98  # cosine
 _FLANK = 1.5 * CELL  # m of each side that may pass through occupied cells, which are too coarse for a narrow gap
 
 
@@ -112,16 +112,16 @@ class StopCheck(NamedTuple):
     def _front(self, forward: Floats, path: Floats) -> tuple[Floats, Array]:
         """Where the leading half of the outline passes, in the odometry's frame, and which of that is its flanks.
 
-        A laser at the front cannot see the corners of the box round the robot. Driving straight on takes them as free.
+        A laser at one end cannot see the corners of the box round the robot. Driving straight takes them as free.
         """
         edge = self.outline[self.outline @ forward > 0]
         across = edge @ (-forward[1], forward[0])
         flank = (across < min(across.min() + _FLANK, -CELL)) | (across > max(across.max() - _FLANK, CELL))
         swept = (path[:, :2] @ (1, 1j))[:, None] + np.exp(1j * path[:, 2:3]) * (edge @ (1, 1j))
         points = np.stack([swept.real, swept.imag], axis=-1)
-        (_, right), (front, left) = self.outline.min(axis=0), self.outline.max(axis=0)
-        boxed = (swept.real <= front) & (swept.imag > right - CELL / 2) & (swept.imag < left + CELL / 2)
-        chosen = ~(boxed & (forward[0] > _STRAIGHT_ON))
+        slack = (0, CELL / 2)
+        boxed = np.all((points >= self.outline.min(axis=0) - slack) & (points <= self.outline.max(axis=0) + slack), -1)
+        chosen = ~(boxed & (abs(forward[0]) > _STRAIGHT))
         return self.odom_from_base.apply(points[chosen]), np.broadcast_to(flank, chosen.shape)[chosen]
 
     def _can_be_reached(self, forward: Floats, path: Floats) -> bool:
