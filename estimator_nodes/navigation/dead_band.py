@@ -35,9 +35,9 @@ class DeadBand:
         self.least = Velocity(speed * (speed < _MAX_SPEED), 0.0, turn * (turn < _MAX_TURN))
 
     def compensate(self, wanted: Velocity) -> Velocity:
-        """Raises a slow motion to one that the base does. On the move, the turn is left alone."""
+        """Raises a slow motion to one that the base does. While one axis is fast, the other is left alone."""
         x, y, turn = wanted
-        if _IDLE * _MAX_SPEED < wanted.speed < self.least.x:
+        if _IDLE * _MAX_SPEED < wanted.speed < self.least.x and abs(turn) < _MAX_TURN:
             x, y, _ = wanted.scaled(self.least.x / wanted.speed)
         if _IDLE * _MAX_TURN < abs(turn) < self.least.turn and wanted.speed <= _MAX_SPEED:
             turn = math.copysign(self.least.turn, turn)

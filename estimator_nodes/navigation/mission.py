@@ -171,6 +171,14 @@ class Mission:
 
     def _moment(self) -> Moment:
         cockpit, gate = self._cockpit, self._cockpit.gate
-        frames = (cockpit.map_from_odom, cockpit.odom_from_base)
-        base = (gate.top_speed, gate.evidence.monitor.at_rest, cockpit.dead_band.least)
-        return Moment(cockpit.now, cockpit.seconds, *frames, cockpit.pose_error, cockpit.command, *base)
+        return Moment(
+            now=cockpit.now,
+            seconds=cockpit.seconds,
+            map_from_odom=cockpit.map_from_odom,
+            odom_from_base=cockpit.odom_from_base,
+            error=cockpit.pose_error,
+            moving=cockpit.command,
+            top_speed=gate.top_speed,
+            at_rest=gate.evidence.monitor.at_rest,
+            dead_band=cockpit.dead_band.least,
+        )
