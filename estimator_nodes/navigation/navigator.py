@@ -170,7 +170,7 @@ class Navigator(Cockpit):
         """At a door the arm is meant to be out, and the leaf blinds the camera."""
         hold, parameters, elsewhere = self.gate.evidence.hold, self.parameters, not self.door_request
         hold(Cause.CAMERA_BLINDED, elsewhere and parameters.use_camera and self.obstacles.camera.blinded)
-        hold(Cause.ARM_OUT, self.driver and parameters.use_door_coordinator and not self.door.stowed, self.door.text)
+        hold(Cause.ARM_OUT, elsewhere and parameters.use_door_coordinator and not self.door.stowed, self.door.text)
 
     def _surroundings(self) -> Surroundings:
         """At a door the camera sees the arm, so only the lasers count."""
