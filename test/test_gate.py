@@ -227,6 +227,22 @@ def test_someone_who_waits_round_a_corner_cannot_reach_it_at_more_than_a_creep(w
     assert (speed[(x > 4) & (x < 5)].min() < 0.6) == (walking > 1)
 
 
+@pytest.mark.parametrize(("heading", "slows"), [(1.0, False), (-1.0, True)])
+def test_a_blind_corner_does_not_keep_it_in_the_way_of_someone_who_is_seen_to_come(heading, slows):
+    bench = Bench(walled(Box(0, -5, 10, 4), Box(0, 0.6, 5, 4), Box(6.2, 0.6, 10, 4)), Pose(1, 0, 0))
+    bench.people = np.array([(3.5 + along, -3.0, 0.0, heading, 0.25) for along in (-0.8, 0, 0.8)])
+    x, _, _, speed, _ = bench.drive(AHEAD, 8).T
+    assert (speed[(x > 3.5) & (x < 4.9)].min() < 0.6) == slows
+
+
+def test_it_does_not_drive_on_into_someone_who_is_about_to_cross():
+    bench = corridor()
+    bench.drive(AHEAD, 3)
+    x, y, _ = bench.gate.evidence.odom_from_base
+    bench.people = np.array([(x + 0.8, y + 0.9, 0.0, -1.2, 0.25)])
+    assert bench.step(AHEAD) == STOP and bench.cause is Cause.PERSON
+
+
 def test_a_recess_too_shallow_for_a_person_does_not_slow_it():
     world = walled(Box(0, -0.8, 10, 0.8), *(Box(x, 0.65, x + 0.3, 0.8) for x in (3, 4.5)))
     x, _, _, speed, _ = Bench(world, Pose(1, 0, 0)).drive(AHEAD, 7).T

@@ -21,6 +21,7 @@ from estimator_nodes.safety.velocity import Velocity
 
 _MARGIN = 0.03  # m from an obstacle, or half the clearance. Controllers keep more, so that the gate seldom speaks
 _STEP = 0.03  # m that the outline moves between two poses of a path
+_FORESIGHT = 4.0  # s for which someone who walks is taken to keep their course
 _STRAIGHT = 0.98  # cosine
 _FLANK = 1.5 * CELL  # m of each side that may pass through occupied cells, which are too coarse for a narrow gap
 
@@ -89,7 +90,7 @@ class StopCheck(NamedTuple):
             return Cause.UNSEEN_SPACE
         fears = self.parameters.hidden_person_speed and velocity.speed > self.parameters.creep_speed + 1e-9
         if fears and (self._can_be_reached(forward, path) or not self.free_space.is_in_view(front[~is_flank]).any()):
-            return Cause.BLIND_CORNER
+            return None if self._is_in_someones_way(path) else Cause.BLIND_CORNER
         return None
 
     def _hits(self, points: Floats, path: Floats, margin: float) -> bool:
@@ -108,6 +109,14 @@ class StopCheck(NamedTuple):
             if np.any((self.base.shape.gaps(course) < radius) & (course @ forward > 0)):
                 return True
         return False
+
+    def _is_in_someones_way(self, path: Floats) -> bool:
+        """To slow down there for someone who may be hidden would bring a touch with someone who is not."""
+        base_from_odom, times = self.odom_from_base.inverse(), np.linspace(0, _FORESIGHT, 25)[:, None]
+        courses = (
+            (base_from_odom.apply((x, y) + times * (vx, vy)), size) for x, y, vx, vy, size in self.surroundings.people
+        )
+        return any(self.base.shape.gaps(course, path * (1, 1, 1, 0)).min() < 2 * size for course, size in courses)
 
     def _front(self, forward: Floats, path: Floats) -> tuple[Floats, Array]:
         """Where the leading half of the outline passes, in the odometry's frame, and which of that is its flanks.

@@ -39,7 +39,7 @@ class Bench:
         self.gate, self.obstacles = Gate(parameters), Obstacles()
         self.gate.evidence.state, self.obstacles.radius = State.TRACKING, parameters.base.shape.radius
         self.clock_offset, self.spoil = 0.0, lambda scan: scan
-        self._scans, self._odometry = {}, Pose()
+        self._scans, self._odometry, self.people = {}, Pose(), np.empty((0, 5))
 
     @property
     def cause(self):
@@ -60,7 +60,7 @@ class Bench:
             for laser in self.lasers:
                 self._scan(laser, now)
         gate.tick(now, robot.now)
-        command = gate.filter(wanted, lambda: Surroundings(self.obstacles.points()[:, :2]))
+        command = gate.filter(wanted, lambda: Surroundings(self.obstacles.points()[:, :2], self.people))
         self.base.command(robot.now, command)
         return command
 
