@@ -132,11 +132,12 @@ def test_it_stops_with_the_reason_and_resumes(monkeypatch, owner, name, value, s
     assert run_for(loop, 2)[-1, 3] > 0.2
 
 
-def test_a_robot_that_is_carried_off_stops():
+def test_a_robot_that_is_carried_off_the_map_stops():
     loop = loop_at(Pose(8.5, 6, 0))
     run_for(loop, 3, Pose(14, 6, 0))
-    loop.robot.base.truth = Pose(17, 9.5, 2.0)
+    loop.robot.world = walled(Box(-3, -1.7, 2.3, 3.1), Box(0.9, 0.8, 1.4, 1.5))
+    loop.robot.base.truth = Pose(0, 0, 2.0)
     while loop.navigator.gate.evidence.state is State.TRACKING:
         loop.step()
         assert loop.robot.now < 5
-    assert loop.navigator.command == STOP and "the localizer is" in loop.navigator.text
+    assert loop.navigator.command == STOP and loop.navigator.phase is Phase.STOPPED
