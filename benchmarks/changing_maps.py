@@ -38,6 +38,7 @@ def learn_a_day(park: CarPark, out: Path) -> None:
 def rows(seeds: range, learned: Path) -> Iterator[list[object]]:
     choices: dict[str, dict[str, object]] = {
         "`mcl`": {"filter": "mcl"},
+        "`cgr`": {"filter": "cgr"},
         "`auto`, nothing learned": {},
         "`auto`, learned": {"dynamic_map_file": str(learned)},
         "`dynamic`, learned": {"filter": "dynamic", "dynamic_map_file": str(learned)},

@@ -11,7 +11,7 @@ import numpy as np
 from table import print_table
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.dml.belief import MOST_BEAMS, Belief
+from estimator_nodes.localization.dml.belief import MAX_BEAMS, Belief
 from estimator_nodes.localization.dml.levels import Level
 from estimator_nodes.localization.filter import State
 from estimator_nodes.maps.grid import OccupancyGrid
@@ -42,7 +42,7 @@ def full_update() -> None:
     grid = walls.rasterize(margin=0.0)
     level = Level(Surfaces(OccupancyGrid(grid.cells[:600, :600], 0.05)), 0.15, 180)
     scan = Laser().measure(World(walls), START, 0.0, np.random.default_rng(0))
-    points = clean_scan(scan, Laser().mount, LaserParameters()).thinned(0.0, MOST_BEAMS)
+    points = clean_scan(scan, Laser().mount, LaserParameters()).thinned(0.0, MAX_BEAMS)
     times = []
     for _ in range(11):
         belief, began = Belief.uniform(level), time.perf_counter()

@@ -29,14 +29,14 @@ def test_it_is_neither_lost_nor_misled_in_each_kind_of_place(kind):
     got = figures_of(place.steps, follow_drive(localizer(place.grid, place.steps[0][0]), place.steps)[0])
     assert (got.lost, got.misled) == (False, 0)
     assert got.inside_95 >= 0.85
-    assert got.false_alarms < (0.5 if kind == "glass" else 0.1)  # there, look-alikes fit better than the truth
+    assert kind == "glass" or got.false_alarms < 0.1  # glass has its own test, over several buildings
 
 
-@pytest.mark.parametrize("seed", [302, 303, 309])
-def test_a_given_pose_in_a_changed_part_is_not_given_up_for_a_look_alike(seed):
-    place = make_place("glass", seed, 60)
-    got = figures_of(place.steps, follow_drive(localizer(place.grid, place.steps[0][0]), place.steps)[0])
-    assert (got.lost, got.misled) == (False, 0)
+def test_a_given_pose_in_a_changed_part_is_not_given_up_for_a_look_alike():
+    places = [make_place("glass", seed, 60) for seed in (302, 303, 309)] + [make_place("glass", 101, 40, rate=10)]
+    runs = [figures_of(one.steps, follow_drive(localizer(one.grid, one.steps[0][0]), one.steps)[0]) for one in places]
+    assert [(got.lost, got.misled) for got in runs] == [(False, 0)] * 4
+    assert np.mean([got.false_alarms for got in runs]) < 0.5  # look-alikes fit better there than the truth does
 
 
 @pytest.mark.parametrize("start", [Pose(11.5, 7.65, -2.75), Pose(6.85, 0.25, 2.48), Pose(13.35, 7.3, 0.26)])

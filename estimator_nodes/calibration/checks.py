@@ -24,8 +24,8 @@ _AT_REST = 1e-3  # m or rad of odometry
 _MOVED = 0.3  # m or rad that the scans must show, before odometry that stands counts as dead
 _LISTENING = 0.09  # s between scans that are matched to find that out
 _SAME_SPOT, _OTHER_WAY = 1.0, math.radians(40)  # m and rad from a given pose
-_MOST_PAIRS = 60  # of scans, after which a doubt about the start is dropped in any case
-_MOST_SENSORS = 8
+_MAX_PAIRS = 60  # of scans, after which a doubt about the start is dropped in any case
+_MAX_SENSORS = 8
 _BASE = "base_footprint"
 
 
@@ -99,7 +99,7 @@ class Checks:
         measurement = placed.measurement
         if isinstance(measurement, Scan) or (isinstance(measurement, Cloud) and not measurement.points.cone):
             sensor = sensor_of(measurement)
-            if (watch := self._watches.get(sensor)) is None and len(self._watches) < _MOST_SENSORS:
+            if (watch := self._watches.get(sensor)) is None and len(self._watches) < _MAX_SENSORS:
                 watch = self._watches[sensor] = Watch(placed, self._laser, self.claimed)
                 self._judge(sensor, watch, placed)
             if watch and (
@@ -146,7 +146,7 @@ class Checks:
         claim = Claim(frame, self.base_frame, said, mount.z, is_upside_down(mount), placed.odometry_period or 0.0)
         found = list(judge(claim, fitted))
         self.note(sensor, *found)
-        if watch.knows_direction or fitted.pairs > _MOST_PAIRS:
+        if watch.knows_direction or fitted.pairs > _MAX_PAIRS:
             self.note("start")
         corrected = {finding.code for finding in found if not finding.stops}
         self._timing.pop(sensor, None)

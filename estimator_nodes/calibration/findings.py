@@ -13,10 +13,10 @@ from estimator_nodes.geometry.pose import wrap
 _SHIFTED, _TURNED, _LATE, _SCALED = 0.04, math.radians(1.5), 0.03, 0.1  # m, rad, s and share that are worth a word
 _GROSSLY_SHIFTED, _GROSSLY_TURNED = 0.25, math.radians(10)  # and that misplace obstacles for the whole robot
 _SIGMAS = 4.0  # by which a value must differ from the claimed one
-_LEAST_PAIRS, _LEAST_FOR_GROSS = 10, 2
+_MIN_PAIRS, _MIN_FOR_GROSS = 10, 2
 INCOHERENT = 0.15  # m after a metre; with more noise than this, the scans do not show the robot's motion
 _COARSE, _PACE = 0.15, 0.5  # s between two odometry messages above which they blur, and m or rad a second
-_MOST_FRAMES = 20
+_MAX_FRAMES = 20
 
 
 class Finding(NamedTuple):
@@ -48,7 +48,7 @@ def publisher_line(claim: Claim, mount: Setup, upside_down: bool) -> str:
 
 def listed(frames: Iterable[str]) -> str:
     names = sorted(frames)
-    return ", ".join(names[:_MOST_FRAMES] + ["..."] * (len(names) > _MOST_FRAMES)) or "no frame"
+    return ", ".join(names[:_MAX_FRAMES] + ["..."] * (len(names) > _MAX_FRAMES)) or "no frame"
 
 
 def no_mount(frame: str, base_frame: str, known: Iterable[str], sequel: str) -> Finding:
@@ -69,14 +69,14 @@ def judge(claim: Claim, fitted: Fitted) -> Iterator[Finding]:
     Odometry that comes a few times a second is interpolated over a long way, so less than that way goes unsaid.
     """
     blur = claim.odometry_period * (claim.odometry_period > _COARSE)
-    if fitted.pairs < _LEAST_FOR_GROSS:
+    if fitted.pairs < _MIN_FOR_GROSS:
         return
     if fitted.flipped != claim.upside_down:
         if fitted.value.turn_scale > _SIGMAS * fitted.sigma.turn_scale:
             yield _mirrored(claim, fitted)
     elif fitted.noise[0] < INCOHERENT and fitted.witnesses >= _witnesses_needed(fitted.pairs):
         yield from _mount(claim, fitted, _PACE * blur)
-    if fitted.pairs >= _LEAST_PAIRS and fitted.noise[0] < INCOHERENT:
+    if fitted.pairs >= _MIN_PAIRS and fitted.noise[0] < INCOHERENT:
         if max(fitted.sigma[3:5]) < _SCALED * min(fitted.value[3:5]):  # or a wrong scale may pass for a late clock
             yield from _timing(claim, fitted, blur)
         yield from _wheels(claim, fitted, _PACE * blur)
@@ -84,7 +84,7 @@ def judge(claim: Claim, fitted: Fitted) -> Iterator[Finding]:
 
 def _witnesses_needed(pairs: int) -> float:
     """In a crowd, a few of many pairs may agree on having matched passers-by."""
-    return min(max(pairs / 3, _LEAST_FOR_GROSS), _LEAST_PAIRS)
+    return min(max(pairs / 3, _MIN_FOR_GROSS), _MIN_PAIRS)
 
 
 def _mirrored(claim: Claim, fitted: Fitted) -> Finding:
@@ -100,7 +100,7 @@ def _mirrored(claim: Claim, fitted: Fitted) -> Finding:
 def _mount(claim: Claim, fitted: Fitted, blur: float) -> Iterator[Finding]:
     value, sigma, said = fitted.value, fitted.sigma, claim.setup
     shift, turn = math.hypot(value.x - said.x, value.y - said.y), wrap(value.yaw - said.yaw)
-    doubt, settled = max(sigma.x, sigma.y), fitted.pairs >= _LEAST_PAIRS
+    doubt, settled = max(sigma.x, sigma.y), fitted.pairs >= _MIN_PAIRS
     gross = abs(turn) > _GROSSLY_TURNED + _SIGMAS * sigma.yaw or (
         settled and shift > _GROSSLY_SHIFTED + _SIGMAS * doubt
     )
@@ -145,8 +145,7 @@ def _wheels(claim: Claim, fitted: Fitted, blur: float) -> Iterator[Finding]:
             ("distance", "turn"), fitted.value[3:5], claim.setup[3:5], fitted.sigma[3:5], strict=True
         )
         if abs(got - told) > (_SCALED + blur) * told + _SIGMAS * doubt and doubt < _SCALED * got
-        if got > told / 4
-        or fitted.pairs >= 4 * _LEAST_PAIRS  # a few pairs that agree on nothing give a scale near zero
+        if got > told / 4 or fitted.pairs >= 4 * _MIN_PAIRS  # a few pairs that agree on nothing give a scale near zero
     ]
     if off:
         yield Finding(

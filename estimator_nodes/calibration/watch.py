@@ -21,14 +21,14 @@ from estimator_nodes.registration._submap_kernel import Submap
 from estimator_nodes.registration.matcher import Features
 
 _FIRST_STEP = 0.03  # m or rad between two scans, until the mount's direction is known: a robot must be stopped early
-_SECONDS, _LEAST_STEP, _MOST_STEP = 0.35, 0.06, 0.8  # and after that
+_SECONDS, _MIN_STEP, _MAX_STEP = 0.35, 0.06, 0.8  # and after that
 _LONGEST = 3.0  # s between two scans of a pair
 _WAIT = 0.15  # s past a sweep's middle for which the odometry must be there
 _KNOWN = 0.08  # rad or share, as a deviation, at which a value serves to predict the laser's motion
 _GOOD, _POOR = 0.75, 0.4  # shares of points that fit, above which no other guess is tried, and below which none is kept
 _EAGER, _LAZIEST = 5, 40  # pairs of a kind after which ever more are passed over, and the most that are
 _WIDE_VIEW = 2.0  # rad; a narrower cloud is a camera's, whose motion is too unsure
-_TRAIL, _MOST_PAIRS = 6000, 200
+_TRAIL, _MAX_PAIRS = 6000, 200
 
 
 def is_upside_down(mount: Transform) -> bool:
@@ -50,7 +50,7 @@ class Watch:
     def restart(self) -> None:
         """After a jump in time. The fit stands until as many new pairs replace it."""
         self.trail = Trail(_TRAIL * (1000 if self._thorough else 1))
-        self._pairs: deque[Floats] = deque(maxlen=_MOST_PAIRS * (100 if self._thorough else 1))
+        self._pairs: deque[Floats] = deque(maxlen=_MAX_PAIRS * (100 if self._thorough else 1))
         self._first: Placed | None = None
         self._waiting: deque[tuple[Placed, Placed, bool]] = deque()
         self._taken, self._passed = [0, 0, 0], [0, 0, 0]
@@ -100,7 +100,7 @@ class Watch:
         early = urgent or (distance >= _FIRST_STEP and sigma.yaw > _KNOWN and seconds >= _SECONDS)
         if turn >= 2 * _FIRST_STEP and sigma.turn_scale > _KNOWN:
             early |= len(self._pairs) < 4 * _EAGER or seconds >= _SECONDS
-        if not early and (seconds < _SECONDS or max(distance, turn) < _LEAST_STEP):
+        if not early and (seconds < _SECONDS or max(distance, turn) < _MIN_STEP):
             return
         self._first, rate = second, step.yaw / seconds
         kind = 2 if abs(rate - self._turn_rate) > 0.3 else int(turn > distance / 2)
@@ -108,7 +108,7 @@ class Watch:
         self._passed[kind] += 1
         rounds = self._taken[kind] // (_EAGER * (1 + kind))
         due = self._thorough or urgent or self._passed[kind] > min(max(rounds, (rounds - 3) ** 3), _LAZIEST)
-        if due and max(distance, turn) < _MOST_STEP:
+        if due and max(distance, turn) < _MAX_STEP:
             self._taken[kind], self._passed[kind] = self._taken[kind] + 1, 0
             self._waiting.append((first, second, urgent))
             self._urgent += urgent

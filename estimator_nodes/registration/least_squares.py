@@ -32,4 +32,4 @@ def gauss_newton_step(evidence: Iterable[Residuals]) -> Floats:
         weighted = sparse.csr_matrix(jacobian).T @ sparse.diags(weights)
         information = information + (weighted @ sparse.csr_matrix(jacobian)).toarray()
         gradient = gradient - weighted @ values
-    return np.linalg.solve(information, gradient)
+    return np.linalg.solve(information, gradient).astype(float)

@@ -15,7 +15,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.door.filter import DoorFilter, DoorParameters
-from estimator_nodes.localization.door.rays import MOST_PRECISE
+from estimator_nodes.localization.door.rays import MAX_PRECISE
 from estimator_nodes.localization.filter import STILL, Estimate, State
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.localization.models.particles import summarize
@@ -110,7 +110,7 @@ def _fit_one(
     for _ in range(2):
         beside_door = fitter.update(STILL, points).pose
     inside = int(np.count_nonzero(door.region_holds(beside_door.apply(points.xy))))
-    return fitter.hits, map_from_base @ beside_door.inverse() @ door.hinge, min(inside, MOST_PRECISE)
+    return fitter.hits, map_from_base @ beside_door.inverse() @ door.hinge, min(inside, MAX_PRECISE)
 
 
 def _views(bag_path: Path, map_path: Path, door: Door, parameters: LocalizerParameters) -> list[_View]:

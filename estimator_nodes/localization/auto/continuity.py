@@ -13,7 +13,7 @@ from estimator_nodes.localization.models.verification import HOPELESS
 _VIEWS = 2.2  # new views in a row that the other place must fit as mapped
 _REFUTED = 3 * HOPELESS  # nats against the followed pose in a row, which end the matter too
 _POOR, _GOOD = 0.82, 0.92  # shares of a scan on mapped surfaces, at which a view counts nothing and in full
-_AT_REST, _WAITING = 0.02, 0.25  # a keyframe with less novelty than the first counts for the second
+_WAITING = 0.3  # views that a keyframe at rest counts for
 _MARGIN = 1.0  # nats by which the followed pose is kept ahead
 
 
@@ -35,7 +35,7 @@ class Continuity:
         if other is None:
             self._views = self._lent = 0.0
         elif other.match is not None and (seen := sum(other.counts) - other.counts.near):
-            views = frame.novelty if verified or frame.novelty > _AT_REST else _WAITING
+            views = max(frame.novelty, _WAITING * (frame.at_rest and not verified))
             worth = min((other.counts.on / seen - _POOR) / (_GOOD - _POOR), float(not other.match.degenerate))
             self._views = min(max(self._views + views * worth, 0.0), 2 * _VIEWS)
             self._lent *= self._views > 0 or other.evidence > followed.evidence

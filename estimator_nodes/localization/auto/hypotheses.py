@@ -28,6 +28,7 @@ from estimator_nodes.localization.models.verification import HOPELESS, NEVER, SL
 from estimator_nodes.registration.matcher import Match
 
 _MAX_HYPOTHESES, _MAX_HISTORY = 32, 48
+_EXCUSE = 3.0  # nats for each new view in which a place that the robot did not drive to needs a change as an excuse
 _NOWHERE = Pose(1e9, 1e9)
 
 
@@ -117,6 +118,8 @@ class Hypotheses:
             child.log_weight += stayed + record.gain(child.evidence, child.condition.changed, child.match)
         if followed := self._heaviest(followed=True):
             other = self._heaviest(followed=False)
+            for one in self.all if other else ():
+                one.log_weight -= (not one.followed) * _EXCUSE * frame.novelty * one.condition.changed
             self._continuity.update(frame, followed, other, self.verified)
         self._tidy()
 

@@ -59,7 +59,8 @@ class Hypothesis:
 
     def branches(self, beams: BeamModel, frame: Keyframe, motions: Sequence[MotionHypothesis]) -> list[Hypothesis]:
         """One for each motion and each fit to the map from there. They share this one's weight by the matcher's
-        likelihoods, of the submap and of the map together. An unlikely hypothesis takes only its likeliest motion."""
+        likelihoods, of the submap and of the map together. The map has the less say, the less
+        of the scan it explains. An unlikely hypothesis takes only its likeliest motion."""
         priors = [motion.log_weight(self.modes) for motion in motions]
         likely, options = self.chance > 0.1, []
         for motion, prior in zip(motions, priors, strict=True):
@@ -69,7 +70,11 @@ class Hypothesis:
                 problem = (beams.target, frame.scan, pose, covariance, self.condition.shares)
                 explores = likely and prior == max(priors) and self.condition.changed < 0.5
                 for found in match_modes(*problem) if explores else [match(*problem)]:
-                    options.append((prior + MATCH_POWER * found.log_likelihood, motion, kalman, found))
+                    options.append((prior, motion, kalman, found))
+        power = MATCH_POWER * max(option[-1].inliers for option in options) / max(frame.scan.weight, 1.0)
+        options = [
+            (log + power * found.log_likelihood, motion, kalman, found) for log, motion, kalman, found in options
+        ]
         total = log_sum(*[option[0] for option in options])
         return [
             self._child(beams, frame, motion, kalman.copy(), found, log - total)

@@ -21,6 +21,7 @@ from estimator_nodes.registration.matcher import match, match_modes
 
 _FIRST_USUAL, _USUAL_MEMORY = 1.4, 300.0  # nats for each measurement, and those over which that is averaged
 _TAIL = 3.0**2  # the initial pose's look-alikes are sought within this many times its covariance
+_NEARBY = 10.0**2  # squared deviations beyond which a place is no longer nearby
 _FUTILE = 8  # looks in a row that find nothing, after which the search pauses
 _MAX_PAUSE, _AT_REST = (
     8.0,
@@ -125,16 +126,13 @@ class Relocalization:
             scan = frame.scan.thinned().thinned() if age else frame.scan
             found = match(beams.target, scan, pose, covariance, condition.shares)
             condition, evidence = condition.after(beams.count(scan, found.pose), frame.novelty)
+            if age and mahalanobis2(expected.pose, found.pose, expected.covariance + BASIN / 100) < 4:
+                break  # from here back it is the leader, whose past it must not inherit
             if not age:
                 new.pose, new.condition = found.pose, condition
                 new.covariance = covariance + common_error(found, condition) * BASIN / BASIN[0, 0]
             gained += record.gain(evidence, condition.changed, found)
-            is_first = record.nearby > SUSPECT
-            square = mahalanobis2(expected.pose, found.pose, expected.covariance + BASIN * (0.01 if is_first else 1))
-            prior = log_sum(
-                record.anywhere - beams.log_poses, record.nearby + heavy_tail(square) - max(square - 64, 0) / 8
-            )
-            new.log_weight = max(new.log_weight, prior + gained)
+            new.log_weight = max(new.log_weight, self._log_prior(record, found.pose) + gained)
             views += frame.novelty
             if gained < max(new.log_weight, -HOPELESS / 2) or frame.carried > 0 or views > _MAX_VIEWS:
                 break
@@ -143,3 +141,10 @@ class Relocalization:
             pose, covariance = propagate(found.pose, found.covariance, step.inverse(), noise)
         kalman.place(new.pose, new.covariance)
         return new
+
+    def _log_prior(self, record: Record, pose: Pose) -> float:
+        """Of having got there at this keyframe: from anywhere, or by the error of the initial pose, or by a slip."""
+        covariance = record.expected.covariance + (BASIN / 100 if record.nearby > SUSPECT else BASIN)
+        square = mahalanobis2(record.expected.pose, pose, covariance)
+        nearby = record.nearby + heavy_tail(square) if square < _NEARBY else NEVER
+        return float(log_sum(record.anywhere - self._beams.log_poses, nearby))

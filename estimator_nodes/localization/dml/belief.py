@@ -18,7 +18,7 @@ from estimator_nodes.parallel import in_parts
 from estimator_nodes.perception.points import Points
 
 THRESHOLD = 1e-10  # of the uniform prior
-MOST_BEAMS = 48  # their costs must fit 16 bits
+MAX_BEAMS = 48  # their costs must fit 16 bits
 WIDEST_BLUR = 1.5  # cells; the Gaussian is cut off at 3
 _FULL_COST = 1024  # the kernel's cost of a beam that misses
 _PARALLEL_BRICKS = 4000
@@ -96,8 +96,8 @@ class Belief:
 
     def observe(self, points: Points, miss: float) -> None:
         """Equations 4 to 6. `miss` is what a beam costs, in nats, if it ends far from all walls."""
-        if len(points) > MOST_BEAMS:
-            raise ValueError(f"at most {MOST_BEAMS} beams")
+        if len(points) > MAX_BEAMS:
+            raise ValueError(f"at most {MAX_BEAMS} beams")
         level, limits = self.level, self.level.limits(points)
         likelihoods = np.exp(-np.minimum(miss * (np.arange(4096) + 0.5) * 16 / _FULL_COST, 50)).astype(np.float32)
         arguments = (

@@ -13,10 +13,10 @@ from estimator_nodes.localization.door.rays import GRID_SIGMA, Rays
 from estimator_nodes.localization.filter import Estimate
 
 _BLURS = (0.03, 0.01, 0.0, 0.0)  # m, for each Gauss-Newton step
-_MOST_THROUGH = (4, 0.1)  # beams, and more for each hit, that may pass through a polygon at the right peak
+_MAX_THROUGH = (4, 0.1)  # beams, and more for each hit, that may pass through a polygon at the right peak
 _MEMORY = 0.7  # share of the last angle, for a door at rest
 _EDGE_ON, _AROUND, _STANDS_OUT = 0.02, np.linspace(-0.12, 0.12, 31), 6.0  # rad of sigma; rad that are then tried; nats
-_MOST_SURPRISE = 25.0  # squared deviations from the prediction
+_MAX_SURPRISE = 25.0  # squared deviations from the prediction
 # The grid's likelihood has no derivative in closed form, so a quadratic is fitted to it at these offsets.
 _OFFSETS = (
     np.array([at for at in product((-1, 0, 1), repeat=3) if not all(at)]) * GRID_SIGMA * np.array([0.5, 0.5, 0.2])
@@ -47,7 +47,7 @@ def climb(rays: Rays, predicted: Estimate, priors: Floats, angles: Floats) -> Pe
         covariance = np.linalg.inv(precision + curvature)
         state = state + covariance @ (gradient + pull - precision @ (state - mean))
     moved = (state - mean)[:3]
-    if through > _MOST_THROUGH[0] + _MOST_THROUGH[1] * hits or not moved @ of_pose @ moved < _MOST_SURPRISE:
+    if through > _MAX_THROUGH[0] + _MAX_THROUGH[1] * hits or not moved @ of_pose @ moved < _MAX_SURPRISE:
         return None
     variances = covariance.diagonal()[3:].copy()
     for door in np.flatnonzero((variances > _EDGE_ON**2) & rays.crosses).tolist():

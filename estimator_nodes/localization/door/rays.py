@@ -15,12 +15,12 @@ from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.perception.points import Points
 
-MOST_DOORS = 4  # at once; the kernel has room for 8
+MAX_DOORS = 4  # at once; the kernel has room for 8
 OPACITY, GRID_SIGMA = 0.04, 0.04  # m; neither depends on the grid's resolution
 # Outliers for each metre of range. A reading through a leaf is far rarer than one through a cell, and it is what tells
 # a pair of legs in the doorway from a shut door.
 SHORT, BEYOND, THROUGH = 0.1, 1e-3, 1e-6
-MOST_PRECISE, _MOST_COARSE, _FEWEST_COARSE = 400, 40, 12
+MAX_PRECISE, _MAX_COARSE, _FEWEST_COARSE = 400, 40, 12
 DOOR_IN_VIEW = 20  # beams
 _GRID_WORTH = (10.0, 1.0)  # beams that the grid counts for, away from doors and at one. It is centimetres off.
 
@@ -77,8 +77,8 @@ class Rays:
             inside[:] = passing[:] = False
         self.door_beams = int(np.count_nonzero(inside))
         nearness = min(1.0, self.door_beams / DOOR_IN_VIEW)
-        precise = np.concatenate([_evenly(inside, MOST_PRECISE), _evenly(passing & ~inside, MOST_PRECISE // 4)])
-        coarse = _evenly(~inside, round(_MOST_COARSE + nearness * (_FEWEST_COARSE - _MOST_COARSE)))
+        precise = np.concatenate([_evenly(inside, MAX_PRECISE), _evenly(passing & ~inside, MAX_PRECISE // 4)])
+        coarse = _evenly(~inside, round(_MAX_COARSE + nearness * (_FEWEST_COARSE - _MAX_COARSE)))
         offsets = points.xy[np.concatenate([precise, coarse])] - points.origin
         ranges = np.maximum(np.hypot(*offsets.T), 1e-6)[:, None]
         self._beams, self._precise = np.hstack([offsets / ranges, ranges]), len(precise)

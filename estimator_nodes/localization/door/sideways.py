@@ -14,7 +14,7 @@ from estimator_nodes.perception.points import Points
 _STEP, _STEPS = 0.01, 20  # m, and to each side
 _OFFSETS = _STEP * np.arange(-_STEPS, _STEPS + 1)
 _KEPT = 0.8  # share of the evidence from look to look, since they all err alike
-_MOST_EVIDENCE = 15.0  # nats from one look
+_MAX_EVIDENCE = 15.0  # nats from one look
 _CLEARLY = 5.0  # nats by which another offset must be better
 _DOUBT = 0.08  # m; before any evidence
 
@@ -38,7 +38,7 @@ class Sideways:
         angles = np.repeat(beliefs[None, :, 0], len(_OFFSETS), axis=0)
         loose = beliefs + np.array([0, _STEP**2])
         logs = rays.weigh(pose + _OFFSETS[:, None] * along, loose, angles, with_grid=False).log_weights
-        self._logs = _KEPT * self._logs + np.maximum(logs - logs.max(), -_MOST_EVIDENCE)
+        self._logs = _KEPT * self._logs + np.maximum(logs - logs.max(), -_MAX_EVIDENCE)
         middle = float(np.subtract(anchor or pose, pose) @ along)
         logs = self._logs - (_OFFSETS - middle) ** 2 / (2 * _DOUBT**2)
         best = int(logs.argmax()) if logs.max() > logs[_STEPS] + _CLEARLY else _STEPS

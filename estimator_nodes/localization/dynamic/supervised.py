@@ -12,7 +12,7 @@ from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points
 
 _DISAGREEMENT = 6.0  # squared deviations
-_LEAST_DOUBT = np.diag([0.03, 0.03, 0.01]) ** 2
+_MIN_DOUBT = np.diag([0.03, 0.03, 0.01]) ** 2
 
 
 class Supervised(Filter):
@@ -41,10 +41,10 @@ class Supervised(Filter):
             pose = self.inner.update(motion, points).pose
             offset = np.subtract(pose, outer.pose)
             offset[2] = wrap(offset[2])
-            if offset @ np.linalg.solve(outer.covariance + _LEAST_DOUBT, offset) < _DISAGREEMENT:
+            if offset @ np.linalg.solve(outer.covariance + _MIN_DOUBT, offset) < _DISAGREEMENT:
                 return outer._replace(pose=pose, covariance=outer.covariance + np.outer(offset, offset))
         if outer.state is State.TRACKING and len(points):
-            self.inner.reset(Estimate(outer.pose, _LEAST_DOUBT))
+            self.inner.reset(Estimate(outer.pose, _MIN_DOUBT))
             self.inner.update(STILL, points)
             self._running = True
         return outer

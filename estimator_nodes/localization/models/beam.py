@@ -38,7 +38,7 @@ ELSEWHERE = Counts(0.18, 0.18, 0.27, 0.37)
 _LOG_RATIOS = [[math.log(p / q) for p, q in zip(row[:4], ELSEWHERE, strict=False)] for row in (AS_MAPPED, CHANGED)]
 _USUAL_MISMATCH = AS_MAPPED.short + AS_MAPPED.through
 BEST_RATIO = _LOG_RATIOS[0][0]  # the most nats that a measurement gives
-MAP_NOISE = 0.15  # nats for each measurement, by which the map's own errors can favour one of two like places
+MAP_NOISE = 0.25  # nats for each measurement, by which the map's own errors can favour one of two like places
 CHANGE_NOISE = 0.7  # and by which a change to the building can favour a look-alike
 _CHANGED_SHARE = 0.1  # of a building
 _SWITCH = 0.1  # chance that the condition is drawn anew, for each new view

@@ -12,8 +12,8 @@ from estimator_nodes.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 from estimator_nodes.perception.points import Points
 
 EPSILON = 0.01  # a cell this near its stationary occupancy is not stored
-_LEAST_OCCUPANCY = 0.001  # so that one hit in any cell is worth storing
-MOST_TRACED = 400  # points
+_MIN_OCCUPANCY = 0.001  # so that one hit in any cell is worth storing
+MAX_TRACED = 400  # points
 _SWEEP = 30  # time steps after which tiles that have faded are let go
 _OCCUPIED, _FREE = 0.6, 0.2  # occupancy above which a cell is drawn as a wall, and below which as free
 _TILE, _FIRST_TILES, _FIRST_SLOTS, _FULL = 8, 1024, 256, 0.7
@@ -40,7 +40,7 @@ class Changes:
     def __init__(self, model: DynamicGrid | Unlearned) -> None:
         self._shape = model.grid.cells.shape
         self._settled = _padded(model.stationary, 0)
-        self._settled.clip(_LEAST_OCCUPANCY, 1 - _LEAST_OCCUPANCY, out=self._settled)
+        self._settled.clip(_MIN_OCCUPANCY, 1 - _MIN_OCCUPANCY, out=self._settled)
         if isinstance(model, Unlearned):
             self._fading = np.lib.stride_tricks.as_strided(model.fading, self._settled.shape, (0, 0))
         else:
@@ -137,8 +137,8 @@ class CurrentMap:
                 changes.fork(changes.owners)
         if estimate.state is State.TRACKING and not points.cone and points.sensor not in self._written:
             self._written.add(points.sensor)
-            rows = points.thinned(self._grid.resolution, MOST_TRACED).rows
-            if len(rows) > MOST_TRACED / 4:  # half of them now, and the others at the next step
+            rows = points.thinned(self._grid.resolution, MAX_TRACED).rows
+            if len(rows) > MAX_TRACED / 4:  # half of them now, and the others at the next step
                 rows = rows[step % 2 :: 2].copy()
             changes.observe(0, self._tracer.trace(estimate.pose, rows, points.origin))
 

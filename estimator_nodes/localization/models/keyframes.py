@@ -16,6 +16,7 @@ _MIN_DEPTH, _SONAR_DEPTH = 2.0, 0.5  # m; a view is a new one after driving as f
 _CARRIED = math.log(1e-5)  # the odds of being carried off, for each keyframe with nothing to compare
 CONFIRMED, CONTRADICTED = math.log(AS_MAPPED.on / ELSEWHERE.on), math.log(AS_MAPPED.through / ELSEWHERE.through)
 SUSPECT = math.log(2e-3)  # odds from which it is worth asking whether the robot is somewhere else
+_AT_REST = 0.003  # share of a view
 _MAX_SENSORS = 8
 
 
@@ -25,6 +26,7 @@ class Keyframe(NamedTuple):
     scan: Features
     novelty: float
     carried: float
+    at_rest: bool = False
 
 
 @dataclass
@@ -75,7 +77,8 @@ class Keyframes:
         again = last.unspent * min(seconds, 0.5)
         last.unspent -= again
         depth = _SONAR_DEPTH if scan.cone else max(scan.depth, _MIN_DEPTH)
-        return Keyframe(scan, min(step.distance / depth + abs(step.yaw) / math.pi + again, 1.0), carried)
+        moved = step.distance / depth + abs(step.yaw) / math.pi
+        return Keyframe(scan, min(moved + again, 1.0), carried, moved < _AT_REST)
 
     def add(self, frame: Keyframe, pose: Pose) -> None:
         scan, sensors = frame.scan, self._sensors

@@ -19,7 +19,7 @@ LOG_LIKELIHOOD, GRADIENT, INFORMATION, RESIDUALS = 0, slice(1, 4), slice(4, 10),
 TERMS = 13
 
 _INDEPENDENT_POINTS = 25  # the most that a scan counts for, since neighbouring points err together
-_MOST_WEIGHT = 0.35  # of one point
+_MAX_WEIGHT = 0.35  # of one point
 SHORT, _BEYOND = 3.0, 4.0  # nats; a point before its wall may be a person, so it costs less than one behind
 _NORMAL_GATE = math.cos(math.radians(35))
 _BEARING_SIGMA = 0.003  # rad
@@ -32,10 +32,10 @@ class Matcher(ABC):
 
     roughness = 0.0  # the share of a bare wall's information that seems to lie along it
 
-    def __init__(self, map_sigma: float, most_depth: float) -> None:
+    def __init__(self, map_sigma: float, max_depth: float) -> None:
         self.beyond = _BEYOND
         self._map_sigma = map_sigma
-        self._most_depth = most_depth
+        self._max_depth = max_depth
         self._depth = 0.0
         self._scatter = 1.0
 
@@ -49,7 +49,7 @@ class Matcher(ABC):
         variance = self._model(points)[0]
         if count * variance < max(10, 0.4 * len(points.rows)):  # too few points fit to be sure of the pose
             return
-        self._depth = min(max(self._depth + _CALIBRATION_RATE * offset / count, -self._most_depth), self._most_depth)
+        self._depth = min(max(self._depth + _CALIBRATION_RATE * offset / count, -self._max_depth), self._max_depth)
         ratio = 2 * square / count / variance  # the robust weights halve a Gaussian's variance
         self._scatter = min(
             max(self._scatter * (1 + _CALIBRATION_RATE * (ratio - 1)), _SCATTER_RANGE[0]), _SCATTER_RANGE[1]
@@ -59,7 +59,7 @@ class Matcher(ABC):
         """The fields of the kernel's Model."""
         sigma2 = self._scatter * (points.sigma**2 + self._map_sigma**2)
         bearing2 = _BEARING_SIGMA**2 + (points.cone / 4) ** 2
-        weight = min(_MOST_WEIGHT, _INDEPENDENT_POINTS / (len(points.rows) or 1))
+        weight = min(_MAX_WEIGHT, _INDEPENDENT_POINTS / (len(points.rows) or 1))
         return sigma2, bearing2, weight, SHORT, self.beyond, _NORMAL_GATE, self._depth
 
 
@@ -72,7 +72,7 @@ class GridMatcher(Matcher):
     roughness = 0.06
 
     def __init__(self, surfaces: Surfaces) -> None:
-        super().__init__(map_sigma=surfaces.grid.resolution / 2, most_depth=surfaces.grid.resolution)
+        super().__init__(map_sigma=surfaces.grid.resolution / 2, max_depth=surfaces.grid.resolution)
         self._surfaces = surfaces
 
     def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
@@ -92,16 +92,16 @@ class LineMatcher(Matcher):
 
     _SQUARE = 0.1  # m
     _KEPT_SCENES = 4096
-    _MARGIN, _LEAST_REACH = 1.0, 6.0  # m that a ray cast reaches beyond the furthest point, and at least
+    _MARGIN, _MIN_REACH = 1.0, 6.0  # m that a ray cast reaches beyond the furthest point, and at least
 
     def __init__(self, walls: VectorMap) -> None:
-        super().__init__(map_sigma=0.01, most_depth=0.0)
+        super().__init__(map_sigma=0.01, max_depth=0.0)
         self._walls = walls
         self._scene = lru_cache(self._KEPT_SCENES)(self._cast)
 
     def match(self, poses: Floats, blur: Floats, points: Points) -> Floats:
         out = np.zeros((len(poses), TERMS))
-        reach, needed = self._LEAST_REACH, _matching_kernel.furthest(points.rows, points.origin) + self._MARGIN
+        reach, needed = self._MIN_REACH, _matching_kernel.furthest(points.rows, points.origin) + self._MARGIN
         while reach < needed:
             reach *= 2
         scene_at, model = partial(self._scene, reach), self._model(points)

@@ -35,6 +35,7 @@ class WheelTracker:
 
     def __init__(self, model: OdometryModel) -> None:
         self.model, self._kalman = model, Kalman(bias_sigma=0.05)
+        self._variances: tuple[float, ...]
         self.reset()
 
     def corrected(self, step: Pose) -> Pose:
@@ -83,4 +84,4 @@ class WheelTracker:
 
     def _begin_stretch(self) -> None:
         self._step = Pose()
-        self._variances: tuple[float, ...] = (0.0, 0.0, 0.0)
+        self._variances = (0.0, 0.0, 0.0)

@@ -22,7 +22,7 @@ _HIDDEN = 0.45  # m of a leaf that its frame may hide
 SQUARE = 0.15  # rad from a right angle
 _BESIDE = np.array([0.2, 0.35, 0.5])  # m from a doorway, at which a whole wall stands
 _STRETCHES = 6  # of a leaf
-_MOST_VIEWS = 50
+_MAX_VIEWS = 50
 
 
 class Guess(NamedTuple):
@@ -41,7 +41,7 @@ def guesses(views: Views, grid: OccupancyGrid) -> list[Guess]:
     """Those at which a leaf shows in two positions, the best first."""
     scored = []
     for guess in _crossings(views, grid):
-        if not (numbers := views.near(guess.middle, _MOST_VIEWS)):
+        if not (numbers := views.near(guess.middle, _MAX_VIEWS)):
             continue
         beams = views.beams(numbers, guess.hinge, guess.side)
         if np.count_nonzero(beams.see_through(guess.length)) >= 2:

@@ -25,9 +25,9 @@ from estimator_nodes.mapping.doors.views import View, Views
 from estimator_nodes.maps.doors import Door, DoorModel
 from estimator_nodes.maps.grid import OccupancyGrid
 
-_MOST_VIEWS, _TRIES = 100, 2  # for one fit, and fits at one place
+_MAX_VIEWS, _TRIES = 100, 2  # for one fit, and fits at one place
 _ON = 0.04  # m from a surface
-_MOST_THROUGH = 0.06  # share of the beams at a surface
+_MAX_THROUGH = 0.06  # share of the beams at a surface
 _STAND_OFF = 0.055  # m from a leaf to a usual lever's axis
 
 
@@ -46,7 +46,7 @@ def learn(views: Sequence[View], grid: OccupancyGrid, handle: tuple[float, float
             continue
         if sum(_are_alike(guess, other) for other in failed) >= _TRIES:
             continue
-        numbers = indexed.near(guess.middle, _MOST_VIEWS)
+        numbers = indexed.near(guess.middle, _MAX_VIEWS)
         fit = DoorFit(guess, indexed.beams(numbers, guess.hinge, guess.side))
         fit.refine()
         if doubt(fit):
@@ -74,7 +74,7 @@ def doubt(fit: DoorFit) -> str:
         return "it was not seen to open"
     for boxes in ((1, 3), (2, 4)):
         depths = struck.depth[np.isin(struck.box, boxes)]
-        if np.sum(np.abs(depths) < _ON) < max(30, np.sum(depths > _ON) / _MOST_THROUGH):
+        if np.sum(np.abs(depths) < _ON) < max(30, np.sum(depths > _ON) / _MAX_THROUGH):
             return "a side of its frame was not seen, or did not stay"
     opened = shown & (fit.angles > APART)
     start, way = fit.beams.lines()
@@ -97,7 +97,7 @@ def _shows_the_leaf(fit: DoorFit) -> Array:
     on = (struck.box == 0) & (np.abs(struck.depth) < _ON)
     hits, through = beams.total(on), beams.total((struck.box == 0) & (struck.depth > _ON))
     share = find_leaf(beams.only(on), fit.shape[LENGTH])[1]
-    return (hits >= 10) & (through <= 1 + _MOST_THROUGH * hits) & (share > 0.6) & (fit.angles > -0.05)
+    return (hits >= 10) & (through <= 1 + _MAX_THROUGH * hits) & (share > 0.6) & (fit.angles > -0.05)
 
 
 def _are_alike(one: Guess, other: Guess) -> bool:
