@@ -37,7 +37,7 @@ def test_people_say_nothing_against_a_pose_and_a_wrong_place_does():
     ring = [Person(*[tuple(pose.apply(0.9 * np.array([np.cos(a), np.sin(a)])))] * 2) for a in np.arange(-1.5, 1.5, 0.5)]
     clear, crowded = Features(points_at(pose)), Features(points_at(pose, World(office.walls(), people=ring)))
     assert beams.count(clear, pose).on > 0.95 * clear.weight
-    on, _, short, through, _ = beams.count(crowded, pose)
+    on, _, short, through, *_ = beams.count(crowded, pose)
     assert 0 < on < 0.9 * clear.weight and short == through == 0
     assert Condition().after(beams.count(clear, Pose(6, 2.5, 0.5)), 1.0)[1] < -3
 

@@ -135,7 +135,7 @@ def test_a_surface_that_is_seen_through_costs_its_own_length_and_a_door_nothing(
         Surfaces(as_grid(VectorMap(np.array([*room, pane])))),
         scan_at(Pose(), World(VectorMap(np.array(room)))),
     )
-    on, _, _, through, _ = BeamModel(MapTarget(surfaces)).count(scan, Pose())
+    on, _, _, through, *_ = BeamModel(MapTarget(surfaces)).count(scan, Pose())
     assert through == pytest.approx(2 / 0.6, rel=0.25) and on + through == pytest.approx(scan.weight, rel=0.05)
     surfaces.mark_swings(np.array([[2, 0, 1.2]]))
     assert BeamModel(MapTarget(surfaces)).count(scan, Pose()).through == 0

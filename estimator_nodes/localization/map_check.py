@@ -106,7 +106,7 @@ class MapCheck:
     def _is_as_mapped(self, points: Points, estimate: Estimate) -> bool:
         """Whatever people hide."""
         counts = self._beams.count(Features(points), estimate.pose)
-        return estimate.state is State.TRACKING and counts.on > _FITS * sum(counts)
+        return estimate.state is State.TRACKING and counts.on > _FITS * sum(counts[:5])
 
     def _refined(self, scans: list[Points], trial: _Trial, factors: Iterable[float]) -> _Trial:
         for steps in (factors, (1.01, 0.99)):

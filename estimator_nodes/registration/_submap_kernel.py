@@ -18,7 +18,7 @@ Entry = cython.struct(
     first_seen=cython.double,  # s
     last_seen=cython.double,  # m on the odometer
     static=cython.bint,
-    is_flat=cython.bint,
+    shape=cython.int,  # the straightest that it was seen as
     next=cython.int,  # in its bucket
 )
 # A scan as the range that is free in each of 256 directions, from a sensor at (x, y) whose heading is (c, s).
@@ -34,6 +34,7 @@ _SAME = cython.declare(cython.double, 0.05)  # m between two sightings of one su
 _STATIC_AFTER = cython.declare(cython.double, 0.4)  # s for which a thing must stay, unless it is a wall
 _CROWD_MEMORY = cython.declare(cython.double, 4.0)  # s over which the weight of what moves is averaged
 _CROWD = cython.declare(cython.double, 0.5)  # and that weight, from which there are people about
+_CLUTTERED = cython.declare(cython.double, 0.27)  # share of a scan on round unmapped things, from which it is a crowd
 _KEPT = cython.declare(cython.double, 4.0)  # m driven, for which a thing out of sight is kept
 
 
@@ -46,6 +47,8 @@ class Submap(Target):
     _inserted: cython.int
     _count: cython.int
     _moving: cython.double
+    _clutter: cython.double
+    _min_shape: cython.int
     _now: cython.double
 
     def __init__(self) -> None:
@@ -106,8 +109,12 @@ class Submap(Target):
         pose: tuple[cython.double, cython.double, cython.double],
         now: cython.double,
         odometer: cython.double,
+        clutter: cython.double = 0.0,
     ) -> None:
-        """Forget what is gone or long unseen, and take in what is new. A surface stays where it was first seen."""
+        """Forget what is gone or long unseen, and take in what is new. A surface stays where it was first seen.
+
+        `clutter` is the share of the scan on round things that the map lacks. A crowd that walks along shows only so.
+        """
         space = cython.address(self._scans[self._inserted % _SCANS])
         space[0] = _free_space(scan, pose)
         self._inserted += 1
@@ -120,7 +127,10 @@ class Submap(Target):
         self._count, moving = kept, 0.0
         for i in range(scan.count):
             moving += scan.samples[i].weight if scan.samples[i].moving and scan.samples[i].shape == IRREGULAR else 0.0
-        self._moving += min((now - self._now) / _CROWD_MEMORY, 0.5) * (moving - self._moving)
+        rate = min((now - self._now) / _CROWD_MEMORY, 0.5)
+        self._moving += rate * (moving - self._moving)
+        self._clutter += rate * (clutter - self._clutter)
+        self._min_shape = WALL if self._clutter > _CLUTTERED else FLAT if self._moving > _CROWD else IRREGULAR
         self._now = now
         self._index()
         for i in range(scan.count):
@@ -131,7 +141,7 @@ class Submap(Target):
             if k >= 0 and _is_same(cython.address(new), cython.address(self._entries[k].surface), sample.range):
                 entry = cython.address(self._entries[k])
                 entry.last_seen = odometer
-                entry.is_flat |= sample.shape >= FLAT
+                entry.shape = max(entry.shape, cython.cast(cython.int, sample.shape))
                 entry.static |= sample.shape == WALL or now - entry.first_seen >= _STATIC_AFTER
             elif self._count < _CAPACITY:
                 self._add(scan, i, new, now, odometer)
@@ -158,8 +168,8 @@ class Submap(Target):
     @cython.inline
     @cython.exceptval(check=False)
     def _is_static(self, index: cython.int) -> cython.bint:
-        """Among people, any small thing may be one who stands, or walks along."""
-        return self._entries[index].static and (self._entries[index].is_flat or self._moving < _CROWD)
+        """Among people, a round thing may be one who stands or walks along. In a crowd, so may a short flat one."""
+        return self._entries[index].static and self._entries[index].shape >= self._min_shape
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -169,7 +179,7 @@ class Submap(Target):
         entry = cython.address(self._entries[self._count])
         entry.surface, entry.weight = surface, min(scan.samples[index].weight, 0.25)
         entry.first_seen, entry.last_seen = now, odometer
-        entry.static, entry.is_flat = scan.samples[index].shape == WALL, scan.samples[index].shape >= FLAT
+        entry.static, entry.shape = scan.samples[index].shape == WALL, scan.samples[index].shape
         self._count += 1
 
     @cython.cfunc

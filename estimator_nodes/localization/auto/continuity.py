@@ -34,7 +34,7 @@ class Continuity:
         self._against = max(self._against - followed.evidence, 0.0)
         if other is None:
             self._views = self._lent = 0.0
-        elif other.match is not None and (seen := sum(other.counts) - other.counts.near):
+        elif other.match is not None and (seen := sum(other.counts[:5]) - other.counts.near):
             views = max(frame.novelty, _WAITING * (frame.at_rest and not verified))
             worth = min((other.counts.on / seen - _POOR) / (_GOOD - _POOR), float(not other.match.degenerate))
             self._views = min(max(self._views + views * worth, 0.0), 2 * _VIEWS)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import Motion
 from estimator_nodes.localization.models._kalman_kernel import Kalman
+from estimator_nodes.localization.models.beam import Counts
 from estimator_nodes.localization.models.keyframes import CONTRADICTED, Keyframe, Keyframes
 from estimator_nodes.localization.models.odometry import ALL_SOUND, SOUND, OdometryModel, Prediction, Triple
 from estimator_nodes.localization.models.verification import HOPELESS
@@ -115,11 +116,11 @@ class ScanOdometry:
         if modes[SOUND] < 0.1:
             self._wheels_alone = None
 
-    def end_keyframe(self, frame: Keyframe, chosen: MotionHypothesis, leader: Kalman) -> None:
+    def end_keyframe(self, frame: Keyframe, chosen: MotionHypothesis, leader: Kalman, counts: Counts | None) -> None:
         """`leader` has been corrected by the map. Then call `begin_keyframe`."""
         self.model.learn_noise(leader.error_ratios(self._wheels_alone) if self._wheels_alone else None)
         self._keyframe, self._step = chosen.pose, Pose()
-        self.keyframes.add(frame, self._keyframe)
+        self.keyframes.add(frame, self._keyframe, counts)
 
     def begin_keyframe(self, leader: Kalman) -> None:
         self._wheels_alone = leader.copy()

@@ -4,7 +4,7 @@
 import cython
 from cython.cimports.estimator_nodes.geometry._matrix_kernel import vector
 from cython.cimports.estimator_nodes.maps._raycast_kernel import ON_WALL, SHORT, UNMAPPED, RayCaster
-from cython.cimports.estimator_nodes.registration._features_kernel import WALL, Features
+from cython.cimports.estimator_nodes.registration._features_kernel import FLAT, WALL, Features
 from cython.cimports.estimator_nodes.registration._matcher_kernel import Surface, Target
 from cython.cimports.libc.math import cos, fabs, sin, sqrt
 
@@ -24,7 +24,7 @@ def count(
     at, c, s = vector(pose[0], pose[1], pose[2]), cos(pose[2]), sin(pose[2])
     x0, y0 = pose[0] + c * scan.origin_x - s * scan.origin_y, pose[1] + s * scan.origin_x + c * scan.origin_y
     surface = cython.declare(Surface)
-    on = beside = short = through = unmapped = 0.0
+    on = beside = short = through = unmapped = clutter = 0.0
     for index in range(scan.count):
         sample = cython.address(scan.samples[index])
         x, y = pose[0] + c * sample.x - s * sample.y, pose[1] + s * sample.x + c * sample.y
@@ -43,12 +43,16 @@ def count(
         through += sample.weight * crossed
         if fits:
             on += sample.weight * (1 - crossed)
-        elif not crossed and not sample.moving:
+        elif not crossed:
             ending = rays.ending(x, y, slack)
+            if sample.shape < FLAT and ending != UNMAPPED:
+                clutter += sample.weight
+            if sample.moving:
+                continue
             if distance < near or ending == ON_WALL:
                 beside += sample.weight
             elif ending == SHORT and (sample.shape == WALL or scan.cone > 0):
                 short += sample.weight
             elif ending == UNMAPPED:
                 unmapped += sample.weight
-    return on, beside, short, through, unmapped
+    return on, beside, short, through, unmapped, clutter

@@ -23,13 +23,14 @@ from estimator_nodes.registration.matcher import MOVED, Features
 
 class Counts(NamedTuple):
     """Effective measurements on a mapped surface, near one, on a wall in free space, through a mapped surface, and in
-    space that the map does not know."""
+    space that the map does not know. `clutter` are those on round things that the map lacks, near a surface or not."""
 
     on: float = 0.0
     near: float = 0.0
     short: float = 0.0
     through: float = 0.0
     unmapped: float = 0.0
+    clutter: float = 0.0
 
 
 AS_MAPPED = Counts(0.90, 0.075, 0.005, 0.02)
@@ -72,7 +73,7 @@ class Condition(NamedTuple):
     def after(self, counts: Counts, novelty: float) -> tuple[Condition, float]:
         """The condition after a scan of which this share is new, and the log of that scan's likelihood ratio."""
         changed = self.changed + _SWITCH * novelty * (_CHANGED_SHARE - self.changed)
-        on, near, short, through, _ = counts
+        on, near, short, through = counts[:4]
         same, other = [math.exp(novelty * (on * a + near * b + short * c + through * d)) for a, b, c, d in _LOG_RATIOS]
         ratio = (1 - changed) * same + changed * other
         changed *= other / ratio

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.models.beam import AS_MAPPED, ELSEWHERE
+from estimator_nodes.localization.models.beam import AS_MAPPED, ELSEWHERE, Counts
 from estimator_nodes.registration._submap_kernel import Submap
 from estimator_nodes.registration.matcher import Features
 
@@ -80,7 +80,8 @@ class Keyframes:
         moved = step.distance / depth + abs(step.yaw) / math.pi
         return Keyframe(scan, min(moved + again, 1.0), carried, moved < _AT_REST)
 
-    def add(self, frame: Keyframe, pose: Pose) -> None:
+    def add(self, frame: Keyframe, pose: Pose, counts: Counts | None = None) -> None:
+        """`counts` are what the scan did on the map, if that is known."""
         scan, sensors = frame.scan, self._sensors
         if frame.carried > 0:
             sensors.clear()
@@ -91,4 +92,5 @@ class Keyframes:
         self._odometer += (step.distance + abs(step.yaw) / 2) / len(sensors)
         sensor.pose, sensor.time, sensor.blind = pose, self.time, not scan.count
         if not scan.cone:  # an echo does not say where in its cone the thing is
-            sensor.submap.insert(scan, pose, self.time, self._odometer)
+            clutter = counts.clutter / scan.weight if counts and scan.count else 0.0
+            sensor.submap.insert(scan, pose, self.time, self._odometer, clutter)
