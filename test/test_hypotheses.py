@@ -130,3 +130,24 @@ def test_along_a_bare_corridor_the_wheels_cannot_be_checked():
     assert {result.wheels for result in follow_drive(localizer(corridor(), Pose(10)), steps)[0]} == {
         WheelState.UNCHECKED
     }
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_wheels_that_spin_are_noticed_in_a_corridor_with_only_a_few_small_cabinets(seed):
+    cabinets = [side for x in (3, 7.5, 11) for side in Box(x, -1.2, x + 0.3, -1).outline()]
+    walls, path = (
+        VectorMap(np.array([*Box(0, -1.2, 18, 1.2).outline(), *cabinets])),
+        list(follow(Pose(2), [(5 + seed / 4, 0)])),
+    )
+    steps = drive(path + [path[-1]] * 30, World(walls), Laser(361, np.radians(270), 10), seed=seed)
+    steps = with_steps(steps, lambda i, step: Pose(0.06) if i >= len(path) else step)
+    results, errors = follow_drive(localizer(as_grid(walls), path[0]), steps)
+    assert WheelState.DISAGREE in [result.wheels for result in results[len(path) : len(path) + 20]]
+    assert errors[-1] < 0.3
+
+
+def test_a_given_pose_is_confirmed_before_an_unmapped_fence_that_looks_like_the_far_wall():
+    room = [*Box(0, -2, 15, 2).outline()]
+    steps = drive([Pose(3)] * 10, World(VectorMap(np.array([*room, (5.5, -2, 5.5, 1)]))), Laser(541, np.radians(270)))
+    results, errors = follow_drive(localizer(as_grid(VectorMap(np.array(room))), Pose(3)), steps)
+    assert results[-1].state is State.TRACKING and errors.max() < 0.1

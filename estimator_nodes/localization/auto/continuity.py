@@ -17,6 +17,11 @@ _WAITING = 0.3  # views that a keyframe at rest counts for
 _MARGIN = 1.0  # nats by which the followed pose is kept ahead
 
 
+def views_of(frame: Keyframe, verified: bool) -> float:
+    """At rest no new view comes to settle a doubt about an initial pose, so time does."""
+    return max(frame.novelty, _WAITING * (frame.at_rest and not verified))
+
+
 class Continuity:
     """It lends the followed pose the weight to stay likeliest. The loan is called in if the other place proves itself,
     and written off if it does not."""
@@ -28,14 +33,12 @@ class Continuity:
     def is_lending(self) -> bool:
         return self._lent > 0
 
-    def update(self, frame: Keyframe, followed: Hypothesis, other: Hypothesis | None, verified: bool) -> None:
-        """A view that leaves a direction open proves nothing, since any corridor fits it. At rest no new view comes
-        to settle a doubt about an initial pose, so time does."""
+    def update(self, views: float, followed: Hypothesis, other: Hypothesis | None) -> None:
+        """A view that leaves a direction open proves nothing, since any corridor fits it."""
         self._against = max(self._against - followed.evidence, 0.0)
         if other is None:
             self._views = self._lent = 0.0
         elif other.match is not None and (seen := sum(other.counts[:5]) - other.counts.near):
-            views = max(frame.novelty, _WAITING * (frame.at_rest and not verified))
             worth = min((other.counts.on / seen - _POOR) / (_GOOD - _POOR), float(not other.match.degenerate))
             self._views = min(max(self._views + views * worth, 0.0), 2 * _VIEWS)
             self._lent *= self._views > 0 or other.evidence > followed.evidence

@@ -15,7 +15,7 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.auto.continuity import Continuity
+from estimator_nodes.localization.auto.continuity import Continuity, views_of
 from estimator_nodes.localization.auto.hypothesis import Hypothesis
 from estimator_nodes.localization.auto.scan_odometry import MATCH_POWER, MotionHypothesis
 from estimator_nodes.localization.filter import Estimate
@@ -87,6 +87,13 @@ class Hypotheses:
     def leader(self) -> Hypothesis:
         return self.all[0]
 
+    @property
+    def modes(self) -> Triple:
+        """The odometry's, by the hypothesis that doubts it most, among those that stand a chance."""
+        if len(self.all) == 1:
+            return self.leader.modes
+        return min((one.modes for one in self.all if one.log_weight > SUSPECT), default=self.leader.modes)
+
     def add_initial_pose(self, start: Estimate) -> None:
         """Before the first keyframe: one more, as likely as the first."""
         if self.is_placed and not self.history:
@@ -117,10 +124,10 @@ class Hypotheses:
         for child in self.all if self.is_placed else ():
             child.log_weight += stayed + record.gain(child.evidence, child.condition.changed, child.match)
         if followed := self._heaviest(followed=True):
-            other = self._heaviest(followed=False)
+            other, views = self._heaviest(followed=False), views_of(frame, self.verified)
             for one in self.all if other else ():
-                one.log_weight -= (not one.followed) * _EXCUSE * frame.novelty * one.condition.changed
-            self._continuity.update(frame, followed, other, self.verified)
+                one.log_weight -= (not one.followed) * _EXCUSE * views * one.condition.changed
+            self._continuity.update(views, followed, other)
         self._tidy()
 
     def begin_keyframe(self, drift: Triple) -> None:
@@ -134,7 +141,7 @@ class Hypotheses:
             if known := self.find(new.pose, new.covariance):
                 known.log_weight = max(known.log_weight, new.log_weight)
             else:
-                new.followed = slipped and same_place(new.pose, self.leader.pose)
+                new.followed = slipped and self.leader.is_near(new.pose)
                 self.all, self.is_placed = [*self.all, new] if self.is_placed else [new], True
         self._tidy()
 
@@ -146,7 +153,7 @@ class Hypotheses:
         if not self.leader.followed:
             self._continuity = Continuity()
             for one in self.all:
-                one.followed = same_place(one.pose, self.leader.pose)
+                one.followed = self.leader.is_near(one.pose)
         self.verified = True
 
     def _record(self, frame: Keyframe, first: Hypothesis, anywhere: float, nearby: float) -> Record:

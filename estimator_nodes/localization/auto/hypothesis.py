@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.auto.scan_odometry import MATCH_POWER, MotionHypothesis
-from estimator_nodes.localization.models._kalman_kernel import Kalman, log_sum, overlap
+from estimator_nodes.localization.models._kalman_kernel import Kalman, log_sum, mahalanobis2, overlap
 from estimator_nodes.localization.models.beam import BeamModel, Condition, Counts
 from estimator_nodes.localization.models.keyframes import Keyframe
 from estimator_nodes.localization.models.odometry import ALL_SOUND, Triple
-from estimator_nodes.localization.models.verification import HOPELESS
+from estimator_nodes.localization.models.particles import same_place
+from estimator_nodes.localization.models.verification import BASIN, HOPELESS
 from estimator_nodes.registration.matcher import MOVED, Match, match, match_modes
 
 _AT_ONCE = 0.7  # share of a match's precision that a hypothesis may take on at once
@@ -48,6 +49,10 @@ class Hypothesis:
     def is_at(self, pose: Pose, covariance: Floats) -> bool:
         """Whether each lies well within the other's uncertainty."""
         return bool(overlap(self.pose, self.covariance, pose, covariance, _RESOLUTION))
+
+    def is_near(self, pose: Pose) -> bool:
+        """Whether that is the same place, or one that this covariance already allows."""
+        return same_place(pose, self.pose) or mahalanobis2(self.pose, pose, self.covariance + BASIN / 100) < 9
 
     def absorb(self, other: Hypothesis) -> None:
         total = log_sum(self.log_weight, other.log_weight)

@@ -17,7 +17,7 @@ from estimator_nodes.localization.models.keyframes import SUSPECT
 from estimator_nodes.localization.models.odometry import Triple
 from estimator_nodes.localization.models.particles import same_place
 from estimator_nodes.localization.models.verification import BASIN, HOPELESS, NEVER
-from estimator_nodes.registration.matcher import match, match_modes
+from estimator_nodes.registration.matcher import Match, match, match_modes
 
 _FIRST_USUAL, _USUAL_MEMORY = 1.4, 300.0  # nats for each measurement, and those over which that is averaged
 _TAIL = 3.0**2  # the initial pose's look-alikes are sought within this many times its covariance
@@ -132,7 +132,7 @@ class Relocalization:
                 new.pose, new.condition = found.pose, condition
                 new.covariance = covariance + common_error(found, condition) * BASIN / BASIN[0, 0]
             gained += record.gain(evidence, condition.changed, found)
-            new.log_weight = max(new.log_weight, self._log_prior(record, found.pose) + gained)
+            new.log_weight = max(new.log_weight, self._log_prior(record, found) + gained)
             views += frame.novelty
             if gained < max(new.log_weight, -HOPELESS / 2) or frame.carried > 0 or views > _MAX_VIEWS:
                 break
@@ -142,9 +142,15 @@ class Relocalization:
         kalman.place(new.pose, new.covariance)
         return new
 
-    def _log_prior(self, record: Record, pose: Pose) -> float:
-        """Of having got there at this keyframe: from anywhere, or by the error of the initial pose, or by a slip."""
-        covariance = record.expected.covariance + (BASIN / 100 if record.nearby > SUSPECT else BASIN)
-        square = mahalanobis2(record.expected.pose, pose, covariance)
-        nearby = record.nearby + heavy_tail(square) if square < _NEARBY else NEVER
+    def _log_prior(self, record: Record, found: Match) -> float:
+        """Of having got there at this keyframe: from anywhere, or by the error of the initial pose, or by a slip.
+
+        Along a bare corridor the initial pose has no separate look-alikes: its own covariance stands for them.
+        """
+        is_first = record.nearby > SUSPECT
+        covariance = record.expected.covariance + (BASIN / 100 if is_first else BASIN)
+        square = mahalanobis2(record.expected.pose, found.pose, covariance)
+        nearby = (
+            record.nearby + heavy_tail(square) if square < _NEARBY and not (is_first and found.degenerate) else NEVER
+        )
         return float(log_sum(record.anywhere - self._beams.log_poses, nearby))

@@ -34,13 +34,17 @@ class Counts(NamedTuple):
 
 
 AS_MAPPED = Counts(0.90, 0.075, 0.005, 0.02)
+FURNISHED = Counts(0.68, 0.10, 0.20, 0.02)
 CHANGED = Counts(0.42, 0.13, 0.12, 0.33)
 ELSEWHERE = Counts(0.18, 0.18, 0.27, 0.37)
-_LOG_RATIOS = [[math.log(p / q) for p, q in zip(row[:4], ELSEWHERE, strict=False)] for row in (AS_MAPPED, CHANGED)]
+_LOG_RATIOS = [
+    [math.log(p / q) for p, q in zip(row[:4], ELSEWHERE, strict=False)] for row in (AS_MAPPED, FURNISHED, CHANGED)
+]
 _USUAL_MISMATCH = AS_MAPPED.short + AS_MAPPED.through
 BEST_RATIO = _LOG_RATIOS[0][0]  # the most nats that a measurement gives
 MAP_NOISE = 0.25  # nats for each measurement, by which the map's own errors can favour one of two like places
 CHANGE_NOISE = 0.7  # and by which a change to the building can favour a look-alike
+_FURNITURE = 2.0  # nats against a view that is as mapped but for things that were added
 _CHANGED_SHARE = 0.1  # of a building
 _SWITCH = 0.1  # chance that the condition is drawn anew, for each new view
 _MEMORY = (1 / 3, 8.0)  # new views over which the share of things that have gone or come is seen to rise, and to fall
@@ -74,7 +78,8 @@ class Condition(NamedTuple):
         """The condition after a scan of which this share is new, and the log of that scan's likelihood ratio."""
         changed = self.changed + _SWITCH * novelty * (_CHANGED_SHARE - self.changed)
         on, near, short, through = counts[:4]
-        same, other = [math.exp(novelty * (on * a + near * b + short * c + through * d)) for a, b, c, d in _LOG_RATIOS]
+        bare, furnished, other = [on * a + near * b + short * c + through * d for a, b, c, d in _LOG_RATIOS]
+        same, other = math.exp(novelty * max(bare, furnished - _FURNITURE)), math.exp(novelty * other)
         ratio = (1 - changed) * same + changed * other
         changed *= other / ratio
         total = on + near + short + through
