@@ -134,11 +134,7 @@ def test_along_a_bare_corridor_the_wheels_cannot_be_checked():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_wheels_that_spin_are_noticed_in_a_corridor_with_only_a_few_small_cabinets(seed):
-    cabinets = [side for x in (3, 7.5, 11) for side in Box(x, -1.2, x + 0.3, -1).outline()]
-    walls, path = (
-        VectorMap(np.array([*Box(0, -1.2, 18, 1.2).outline(), *cabinets])),
-        list(follow(Pose(2), [(5 + seed / 4, 0)])),
-    )
+    walls, path = corridor(3, 7.5, 11, length=18), list(follow(Pose(2), [(5 + seed / 4, 0)]))
     steps = drive(path + [path[-1]] * 30, World(walls), Laser(361, np.radians(270), 10), seed=seed)
     steps = with_steps(steps, lambda i, step: Pose(0.06) if i >= len(path) else step)
     results, errors = follow_drive(localizer(as_grid(walls), path[0]), steps)

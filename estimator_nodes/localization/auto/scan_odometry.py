@@ -22,10 +22,7 @@ _LONG_STEP = 0.6  # m or rad, over which two scans may have too little in common
 _DRIFT = (0.015, 0.007)  # m and rad of the submap against the map after a metre or radian, before that is learned
 _DRIFT_RATE, _DRIFT_RANGE = 0.3, (0.5, 16.0)  # for each new view, and as factors of those variances
 _USUAL_STRAIN = 0.5  # squared deviations of the map's corrections, at which that drift is right
-_STOOD, _STANDS_FOR = (
-    0.03,
-    1.0,
-)  # odds that the wheels have begun to spin, or cease to; and s for which that holds unseen
+_STOOD, _STANDS_FOR = 0.03, 1.0  # odds that the wheels begin or cease to spin, and s for which that holds unseen
 _NO_BIAS = (0.0, 0.0, 0.0)
 _RULED_OUT = 0.01  # chance of a failure
 
@@ -78,7 +75,7 @@ class ScanOdometry:
         self.model.reset()
         self.keyframes, self._last = Keyframes(), dict[int, Match]()
         self._keyframe = self._step = Pose()
-        self._stood_at, self._pinned = -math.inf, False
+        self._stood_at = -math.inf
         self._wheels_alone: Kalman | None = Kalman()  # since the last keyframe, for as long as they are sound
 
     @property
@@ -127,13 +124,8 @@ class ScanOdometry:
         if modes[SOUND] < 0.1:
             self._wheels_alone = None
 
-    def end_keyframe(
-        self, frame: Keyframe, chosen: MotionHypothesis, leader: Kalman, on_map: Match, counts: Counts | None
-    ) -> None:
-        """`leader` has been corrected by `on_map`. Then call `begin_keyframe`."""
-        self._pinned = not on_map.degenerate
-        if self._pinned and chosen.stands:
-            self._stood_at = self.keyframes.time
+    def end_keyframe(self, frame: Keyframe, chosen: MotionHypothesis, leader: Kalman, counts: Counts | None) -> None:
+        """`leader` has been corrected by the map. Then call `begin_keyframe`."""
         self.model.learn_noise(leader.error_ratios(self._wheels_alone) if self._wheels_alone else None)
         self._keyframe, self._step = chosen.pose, Pose()
         self.keyframes.add(frame, self._keyframe, counts)
@@ -143,7 +135,7 @@ class ScanOdometry:
 
     def _standing(self, sound: MotionHypothesis, scan: Features, submap: Submap | None) -> list[MotionHypothesis]:
         """Along a corridor with few features, one scan's slip is too small to surprise. So at a keyframe the robot may
-        also have stood since the last, if the submap or the map has features to tell by, or had a moment ago."""
+        also have stood since the last, if the submap has features to tell by, or had a moment ago."""
         goes_on = self.keyframes.time - self._stood_at < _STANDS_FOR
         if not goes_on and not (
             sound.match
@@ -154,7 +146,7 @@ class ScanOdometry:
             return []
         back = (self._step.inverse(), sound.prediction[1], _NO_BIAS)
         one = self._matched(FAULTY, back, scan, submap, sound.source)
-        if goes_on or self._pinned or (one.match and not one.match.degenerate):
+        if goes_on or (one.match and not one.match.degenerate):
             return [one._replace(chances=(1 / _STOOD if goes_on else _STOOD,) * 3, stands=True)]
         return []
 

@@ -83,7 +83,8 @@ class Condition(NamedTuple):
         ratio = (1 - changed) * same + changed * other
         changed *= other / ratio
         total = on + near + short + through
-        excess = (short + through - self.mismatch * total) / (total + 1)
+        come = min(short, 3 * through + AS_MAPPED.short * total)  # what was only added misleads no match
+        excess = (come + through - self.mismatch * total) / (total + 1)
         return Condition(changed, self.mismatch + excess * min(novelty / _MEMORY[excess < 0], 1)), math.log(ratio)
 
 
