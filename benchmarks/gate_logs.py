@@ -14,9 +14,9 @@ from cases import read_case
 from table import print_table
 
 from estimator_nodes.maps.loading import as_grid, load_map
+from estimator_nodes.navigation.costmap.static_layer import StaticLayer
 from estimator_nodes.navigation.navigator import Navigator
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.navigation.terrain import Terrain
 from estimator_nodes.perception.beams import beams_of
 from estimator_nodes.perception.points import NoReturn
 from estimator_nodes.safety.velocity import Velocity
@@ -28,7 +28,7 @@ def play(folder: Path) -> list[object]:
     map_path, start, scans = read_case(folder)
     grid, navigator = as_grid(load_map(map_path)), Navigator({}, NavigatorParameters(use_camera=False))
     localizer, gate, faults = make_localizer(grid, start, {}), navigator.gate, Counter[str]()
-    navigator.obstacles.terrain = Terrain(grid)
+    navigator.costmap.static = StaticLayer(grid)
     stamps, driven = np.array([placed.measurement.stamp for placed in scans]), 0.0
     for placed, later in zip(scans, np.searchsorted(stamps, stamps + 0.4).clip(max=len(scans) - 1), strict=True):
         scan, odometry, before = placed.measurement, placed.odom_from_base, gate.fault
@@ -43,7 +43,7 @@ def play(folder: Path) -> list[object]:
         if result := localizer.observe(placed):
             navigator.hear_pose(scan.stamp, result.map_from_odom)
             gate.evidence.state, gate.evidence.wheels = result.state, result.wheels
-        navigator.obstacles.follow(navigator.map_from_odom, odometry)
+        navigator.costmap.follow(navigator.gate.evidence.time, navigator.map_from_odom, odometry)
         if gate.tick(scan.stamp) and not before:
             faults[gate.fault.cause.value] += 1
         step, seconds = odometry.step_to(scans[later].odom_from_base), max(stamps[later] - scan.stamp, 0.1)

@@ -10,7 +10,7 @@ import numpy as np
 from table import print_table
 
 from estimator_nodes.maps.graph import Edge, Graph
-from estimator_nodes.navigation.planner import Planner
+from estimator_nodes.navigation.planners.graph_planner import GraphPlanner
 from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.shipped import shipped_file
@@ -37,7 +37,7 @@ def costs() -> None:
         loop.navigator.step = timed(loop.navigator.step, steps)
         loop.navigator.gate.filter = timed(loop.navigator.gate.filter, gate)
         loop.navigator.hear_scan = timed(loop.navigator.hear_scan, scans)
-        loop.navigator.obstacles.add_camera = timed(loop.navigator.obstacles.add_camera, frames)
+        loop.navigator.costmap.add_camera = timed(loop.navigator.costmap.add_camera, frames)
         run_errand(loop, goal)
     side, rng = 317, np.random.default_rng(0)
     index = np.arange(side**2).reshape(side, side)
@@ -46,7 +46,7 @@ def costs() -> None:
         for a, b in ((index[:-1], index[1:]), (index.T[:-1], index.T[1:]))
     ]
     vertices = 3.0 * np.indices((side, side)).reshape(2, -1).T + rng.uniform(-1, 1, (side**2, 2))
-    planner = Planner(Graph(vertices, [Edge(*pair) for way in pairs for pair in way]), BaseParameters(), 3.0)
+    planner = GraphPlanner(Graph(vertices, [Edge(*pair) for way in pairs for pair in way]), BaseParameters(), 3.0)
     for goal in rng.uniform(0, 900, (20, 2)).tolist():
         timed(planner.policy, policies)(tuple(goal))
     named = {

@@ -321,11 +321,11 @@
     ## Publish TwistStamped, and not Twist. auto: what the base listens for. (auto or true or false)
     # enable_stamped_cmd_vel: "auto"
     ## How far from a written graph a goal, or the robot, may be. (0 to 100 m)
-    # most_off_graph: 3.0
+    # max_off_graph: 3.0
     ## How many of the localizer's deviations the pose may be off by. 0: ignore its covariance. (0 to 10)
     # pose_sigmas: 2.5
     ## A goal fails if the pose may be further off than this when the robot is there. (0.01 to 100 m)
-    # most_arrival_error: 0.25
+    # max_arrival_error: 0.25
     ## The node that is told of a new floor. (text)
     # localizer_name: "localizer"
     ## The map's frame. (text)
@@ -447,9 +447,9 @@
     ## sensor_msgs/BatteryState. Empty: none. (text)
     # battery_topic: "battery_state"
     ## A slower sensor or odometry is reported. (0.1 to 1000 Hz)
-    # least_rate: 4.0
+    # min_rate: 4.0
     ## A stamp further from this node's clock is reported. (0.01 to 60 s)
-    # most_clock_offset: 0.4
+    # max_clock_offset: 0.4
     ## Warn below this charge. Below half of it is an error. (0 to 1)
     # low_battery: 0.2
     ## The map's frame. (text)

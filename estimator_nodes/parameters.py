@@ -27,6 +27,7 @@ class Declaration:
     low: float
     high: float
     choices: tuple[str, ...]
+    alias: str = ""  # its name in an earlier release
 
     @property
     def allowed(self) -> str:
@@ -58,10 +59,17 @@ class Declaration:
 
 
 def parameter(
-    default: T, help: str, unit: str = "", low: float = -math.inf, high: float = math.inf, choices: tuple[str, ...] = ()
+    default: T,
+    help: str,
+    unit: str = "",
+    low: float = -math.inf,
+    high: float = math.inf,
+    choices: tuple[str, ...] = (),
+    alias: str = "",
 ) -> T:
-    """A dataclass field that is a parameter."""
-    return dataclasses.field(default=default, metadata={"is": Declaration(default, help, unit, low, high, choices)})
+    """A dataclass field that is a parameter. `alias` is a full name."""
+    declared = Declaration(default, help, unit, low, high, choices, alias)
+    return dataclasses.field(default=default, metadata={"is": declared})
 
 
 def group(kind: type[T], prefix: str | None = None) -> T:
@@ -88,8 +96,19 @@ def ignored_names(parameters: Any) -> list[str]:
     return list(getattr(parameters, "IGNORED", ()))
 
 
+def aliases(parameters: Any) -> dict[str, str]:
+    """The present name for each earlier one."""
+    return {declared.alias: name for name, declared, _ in declarations(parameters) if declared.alias}
+
+
 def accepted_names(parameters: Any) -> list[str]:
-    return [name for name, _, _ in declarations(parameters)] + ignored_names(parameters)
+    return [name for name, _, _ in declarations(parameters)] + ignored_names(parameters) + list(aliases(parameters))
+
+
+def _by_present_names(parameters: Any, values: Mapping[str, object]) -> dict[str, object]:
+    """A value under the present name beats one under the alias."""
+    present = aliases(parameters)
+    return {present.get(name, name): values[name] for name in sorted(values, key=lambda name: name not in present)}
 
 
 def unknown_name(name: str, parameters: Any) -> str:
@@ -98,7 +117,7 @@ def unknown_name(name: str, parameters: Any) -> str:
 
 def with_values(parameters: T, values: Mapping[str, object]) -> T:
     """A copy with the values, given by full name, checked and put in."""
-    known = {name for name, _, _ in declarations(parameters)}
+    known, values = {name for name, _, _ in declarations(parameters)}, _by_present_names(parameters, values)
     for name in values.keys() - known:
         raise EstimatorError(unknown_name(name, parameters))
 
@@ -117,7 +136,7 @@ def with_values(parameters: T, values: Mapping[str, object]) -> T:
 
 def with_known(parameters: T, values: Mapping[str, object], source: Path | None = None) -> T:
     """As `with_values`, but names that these parameters lack are passed over. An error names the source."""
-    known = {name for name, _, _ in declarations(parameters)}
+    known, values = {name for name, _, _ in declarations(parameters)}, _by_present_names(parameters, values)
     try:
         return with_values(parameters, {name: value for name, value in values.items() if name in known})
     except EstimatorError as error:

@@ -8,10 +8,10 @@ import pytest
 
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.maps.graph import Edge, Graph
+from estimator_nodes.navigation.costmap.static_layer import MaskFit, StaticLayer
 from estimator_nodes.navigation.floors import Goal
 from estimator_nodes.navigation.handover import DoorReport
 from estimator_nodes.navigation.navigator import Phase
-from estimator_nodes.navigation.terrain import MaskFit, Terrain
 from estimator_nodes.safety.reasons import Cause
 from estimator_nodes.safety.velocity import STOP, Velocity
 from estimator_nodes.simulation import office
@@ -97,7 +97,7 @@ def test_it_does_not_arrive_the_moment_that_a_fault_ends():
 def test_after_standing_in_an_elevator_it_asks_which_floor_this_is():
     loop = loop_in(start=Pose(7, 0, 3.14))
     graph = Graph(np.array([(2.0, 0), (5.5, 0), (7, 0)]), [Edge(0, 1), Edge(1, 2, elevator="main")], floor="1")
-    loop.navigator.configure({"": graph}, loop.navigator.parameters, loop.navigator.obstacles.terrain)
+    loop.navigator.configure({"": graph}, loop.navigator.parameters, loop.navigator.costmap.static)
     run_for(loop, 8)
     [alert] = loop.navigator.notices
     assert alert.kind == "alert" and "elevator main" in alert.text
@@ -131,10 +131,13 @@ def test_a_mask_that_misses_the_map_is_told_from_one_whose_zones_do():
     grid, zones = two_rooms(0.9).walls.rasterize(margin=0.2), mask(Box(2, 2, 3, 3))
     masks = (zones, mask(Box(15, 2, 16, 3)), dataclasses.replace(zones, origin=Pose(100, 0)), mask(Box(-1, -1, 21, 11)))
     fits = [MaskFit.FITS, MaskFit.NO_ZONE_ON_MAP, MaskFit.OFF_MAP, MaskFit.FITS]
-    assert [Terrain(grid, one).mask_fit for one in masks] == fits
+    assert [StaticLayer(grid, one).mask_fit for one in masks] == fits
 
 
 def test_a_map_that_has_grown_is_told_from_one_of_another_place():
-    terrain, larger = Terrain(two_rooms(0.9).walls.rasterize(margin=0.2)), two_rooms(1.2).walls.rasterize(margin=2.03)
-    assert terrain.is_kept_by(larger) and not terrain.is_kept_by(office.grid())
-    assert not terrain.is_kept_by(dataclasses.replace(larger, origin=Pose(1, 1) @ larger.origin))
+    static, larger = (
+        StaticLayer(two_rooms(0.9).walls.rasterize(margin=0.2)),
+        two_rooms(1.2).walls.rasterize(margin=2.03),
+    )
+    assert static.is_kept_by(larger) and not static.is_kept_by(office.grid())
+    assert not static.is_kept_by(dataclasses.replace(larger, origin=Pose(1, 1) @ larger.origin))

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from estimator_nodes.geometry.transform import Transform
-from estimator_nodes.navigation.checks import ERROR, OK, WARN, Checks
+from estimator_nodes.monitoring.checks import ERROR, OK, WARN, Checks
 from estimator_nodes.navigation.settings import MonitorParameters
 
 

@@ -136,7 +136,7 @@ def test_with_no_hook_a_door_that_opens_towards_the_robot_leads_to_another_route
     rig.loop.navigator.configure({"": more}, rig.loop.navigator.parameters)
     run_until(rig, lambda: rig.loop.navigator.recoveries, BEFORE)
     assert rig.endings == ["refused: it opens towards the robot, and the tool has no hook."]
-    assert not any(leg.door for leg in rig.loop.navigator.driver.route.legs)
+    assert not any(leg.door for leg in rig.loop.navigator.follower.route.legs)
 
 
 @pytest.mark.parametrize(

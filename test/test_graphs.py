@@ -11,8 +11,8 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.maps.graph import UNNAMED_DOOR, Edge
 from estimator_nodes.maps.graph_file import load_building, load_graph
 from estimator_nodes.maps.loading import load_map
-from estimator_nodes.navigation.planner import Planner
-from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.navigation.costmap.static_layer import StaticLayer
+from estimator_nodes.navigation.planners.graph_planner import GraphPlanner
 from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.simulation import office
 
@@ -126,7 +126,7 @@ def test_a_derived_graph_keeps_off_the_walls_and_reaches_every_room(tmp_path):
     summary = run("map", "graph", OFFICE, "--doors", OFFICE_DOORS, "--out", tmp_path / "g.yaml")
     assert summary["doors"] == ["north", "south"] and summary["edges"] < 100
     graph = load_graph(tmp_path / "g.yaml")
-    planner = Planner(graph, BaseParameters(), 3.0, Terrain(check_derived(OFFICE, graph)))
+    planner = GraphPlanner(graph, BaseParameters(), 3.0, StaticLayer(check_derived(OFFICE, graph)))
     for place in office.PLACES.values():
         assert planner.route(planner.policy(place[:2]), office.START[:2]).length < 30
     assert "exists already" in run_refused("map", "graph", OFFICE, "--out", tmp_path / "g.yaml")

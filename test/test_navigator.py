@@ -73,7 +73,7 @@ def test_it_looks_again_where_someone_left_the_lasers_view():
     ghost = loop.navigator.odom_from_base.apply(last_seen.xy)[0]
     for seconds, remembered in ((0.2, True), (12, False)):
         run_for(loop, seconds)
-        assert (np.hypot(*(loop.navigator.obstacles.points()[:, :2] - ghost).T).min() < 0.01) == remembered
+        assert (np.hypot(*(loop.navigator.costmap.points()[:, :2] - ghost).T).min() < 0.01) == remembered
 
 
 def test_when_blocked_it_asks_and_then_takes_another_route():

@@ -2,6 +2,7 @@ import pytest
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
+from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.parameters import with_file, with_values
 from estimator_nodes.tools.reference import GENERATED
 
@@ -82,3 +83,8 @@ def test_real_nav2_files_load(shared):
         path.parent.name: with_file(DEFAULTS, path, NODE_NAMES) for path in (shared / "data/params").glob("*/*.yaml")
     }
     assert {name for name, parameters in read.items() if parameters.omnidirectional} == {"neobotix_mpo700"}
+
+
+def test_an_earlier_name_still_sets_its_parameter_and_the_present_name_wins():
+    assert with_values(NavigatorParameters(), {"most_off_graph": 5}).max_off_graph == 5
+    assert with_values(NavigatorParameters(), {"max_off_graph": 4, "most_off_graph": 5}).max_off_graph == 4

@@ -12,12 +12,12 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.graph import Edge, Graph
 from estimator_nodes.maps.grid import FREE, UNKNOWN
 from estimator_nodes.maps.vector_map import distance_to_segments
+from estimator_nodes.navigation.costmap.static_layer import StaticLayer
 from estimator_nodes.navigation.floors import find_place, rides
 from estimator_nodes.navigation.motion import safe_speed
 from estimator_nodes.navigation.navigator import Navigator, derived_floor
-from estimator_nodes.navigation.planner import Planner, Unreachable
+from estimator_nodes.navigation.planners.graph_planner import GraphPlanner, Unreachable
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.navigation.terrain import Terrain
 from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.safety.velocity import Velocity, limited
 from estimator_nodes.simulation import office
@@ -43,7 +43,7 @@ def test_routes_are_as_quick_as_floyd_warshall_says(seed):
     for via in range(9):
         seconds = np.minimum(seconds, seconds[:, via, None] + seconds[via])
     start, goal = rng.choice(9, 2, replace=False)
-    planner = Planner(Graph(vertices, edges), BASE, 3.0)
+    planner = GraphPlanner(Graph(vertices, edges), BASE, 3.0)
     off = distance_to_segments(vertices[[start, goal], None], planner.graph.segments)
     assume(np.all((off < 1e-9) | (off > 0.1)))  # no other edge happens to pass by
     policy = planner.policy(tuple(vertices[goal]))
@@ -58,7 +58,7 @@ def test_routes_are_as_quick_as_floyd_warshall_says(seed):
 
 def test_start_and_goal_are_projected_and_a_one_way_edge_is_not_driven_backwards():
     square = np.array([(0, 0), (10, 0), (10, 10), (0, 10.0)])
-    planner = Planner(Graph(square, [Edge(k, (k + 1) % 4, one_way=True) for k in range(4)]), BASE, 3.0)
+    planner = GraphPlanner(Graph(square, [Edge(k, (k + 1) % 4, one_way=True) for k in range(4)]), BASE, 3.0)
     assert [leg.end for leg in planner.route(planner.policy((7, -2)), (3, 1)).legs] == [(3, 0), (7, 0), (7, -2)]
     assert planner.route(planner.policy((3, 0)), (7, 0)).length == pytest.approx(36)
 
@@ -68,7 +68,7 @@ def test_start_and_goal_are_projected_and_a_one_way_edge_is_not_driven_backwards
 )
 def test_an_unreachable_goal_is_refused_with_the_reason(goal, said):
     with pytest.raises(Unreachable, match=said):
-        Planner(office.graph(), BASE, 3.0, Terrain(office.grid())).policy(goal)
+        GraphPlanner(office.graph(), BASE, 3.0, StaticLayer(office.grid())).policy(goal)
 
 
 def test_places_and_rides_are_found_across_floors():
@@ -97,9 +97,9 @@ def test_the_robot_can_brake_from_the_safe_speed(distance, final):
 
 
 def open_planner(grid, keepout=None, **base):
-    parameters, terrain = NavigatorParameters(base=BaseParameters(**base)), Terrain(grid, keepout)
+    parameters, static = NavigatorParameters(base=BaseParameters(**base)), StaticLayer(grid, keepout)
     navigator = Navigator({}, parameters)
-    navigator.configure(derived_floor(terrain, parameters), parameters, terrain)
+    navigator.configure(derived_floor(static, parameters), parameters, static)
     return navigator.planner
 
 
@@ -140,7 +140,7 @@ def test_a_map_with_walls_and_no_free_cell_has_routes():
 
 def test_a_keep_out_zone_refuses_goals_and_shuts_a_written_edge_that_it_spans():
     square = Graph(np.array([(1, 1), (9, 1), (9, 7), (1, 7.0)]), [Edge(k, (k + 1) % 4, 2.0) for k in range(4)])
-    beside, across = (Planner(square, BASE, 3.0, Terrain(None, mask(Box(4, 0, 5, top)))) for top in (1.0, 2.0))
+    beside, across = (GraphPlanner(square, BASE, 3.0, StaticLayer(None, mask(Box(4, 0, 5, top)))) for top in (1.0, 2.0))
     assert [route_between(one, (1, 1), (9, 1)).length for one in (beside, across)] == pytest.approx([8, 20])
     with pytest.raises(Unreachable, match="keep-out zone"):
         across.policy((5.2, 1))

@@ -26,9 +26,7 @@ _DOOR_ROOM = 1.0  # m on each side of a door that its edge should span
 _DOORWAY_DEPTH = 0.3  # m
 
 
-def derive_graph(
-    grid: OccupancyGrid, least_width: float, doors: Sequence[Door] = (), every_part: bool = False
-) -> Graph:
+def derive_graph(grid: OccupancyGrid, min_width: float, doors: Sequence[Door] = (), every_part: bool = False) -> Graph:
     """The largest connected network of passages that are at least this wide, or all of them. Doors count as open."""
     free = free_space(grid, doors)
     walls = border_points(grid, free)
@@ -39,9 +37,9 @@ def derive_graph(
     cells = grid.to_cells(points)
     inside = ndimage.map_coordinates(free, cells.T[::-1] - 0.5, order=0)
     narrowest = distance_to_segments(walls[diagram.ridge_points[:, 0]], points[ridges].reshape(-1, 4))
-    ridges = ridges[(ridges >= 0).all(axis=1) & inside[ridges].all(axis=1) & (narrowest >= least_width / 2)]
+    ridges = ridges[(ridges >= 0).all(axis=1) & inside[ridges].all(axis=1) & (narrowest >= min_width / 2)]
     if not len(ridges):
-        raise UnusableMap(f"the map has no passage that is {least_width:g} m wide. Check --width.")
+        raise UnusableMap(f"the map has no passage that is {min_width:g} m wide. Check --width.")
     clearance = tree.query(points)[0]
     chains: list[list[int]] = []
     for neighbours in islice(_parts(points, ridges), None if every_part else 1):
@@ -54,7 +52,7 @@ def derive_graph(
     edges = []
     for chain in chains:
         by_door = (np.linalg.norm(points[chain][:, None] - centres, axis=2) < _DOOR_ROOM).any(axis=1)
-        for first, last, width in _straighten(points[chain], clearance[chain], by_door, tree, least_width):
+        for first, last, width in _straighten(points[chain], clearance[chain], by_door, tree, min_width):
             start, end = (index.setdefault(chain[k], len(index)) for k in (first, last))
             door = next(
                 (d.name for d, way in zip(doors, doorways, strict=True) if _cross(points[chain][[first, last]], way)),
@@ -143,7 +141,7 @@ def _chains(neighbours: dict[int, set[int]]) -> Iterator[list[int]]:
 
 
 def _straighten(
-    points: Floats, clearance: Floats, by_door: Array, walls: cKDTree, least_width: float
+    points: Floats, clearance: Floats, by_door: Array, walls: cKDTree, min_width: float
 ) -> Iterator[tuple[int, int, float]]:
     """Douglas-Peucker, which also splits where the width changes. Yields the ends and the width of each piece."""
     pieces = [(0, len(points) - 1)]
@@ -151,7 +149,7 @@ def _straighten(
         first, last = pieces.pop()
         part, length = slice(first + 1, last), math.dist(points[first], points[last])
         width = 2 * walls.query(np.linspace(points[first], points[last], 2 + int(length / 0.05)))[0].min()
-        too_narrow = width < max(least_width, 1.7 * min(clearance[first : last + 1].min(), _MOST_WIDTH / 2))
+        too_narrow = width < max(min_width, 1.7 * min(clearance[first : last + 1].min(), _MOST_WIDTH / 2))
         off = distance_to_segments(points[part], np.r_[points[first], points[last]])
         off = off if too_narrow else off * ~by_door[part]
         wide = np.minimum(2 * clearance[part], _MOST_WIDTH) > _NARROWING * width

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import difflib
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.graph import Graph
-from estimator_nodes.navigation.planner import Unreachable
+from estimator_nodes.navigation.planners.graph_planner import Unreachable
 
 _SAME_GOAL = 0.01  # m or rad
 _SHORTEST_RIDE = 5.0  # s
@@ -70,7 +71,7 @@ def find_place(floors: dict[str, Graph], here: str, name: str) -> Goal:
     return found[0]
 
 
-def rides(floors: dict[str, Graph], start: str, end: str) -> list[tuple[str, str]]:
+def rides(floors: Mapping[str, Graph], start: str, end: str) -> list[tuple[str, str]]:
     """The fewest rides, each an elevator and the floor to leave it at."""
     ways: dict[str, list[tuple[str, str]]] = {start: []}
     for floor in (queue := [start]):

@@ -8,64 +8,123 @@ from estimator_nodes.localization.filter import State
 from estimator_nodes.maps.derive_graph import derive_graph
 from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.grid import OccupancyGrid
-from estimator_nodes.navigation.cockpit import Cockpit, Notice, Phase, Steps
-from estimator_nodes.navigation.floors import Goal, rides
-from estimator_nodes.navigation.handover import DoorReport
+from estimator_nodes.navigation.context import ClearCostmap, Context, Decision, Notice, Phase, alert
+from estimator_nodes.navigation.controller.dead_band import DeadBand
+from estimator_nodes.navigation.controller.route_follower import RouteFollower
+from estimator_nodes.navigation.costmap.costmap import Costmap, CostmapSnapshot
+from estimator_nodes.navigation.costmap.static_layer import StaticLayer
+from estimator_nodes.navigation.floors import FloorWatch, Goal, rides
+from estimator_nodes.navigation.handover import DoorReport, DoorRequest
 from estimator_nodes.navigation.mission import Mission
-from estimator_nodes.navigation.open_planner import OpenPlanner
-from estimator_nodes.navigation.planner import Planner, Unreachable
+from estimator_nodes.navigation.planners.any_angle_planner import AnyAnglePlanner
+from estimator_nodes.navigation.planners.graph_planner import GraphPlanner, Unreachable
+from estimator_nodes.navigation.planners.route import Leg
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.navigation.uncertainty import PoseError
 from estimator_nodes.perception.beams import Beams
+from estimator_nodes.safety.gate import Gate
 from estimator_nodes.safety.reasons import Cause
 from estimator_nodes.safety.stopping import Surroundings
 from estimator_nodes.safety.velocity import STOP, Velocity
+from estimator_nodes.safety.watchdog import Watchdog
 
 __all__ = ["Navigator", "Notice", "Phase", "derived_floor"]
 
 
-def derived_floor(terrain: Terrain, parameters: NavigatorParameters) -> dict[str, Graph]:
+def derived_floor(static: StaticLayer, parameters: NavigatorParameters) -> dict[str, Graph]:
     """The floors of a building that has no written graph."""
-    return {"": derive_graph(terrain.masked(), parameters.base.least_width, every_part=True)}
+    return {"": derive_graph(static.masked(), parameters.base.min_width, every_part=True)}
 
 
-class Navigator(Cockpit):
-    """The caller keeps `gate.evidence`, `map_from_odom` and `covariance` current, tells what it hears, and steps.
+class Navigator:
+    """The caller keeps `gate.evidence` and `covariance` current, tells what it hears, and steps.
 
-    It empties `notices`. While `wanted_floor` is set, it must switch the localizer to that floor and pose, call
-    `set_floor`, and clear it.
+    It empties `notices`. While `wanted_floor` is set, it must call `set_floor`, switch the localizer to that floor and
+    pose, and then call `floor_is_switched`.
     """
 
+    planner: GraphPlanner
+
     def __init__(self, floors: dict[str, Graph], parameters: NavigatorParameters) -> None:
-        super().__init__(parameters)
-        self._mission: Steps[None] | None = None
+        self.gate, self.costmap = Gate(parameters), Costmap()
+        self.floor, self.floor_watch, self._dead_band = "", FloorWatch(), DeadBand()
         self.keepouts: dict[str, OccupancyGrid] = {}  # by floor; they count from the next `set_floor`
+        self.now, self.map_from_odom = 0.0, Pose()
+        self.covariance: Floats | None = None  # of the pose, if the localizer gives one
+        self.door = DoorReport(text="door_coordinator has not been heard yet.", stowed=False)
+        self._door_watchdog, self._confirmations = Watchdog(), 0
+
+        self.notices: list[Notice] = []
+        self.wanted_floor: tuple[str, Pose] | None = None
+        self.recoveries = 0  # on the way to the last goal
+        self._mission: Mission | None = None
+        self._decision = Decision(Phase.IDLE, "no goal")
         self.configure(floors, parameters)
 
-    def configure(
-        self, floors: dict[str, Graph], parameters: NavigatorParameters, grid: OccupancyGrid | Terrain | None = None
-    ) -> None:
-        """Other parameters only while there is no goal. With no floors, every goal is refused."""
-        self.floors, self.parameters, self.obstacles.radius = floors, parameters, parameters.base.shape.radius
-        self.gate.configure(parameters)
-        if floors:
-            self.set_floor(self.floor if self.floor in floors else next(iter(floors)), grid)
+    @property
+    def phase(self) -> Phase:
+        return self._decision.phase
+
+    @property
+    def text(self) -> str:
+        return self._decision.text
+
+    @property
+    def goal(self) -> Goal | None:
+        return self._mission.goal if self._mission else None
+
+    @property
+    def follower(self) -> RouteFollower | None:
+        return self._mission.follower if self._mission else None
+
+    @property
+    def legs(self) -> list[Leg]:
+        """Of the route on this floor."""
+        return self.follower.route.legs + self._mission.later_legs if self._mission and self.follower else []
 
     @property
     def remaining(self) -> float:
         """Metres on this floor."""
-        if not self.driver:
-            return 0.0
-        return sum(leg.length for leg in self.later_legs) + self.driver.route.length - self.driver.progress
+        return sum(leg.length for leg in self.legs) - (self.follower.progress if self.follower else 0.0)
 
-    def set_floor(self, floor: str, grid: OccupancyGrid | Terrain | None = None) -> None:
+    @property
+    def door_request(self) -> DoorRequest | None:
+        request = self._decision.door_request
+        return request._replace(hold=bool(self.gate.fault)) if request else None
+
+    @property
+    def command(self) -> Velocity:
+        """The last that the gate has let through."""
+        return self.gate.command
+
+    @property
+    def odom_from_base(self) -> Pose:
+        return self.gate.evidence.odom_from_base
+
+    @property
+    def pose(self) -> Pose:
+        return self.map_from_odom @ self.odom_from_base
+
+    def configure(
+        self, floors: dict[str, Graph], parameters: NavigatorParameters, grid: OccupancyGrid | StaticLayer | None = None
+    ) -> None:
+        """Other parameters only while there is no goal. With no floors, every goal is refused."""
+        self.floors, self.parameters, self.costmap.radius = floors, parameters, parameters.base.shape.radius
+        self.gate.configure(parameters)
+        if floors:
+            self.set_floor(self.floor if self.floor in floors else next(iter(floors)), grid)
+
+    def set_floor(self, floor: str, grid: OccupancyGrid | StaticLayer | None = None) -> None:
         """With a grid, goals in or behind walls are refused, and what it shows is not taken for a person."""
-        terrain = grid if isinstance(grid, Terrain) else Terrain(grid, self.keepouts.get(floor))
-        self.floor, self.obstacles.terrain, graph, base = floor, terrain, self.floors[floor], self.parameters.base
-        if graph.is_derived and terrain.grid is not None:
-            self.planner = OpenPlanner(graph, base, terrain)
+        static = grid if isinstance(grid, StaticLayer) else StaticLayer(grid, self.keepouts.get(floor))
+        self.floor, self.costmap.static, graph, base = floor, static, self.floors[floor], self.parameters.base
+        if graph.is_derived and static.grid is not None:
+            self.planner = AnyAnglePlanner(graph, base, static)
         else:
-            self.planner = Planner(graph, base, self.parameters.most_off_graph, terrain)
+            self.planner = GraphPlanner(graph, base, self.parameters.max_off_graph, static)
+
+    def floor_is_switched(self) -> None:
+        self.wanted_floor = None
 
     def check(self, goal: Goal) -> None:
         """Raises Unreachable. While the robot's own place is in doubt, only the goal is checked."""
@@ -85,29 +144,28 @@ class Navigator(Cockpit):
             return
         self.check(goal)
         self.end(Phase.DRIVING, f"to {goal}")
-        self.goal, self._mission, self.recoveries = goal, Mission(self).travel(goal), 0
-        self.made_progress()
+        self._mission, self.recoveries = Mission(goal), 0
 
     def end(self, phase: Phase, text: str) -> None:
         """A goal that fails raises an alert."""
         if phase is Phase.FAILED and self.goal:
             self.alert(f"The goal {self.goal} has failed", text)
-        self.say(phase, text)
-        self.goal = self._mission = self.driver = self.door_request = self.wanted_floor = None
-        self.waiting = False
+        self._decision, self._mission, self.wanted_floor = Decision(phase, text), None, None
+
+    def alert(self, what: str, why: str) -> None:
+        self.notices.append(alert(what, why, self.pose, self.floor))
 
     def confirm(self) -> None:
-        self.confirmed = True
+        self._confirmations += 1
         self.floor_watch.settle()
 
     def hear_door(self, report: DoorReport, now: float) -> None:
         self.door = report
-        self.door_watchdog.beat(now, now)
+        self._door_watchdog.beat(now, now)
 
     def hear_odometry(self, now: float, stamp: float, odom_from_base: Pose) -> None:
         if self.gate.hear_odometry(now, stamp, odom_from_base):
-            self.obstacles.forget()
-            self.trail.forget()
+            self.costmap.clear()
 
     def hear_pose(self, now: float, map_from_odom: Pose) -> None:
         self.map_from_odom = map_from_odom
@@ -115,79 +173,90 @@ class Navigator(Cockpit):
 
     def hear_scan(self, now: float, stamp: float, odom_from_base: Pose, beams: Beams) -> None:
         self.gate.hear_scan(
-            now, stamp, odom_from_base, beams, lambda view: self.obstacles.add_scan(view, odom_from_base, beams.points)
+            now, stamp, odom_from_base, beams, lambda view: self.costmap.add_scan(view, odom_from_base, beams.points)
         )
 
     def hear_camera(self, now: float, stamp: float, odom_from_base: Pose, points: Floats, blind: bool) -> None:
-        self.obstacles.add_camera(odom_from_base, points, blind)
+        self.costmap.add_camera(odom_from_base, points, blind)
         self.gate.evidence.camera().beat(now, stamp)
 
     def step(self, now: float, wall: float | None = None) -> Velocity:
         """`wall` is a steady clock, by which the gate notices that `now` stands still."""
-        if not 0 <= now - self.now < 60:  # the clock has jumped
-            self.progress_at = now
-        gate = self.gate
+        gate, self.now = self.gate, now
         self._report_to_gate()
         fault = gate.tick(now, wall)
-        self.now, self.seconds = now, gate.evidence.seconds
-        gate.free_space.correct(self.obstacles.follow(self.map_from_odom, self.odom_from_base))
-        self.trail.add(gate.evidence.time, self.pose)
+        gate.free_space.correct(self.costmap.follow(gate.evidence.time, self.map_from_odom, self.odom_from_base))
         self._watch_floor()
-        if self.door_request:
-            self.door_request = self.door_request._replace(hold=bool(fault))
-        wanted = STOP
-        try:
-            wanted = self._step_mission()
-        except StopIteration:
-            self.end(Phase.ARRIVED, f"at {self.goal}")
-        except Unreachable as error:
-            self.end(Phase.FAILED, str(error))
-        gate.filter(wanted, self._surroundings)
+        if self._mission:
+            self._carry_out(self._mission, self._mission.step(self._context(self.costmap.snapshot(now))))
+        wanted = self._decision.velocity
+        gate.filter(self._dead_band.compensate(wanted) if self.follower else wanted, self._surroundings)
         if fault and fault.cause is Cause.BASE_STALLED:
-            self.dead_band.after_stall()
-        elif self.driver:
+            self._dead_band.after_stall()
+        elif self.follower:
             shown = gate.evidence.monitor.velocity or STOP
-            self.dead_band.learn(self.command, shown, self.seconds, gate.base.reaction_time)
+            self._dead_band.learn(self.command, shown, gate.evidence.seconds, gate.base.reaction_time)
         return self.command
 
-    def _step_mission(self) -> Velocity:
-        """It rests during a fault, unless it only waits."""
-        if self._mission is None:
-            return STOP
-        self._watch_progress()
-        fault = self.gate.fault
-        if fault and fault.cause is Cause.BASE_REVERSED:
-            raise Unreachable(str(fault))
-        if fault and not (self.waiting or fault.cause is Cause.ARM_OUT):
-            self.say(Phase.STOPPED, str(fault))
-            return STOP
-        wanted = next(self._mission)
-        if (reason := fault or self.gate.evidence.on_probation) and self.driver:
-            self.say(Phase.STOPPED, str(reason))
-        return wanted
+    def _context(self, costmap: CostmapSnapshot) -> Context:
+        gate, evidence = self.gate, self.gate.evidence
+        return Context(
+            now=self.now,
+            seconds=evidence.seconds,
+            parameters=self.parameters,
+            map_from_odom=self.map_from_odom,
+            odom_from_base=self.odom_from_base,
+            pose_error=PoseError.of(self.covariance, self.parameters.pose_sigmas),
+            costmap=costmap,
+            base=gate.base,
+            command=self.command,
+            dead_band=self._dead_band.slowest,
+            top_speed=gate.top_speed,
+            at_rest=evidence.monitor.at_rest,
+            fault=gate.fault,
+            on_probation=evidence.on_probation,
+            restraint=gate.restraint,
+            sound_for=evidence.sound_for,
+            floors=self.floors,
+            floor=self.floor,
+            planner=self.planner,
+            is_switching_floor=self.wanted_floor is not None,
+            doubted_elevator=self.floor_watch.doubted,
+            confirmations=self._confirmations,
+            door=self.door,
+            door_heard_at=self._door_watchdog.last,
+            door_is_overdue=self._door_watchdog.is_overdue(self.now, self.parameters.stale_after),
+        )
+
+    def _carry_out(self, mission: Mission, decision: Decision) -> None:
+        self._decision, self.recoveries = decision, mission.recoveries
+        for event in decision.events:
+            if isinstance(event, Notice):
+                self.notices.append(event)
+            elif isinstance(event, ClearCostmap):
+                self.costmap.clear(event.around)
+            else:
+                self.wanted_floor = event
+        if decision.halt:
+            self.gate.halt()
+        if decision.phase in (Phase.ARRIVED, Phase.FAILED):
+            self.end(decision.phase, decision.text)
 
     def _report_to_gate(self) -> None:
         """At a door the arm is meant to be out, and the leaf blinds the camera."""
         hold, parameters, elsewhere = self.gate.evidence.hold, self.parameters, not self.door_request
-        hold(Cause.CAMERA_BLINDED, elsewhere and parameters.use_camera and self.obstacles.camera.blinded)
+        hold(Cause.CAMERA_BLINDED, elsewhere and parameters.use_camera and self.costmap.voxels.blinded)
         hold(Cause.ARM_OUT, elsewhere and parameters.use_door_coordinator and not self.door.stowed, self.door.text)
 
     def _surroundings(self) -> Surroundings:
         """At a door the camera sees the arm, so only the lasers count."""
-        points = self.obstacles.points(with_camera=not self.door_request)
-        return Surroundings(points[:, :2], self.obstacles.movers.rows(self.now))
+        points = self.costmap.points(with_camera=not self.door_request)
+        return Surroundings(points[:, :2], self.costmap.tracker.rows(self.now)[:, :5])
 
     def _watch_floor(self) -> None:
         """A ride that the robot has asked for is no surprise, nor is the localizer's search after it."""
-        idle = not (self.waiting or self.command.speed) and self.gate.evidence.state is State.TRACKING
-        if self.floors and self.floor_watch.watch(self.floors[self.floor], self.pose, self.seconds * idle):
+        evidence = self.gate.evidence
+        idle = not (self._decision.waits or self.command.speed) and evidence.state is State.TRACKING
+        if self.floors and self.floor_watch.watch(self.floors[self.floor], self.pose, evidence.seconds * idle):
             cure = "Confirm the floor on help_given, or give the localizer the right floor's map_file."
             self.alert(f"It stands in elevator {self.floor_watch.doubted}, and may be taken to another floor", cure)
-
-    def _watch_progress(self) -> None:
-        limits, stuck_for = self.parameters.blocked, self.now - self.progress_at
-        if stuck_for > limits.give_up_after:
-            raise Unreachable(f"no progress for {stuck_for:.0f} s: {self.text}")
-        if stuck_for > limits.alert_after and not self.alerted:
-            self.alerted = True
-            self.alert(f"No progress towards {self.goal} for {stuck_for:.0f} s", self.text)

@@ -53,12 +53,19 @@ class NavigatorParameters(GateParameters):
     enable_stamped_cmd_vel: bool | str = _switch(
         "Publish TwistStamped, and not Twist. auto: what the base listens for."
     )
-    most_off_graph: float = parameter(3.0, "How far from a written graph a goal, or the robot, may be.", "m", 0, 100)
+    max_off_graph: float = parameter(
+        3.0, "How far from a written graph a goal, or the robot, may be.", "m", 0, 100, alias="most_off_graph"
+    )
     pose_sigmas: float = parameter(
         2.5, "How many of the localizer's deviations the pose may be off by. 0: ignore its covariance.", "", 0, 10
     )
-    most_arrival_error: float = parameter(
-        0.25, "A goal fails if the pose may be further off than this when the robot is there.", "m", 0.01, 100
+    max_arrival_error: float = parameter(
+        0.25,
+        "A goal fails if the pose may be further off than this when the robot is there.",
+        "m",
+        0.01,
+        100,
+        alias="most_arrival_error",
     )
     localizer_name: str = parameter("localizer", "The node that is told of a new floor.")
     global_frame_id: str = parameter("map", "The map's frame.")
@@ -77,8 +84,10 @@ class MonitorParameters:
     depth_info_topic: str = parameter("", "That CameraInfo. Empty: camera_info beside the image.")
     depth_floor_height: float = parameter(0.0, "Height of the floor in the base frame.", "m", -2, 2)
     battery_topic: str = parameter("battery_state", "sensor_msgs/BatteryState. Empty: none.")
-    least_rate: float = parameter(4.0, "A slower sensor or odometry is reported.", "Hz", 0.1, 1000)
-    most_clock_offset: float = parameter(0.4, "A stamp further from this node's clock is reported.", "s", 0.01, 60)
+    min_rate: float = parameter(4.0, "A slower sensor or odometry is reported.", "Hz", 0.1, 1000, alias="least_rate")
+    max_clock_offset: float = parameter(
+        0.4, "A stamp further from this node's clock is reported.", "s", 0.01, 60, alias="most_clock_offset"
+    )
     low_battery: float = parameter(0.2, "Warn below this charge. Below half of it is an error.", "", 0, 1)
     global_frame_id: str = parameter("map", "The map's frame.")
     frames: FrameParameters = group(FrameParameters, prefix="")

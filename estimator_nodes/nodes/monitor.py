@@ -13,7 +13,7 @@ from sensor_msgs.msg import BatteryState, PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from estimator_nodes.geometry.transform_buffer import TransformError, frame_name
-from estimator_nodes.navigation import checks
+from estimator_nodes.monitoring import checks
 from estimator_nodes.navigation.settings import MonitorParameters
 from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.runtime import (

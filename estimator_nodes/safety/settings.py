@@ -33,7 +33,7 @@ class BaseParameters(BaseModel):
         return footprint_of(self.footprint, self.robot_radius)
 
     @property
-    def least_width(self) -> float:
+    def min_width(self) -> float:
         """Of a passage that the robot fits."""
         return 2 * (self.shape.half_width + self.clearance)
 

@@ -28,7 +28,7 @@ class Loop:
         self.on_scan: Callable[[Placed, Localization], None] = lambda placed, result: None
         self.before_command: Callable[[], None] = lambda: None
         if camera := robot.camera:
-            navigator.obstacles.set_view(floor_in_view(camera.intrinsics, camera.shape, camera.mount, _DEPTH))
+            navigator.costmap.set_view(floor_in_view(camera.intrinsics, camera.shape, camera.mount, _DEPTH))
 
     def step(self) -> None:
         navigator, robot = self.navigator, self.robot
@@ -41,7 +41,7 @@ class Loop:
 
     def outside_corridor(self) -> float:
         """For the referee: how far the robot sticks out of the corridors of its route; negative while it is inside."""
-        if (driver := self.navigator.driver) is None or driver.route.is_open:
+        if (driver := self.navigator.follower) is None or driver.route.is_open:
             return -math.inf
         pose, shape = self.robot.base.truth, self.robot.base.shape
         legs = [leg for _, leg in driver.route.between(driver.progress - 2, driver.progress + 3)]

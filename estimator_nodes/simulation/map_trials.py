@@ -15,9 +15,9 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.grid import UnusableMap
 from estimator_nodes.maps.legible import legible
 from estimator_nodes.maps.loading import as_grid, load_map
+from estimator_nodes.navigation.costmap.static_layer import StaticLayer
 from estimator_nodes.navigation.navigator import Navigator, derived_floor
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.navigation.terrain import Terrain
 from estimator_nodes.parameters import with_values
 from estimator_nodes.simulation.loop import Loop
 from estimator_nodes.simulation.map_world import Floor, walls_of
@@ -42,8 +42,8 @@ class Site:
             raise EstimatorError(f"{path}: trials take a map of at most {_MOST_CELLS:,} cells. Use a coarser one.")
         try:
             self.grid = legible(self.grid)
-            self.terrain = Terrain(self.grid)
-            self.floors = derived_floor(self.terrain, NavigatorParameters())
+            self.static = StaticLayer(self.grid)
+            self.floors = derived_floor(self.static, NavigatorParameters())
             make_localizer(self.grid, None, {})
         except UnusableMap as error:
             raise EstimatorError(f"{path}: {error}") from None
@@ -76,7 +76,7 @@ def make_trial(site: Site, rng: np.random.Generator, camera: bool = False) -> tu
     told = start @ Pose(*rng.normal(0, (0.1, 0.1, 0.05)).tolist())
     localizer = make_localizer(site.grid, told, {"robot_model_type": model})
     navigator = Navigator({}, parameters)
-    navigator.configure(site.floors, parameters, site.terrain)
+    navigator.configure(site.floors, parameters, site.static)
     loop = Loop(random_robot(world, start, parameters, rng), localizer, navigator)
     return loop, goal, floor.shortest(room >= _FITS, first, last)[0]
 

@@ -14,7 +14,7 @@ from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.navigation.floors import Goal
 from estimator_nodes.navigation.navigator import Navigator, Phase
-from estimator_nodes.navigation.planner import Unreachable
+from estimator_nodes.navigation.planners.graph_planner import Unreachable
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.parameters import with_values
 from estimator_nodes.safety.velocity import STOP

@@ -9,9 +9,9 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.vector_map import VectorMap
+from estimator_nodes.navigation.costmap.static_layer import StaticLayer
 from estimator_nodes.navigation.navigator import Navigator, derived_floor
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.navigation.terrain import Terrain
 from estimator_nodes.parameters import with_values
 from estimator_nodes.simulation.loop import Loop
 from estimator_nodes.simulation.navigation_trials import random_robot
@@ -48,9 +48,9 @@ def scene_loop(
 ) -> Loop:
     """With no camera unless the values say so. The map shows the walls alone."""
     parameters = with_values(NavigatorParameters(use_camera=False), values or {})
-    terrain = Terrain(grid := world.walls.rasterize(margin=0.2), keepout)
+    static = StaticLayer(grid := world.walls.rasterize(margin=0.2), keepout)
     navigator = Navigator({}, parameters)
-    navigator.configure(derived_floor(terrain, parameters), parameters, terrain)
+    navigator.configure(derived_floor(static, parameters), parameters, static)
     localizer = make_localizer(grid, start, {"robot_model_type": parameters.base.robot_model_type})
     return Loop(random_robot(world, start, parameters, rng, laser), localizer, navigator)
 

@@ -39,7 +39,8 @@ def reference_page() -> str:
     for node, parameters in DEFAULTS.items():
         lines += [f"## {node}\n", "| name | default | unit | allowed | meaning |", "|---|---|---|---|---|"]
         for name, declared, value in declarations(parameters):
-            lines.append(f"| `{name}` | `{_literal(value)}` | {declared.unit} | {declared.allowed} | {declared.help} |")
+            meaning = declared.help + f" Also accepted as `{declared.alias}`." * bool(declared.alias)
+            lines.append(f"| `{name}` | `{_literal(value)}` | {declared.unit} | {declared.allowed} | {meaning} |")
         lines.append("")
     return "\n".join(lines)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
-from estimator_nodes.navigation.obstacles import Obstacles
+from estimator_nodes.navigation.costmap.costmap import Costmap
 from estimator_nodes.parameters import with_values
 from estimator_nodes.perception.beams import beams_of
 from estimator_nodes.perception.laser import LaserParameters, clean_scan
@@ -36,8 +36,8 @@ class Bench:
         self.base = Base(start, parameters.base.omnidirectional, delay, Wheels(), self.rng)
         self.base.shape = parameters.base.shape
         self.robot = Robot(world, self.base, lasers[0], None, self.rng)
-        self.gate, self.obstacles = Gate(parameters), Obstacles()
-        self.gate.evidence.state, self.obstacles.radius = State.TRACKING, parameters.base.shape.radius
+        self.gate, self.costmap = Gate(parameters), Costmap()
+        self.gate.evidence.state, self.costmap.radius = State.TRACKING, parameters.base.shape.radius
         self.clock_offset, self.spoil = 0.0, lambda scan: scan
         self._scans, self._odometry, self.people = {}, Pose(), np.empty((0, 5))
 
@@ -60,14 +60,14 @@ class Bench:
             for laser in self.lasers:
                 self._scan(laser, now)
         gate.tick(now, robot.now)
-        command = gate.filter(wanted, lambda: Surroundings(self.obstacles.points()[:, :2], self.people))
+        command = gate.filter(wanted, lambda: Surroundings(self.costmap.points()[:, :2], self.people))
         self.base.command(robot.now, command)
         return command
 
     def hear_odometry(self, now, jump=Pose()):
         self._odometry = jump @ self._odometry
         if self.gate.hear_odometry(now, now, self._odometry):
-            self.obstacles.forget()
+            self.costmap.clear()
 
     def drive(self, wanted, seconds):
         """The true pose, the true speed and the gap at each step."""
@@ -82,4 +82,4 @@ class Bench:
             self._scans[laser] = self.spoil(laser.measure(self.robot.world, self.base.truth, self.robot.now, self.rng))
         if f"{laser.frame} silent" not in self.faults:
             beams, pose = beams_in(dataclasses.replace(self._scans[laser], stamp=now), laser.mount), self._odometry
-            self.gate.hear_scan(now, now, pose, beams, lambda view: self.obstacles.add_scan(view, pose, beams.points))
+            self.gate.hear_scan(now, now, pose, beams, lambda view: self.costmap.add_scan(view, pose, beams.points))

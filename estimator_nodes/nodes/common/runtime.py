@@ -30,7 +30,7 @@ from estimator_nodes.nodes.common import wire
 from estimator_nodes.nodes.common.messages import diagnostic
 from estimator_nodes.nodes.entry import NODES
 from estimator_nodes.parameter_file import Adopted, ParameterFile
-from estimator_nodes.parameters import accepted_names, declarations, ignored_names, unknown_name, with_values
+from estimator_nodes.parameters import accepted_names, aliases, declarations, ignored_names, unknown_name, with_values
 
 T = TypeVar("T")
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -68,6 +68,12 @@ class NodeParameters(Generic[T]):
             )
             default = (list(value) or [""]) if isinstance(value, tuple) else value
             given[name] = node.declare_parameter(name, default, descriptor).value
+        for alias, name in aliases(defaults).items():
+            descriptor = ParameterDescriptor(description=f"An earlier name of {name}.", dynamic_typing=True)
+            value = node.declare_parameter(alias, given[name], descriptor).value
+            if value != given[name] and name not in node._parameter_overrides:
+                given[name] = value
+                node.set_parameters([Parameter(name, value=value)])
         for name in ignored_names(defaults):
             note = "Accepted for the sake of nav2_amcl's files, and ignored."
             node.declare_parameter(name, None, ParameterDescriptor(description=note, dynamic_typing=True))
@@ -86,7 +92,7 @@ class NodeParameters(Generic[T]):
             node.set_parameters([Parameter(name, value=value) for name, value in adopted.values.items()])
             given |= adopted.values
         self.value = with_values(defaults, given)
-        self._names = set(given)
+        self._names = {*given, *aliases(defaults)}
         node._allow_undeclared_parameters = True  # so that _on_set gets to refuse them, with the nearest name
         node.add_on_set_parameters_callback(self._on_set)
 

@@ -82,7 +82,7 @@ class FloorSwitch:
         yield from self._call(SetInitialPose, "set_initial_pose", pose=given)
         if parameters.use_door_coordinator:
             yield from self._set("door_coordinator", floor, ("doors_file",))
-        navigator.wanted_floor = None
+        navigator.floor_is_switched()
 
     def _check(self) -> Iterator[None]:
         navigator = self._navigator

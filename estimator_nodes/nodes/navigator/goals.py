@@ -24,7 +24,7 @@ from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import TransformError, frame_name
 from estimator_nodes.navigation.floors import Goal, find_place
 from estimator_nodes.navigation.navigator import Navigator, Phase
-from estimator_nodes.navigation.planner import Unreachable
+from estimator_nodes.navigation.planners.graph_planner import Unreachable
 from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.pose_listener import PoseListener
 

@@ -15,9 +15,9 @@ from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.graph_file import load_building
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.grid_file import load_grid
+from estimator_nodes.navigation.costmap.static_layer import MaskFit, StaticLayer
 from estimator_nodes.navigation.navigator import Navigator, Phase, derived_floor
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.navigation.terrain import MaskFit, Terrain
 from estimator_nodes.nodes.common import messages
 
 
@@ -34,20 +34,20 @@ class Maps:
         self._from_topic: dict[str, OccupancyGrid] = {}
         self.map_problem = self._unreadable_mask = ""
         self._worker = ThreadPoolExecutor(1, "map")
-        self._preparing: tuple[OccupancyGrid, Future[tuple[dict[str, Graph], Terrain]]] | None = None
+        self._preparing: tuple[OccupancyGrid, Future[tuple[dict[str, Graph], StaticLayer]]] | None = None
         for qos in messages.ANY_MAP:
             node.create_subscription(GridMessage, "map", self._on_map, qos)
             node.create_subscription(GridMessage, "keepout_filter_mask", self._on_mask, qos)
 
     @property
     def mask_problem(self) -> str:
-        if self._navigator.obstacles.terrain.mask_fit is MaskFit.OFF_MAP:
+        if self._navigator.costmap.static.mask_fit is MaskFit.OFF_MAP:
             return "the keep-out mask lies off the map. Check its origin and resolution."
         return self._unreadable_mask
 
     @property
     def doubt(self) -> str:
-        idle = self._navigator.obstacles.terrain.mask_fit is MaskFit.NO_ZONE_ON_MAP
+        idle = self._navigator.costmap.static.mask_fit is MaskFit.NO_ZONE_ON_MAP
         return "No zone of the keep-out mask lies on the map. Check its origin and resolution." * idle
 
     def close(self) -> None:
@@ -71,7 +71,7 @@ class Maps:
         from_files = {floor: load_grid(path) for floor, path in paths.items()}
         keepouts = self._from_topic | from_files
         if not floors and self._grid is not None:
-            floors = derived_floor(Terrain(self._grid, keepouts.get("")), parameters)
+            floors = derived_floor(StaticLayer(self._grid, keepouts.get("")), parameters)
         self._from_files, navigator.keepouts, self._preparing = from_files, keepouts, None
         navigator.configure(floors, parameters, self._grid)
 
@@ -86,7 +86,7 @@ class Maps:
         if self._grid is not None and grid.equals(self._grid):
             return
         self._grid = grid
-        if len(navigator.floors) == 1 and navigator.obstacles.terrain.is_kept_by(grid):
+        if len(navigator.floors) == 1 and navigator.costmap.static.is_kept_by(grid):
             if not self._preparing:
                 self._prepare_meanwhile()
             return
@@ -120,22 +120,22 @@ class Maps:
         assert self._grid is not None
         self._preparing = (self._grid, self._worker.submit(self._work()))
 
-    def _work(self) -> Callable[[], tuple[dict[str, Graph], Terrain]]:
+    def _work(self) -> Callable[[], tuple[dict[str, Graph], StaticLayer]]:
         """It reads nothing that may change while it runs."""
         navigator, grid = self._navigator, self._grid
         floors, parameters, keepout = navigator.floors, navigator.parameters, navigator.keepouts.get(navigator.floor)
 
-        def work() -> tuple[dict[str, Graph], Terrain]:
-            terrain = Terrain(grid, keepout)
-            return floors if parameters.graph_file else derived_floor(terrain, parameters), terrain
+        def work() -> tuple[dict[str, Graph], StaticLayer]:
+            static = StaticLayer(grid, keepout)
+            return floors if parameters.graph_file else derived_floor(static, parameters), static
 
         return work
 
-    def _take(self, result: Callable[[], tuple[dict[str, Graph], Terrain]]) -> None:
+    def _take(self, result: Callable[[], tuple[dict[str, Graph], StaticLayer]]) -> None:
         navigator = self._navigator
         try:
-            floors, terrain = result()
-            navigator.configure(floors, navigator.parameters, terrain)
+            floors, static = result()
+            navigator.configure(floors, navigator.parameters, static)
             self.map_problem = ""
         except EstimatorError as error:
             self.map_problem = f"the map, with its keep-out zones, was refused: {error}"

@@ -103,7 +103,7 @@ class NavigatorNode(Node):
         view = np.reshape([(point.x, point.y) for point in message.polygon.points], (-1, 2))
         if view.shape != self._view.shape or not np.allclose(view, self._view, atol=0.05):
             self._view = view
-            self._navigator.obstacles.set_view(view)
+            self._navigator.costmap.set_view(view)
 
     def _on_state(self, message: String) -> None:
         self._evidence.state = next((state for state in State if state.value == message.data), State.LOST)

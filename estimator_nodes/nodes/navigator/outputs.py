@@ -14,7 +14,7 @@ from std_msgs.msg import ColorRGBA, Header, String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.navigation.alert_mail import send_alert
+from estimator_nodes.monitoring.alert_mail import send_alert
 from estimator_nodes.navigation.navigator import Navigator
 from estimator_nodes.nodes.common import handover, messages
 
@@ -84,7 +84,7 @@ class NavigatorOutputs:
 
     def _show(self, header: Header) -> None:
         navigator = self._navigator
-        graph, driver = navigator.floors[navigator.floor], navigator.driver
+        graph, driver = navigator.floors[navigator.floor], navigator.follower
         if self._is_new("graph", graph):
             edges = messages.line_marker(header, "edges", graph.segments[:_MOST_SHOWN], 0.04, (0.6, 0.6, 0.6, 1.0))
             markers = [Marker(header=header, action=Marker.DELETEALL), edges]
@@ -95,12 +95,12 @@ class NavigatorOutputs:
                 markers.append(label)
             self._graph.publish(MarkerArray(markers=markers))
         if self._is_new("driver", driver):
-            legs = driver.route.legs + navigator.later_legs if driver else []
+            legs = navigator.legs
             poses = [(*point, leg.heading) for leg in legs for point in (leg.start, leg.end)]
             stamped = [PoseStamped(header=header, pose=messages.pose_message(pose)) for pose in poses]
             self._plan.publish(Path(header=header, poses=stamped))
         if driver and driver.way and self._open_paths.get_subscription_count():
-            way, movers = driver.way.rows[:, :2], navigator.obstacles.movers.rows(navigator.now)
+            way, movers = driver.way.rows[:, :2], navigator.costmap.tracker.rows(navigator.now)
             walks = [navigator.map_from_odom.apply(movers[:, :2] + ahead * movers[:, 2:4]) for ahead in (0, 1)]
             lines = np.vstack([np.hstack([way[:-1], way[1:]]), np.hstack(walks)])
             marker = messages.line_marker(header, "open paths", lines, 0.03, (0.9, 0.3, 0.15, 1.0))

@@ -15,7 +15,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.derive_graph import border_points, free_space
 from estimator_nodes.maps.grid import OCCUPIED, OccupancyGrid
 from estimator_nodes.maps.legible import legible
-from estimator_nodes.navigation.route import Point
+from estimator_nodes.navigation.planners.route import Point
 
 _ON_MAP = 0.12  # m from an occupied cell within which a return is the map's
 _FORBIDDEN = 99  # a mask's lower values are only preferences in Nav2
@@ -49,7 +49,7 @@ class Border:
         return np.minimum(self._tree.query(points, distance_upper_bound=most)[0], most)
 
 
-class Terrain:
+class StaticLayer:
     """Either may be missing. The mask can have another size, origin and resolution than the map."""
 
     def __init__(self, grid: OccupancyGrid | None = None, keepout: OccupancyGrid | None = None) -> None:

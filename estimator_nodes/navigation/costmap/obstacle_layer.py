@@ -12,10 +12,10 @@ from scipy import ndimage
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.navigation import _scan_kernel
-from estimator_nodes.navigation.drift import Drift
+from estimator_nodes.navigation.costmap import _scan_kernel
 from estimator_nodes.perception.points import Points
 from estimator_nodes.safety import free_space
+from estimator_nodes.tracking.drift import Drift
 
 REACH = 9.0  # m; what lies further off is of no concern, and is forgotten
 _SWAY = 5  # sectors that the odometry may confuse, between two views
@@ -48,7 +48,7 @@ class View(NamedTuple):
         return out
 
 
-class Sight:
+class ObstacleLayer:
     """A row of `latest` and `remembered` is (x, y, whether it may be a leg, when it was seen)."""
 
     def __init__(self) -> None:

@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.navigation.looked import Looked
+from estimator_nodes.navigation.costmap.camera_coverage import CameraCoverage
 
 REACH = 3.2  # m; what lies further off is forgotten
 _VOXEL = 0.05  # m
@@ -25,7 +25,7 @@ def _voxels(points: Floats) -> Array:
     return np.floor(points / _VOXEL).astype(np.int64) @ (1 << 32, 1)
 
 
-class CameraMemory:
+class VoxelLayer:
     """A point stays until the camera looks there again.
 
     One that a laser saw too goes when the laser no longer sees it, so a person who stood close by leaves no ghost.
@@ -33,7 +33,7 @@ class CameraMemory:
 
     def __init__(self) -> None:
         self._view: Floats = np.empty((0, 2))
-        self._looked: Looked | None = None
+        self.coverage: CameraCoverage | None = None
         self.blinded = False
         self.forget()
 
@@ -47,16 +47,8 @@ class CameraMemory:
         self.points = correction.apply(self.points)
 
     def set_view(self, view: Floats) -> None:
-        self._view, looked = view, Looked(view) if len(view) >= 3 else None
-        self._looked = looked if looked and looked.faces_ahead else None
-
-    @property
-    def looks_ahead(self) -> bool:
-        return self._looked is not None
-
-    def has_missed(self, points: Floats) -> Array:
-        """Which of these places a camera that faces ahead has not looked at lately."""
-        return self._looked.has_missed(points) if self._looked else np.zeros(len(points), bool)
+        self._view, coverage = view, CameraCoverage(view) if len(view) >= 3 else None
+        self.coverage = coverage if coverage and coverage.faces_ahead else None
 
     def add(self, odom_from_base: Pose, points: Floats, blind: bool, laser: Floats, walkers: Floats) -> None:
         """`points` are in the base frame. An invalid patch is no fault if a known thing is too near."""
@@ -74,8 +66,8 @@ class CameraMemory:
             tree = cKDTree(laser, balanced_tree=False, compact_nodes=False)
             to_laser = tree.query(merged, distance_upper_bound=_SAME_THING + _MOVED)[0]
         on_laser = to_laser[: len(points)] < _SAME_THING
-        if self._looked:
-            self._looked.add(odom_from_base, np.concatenate([points[on_laser], walkers]))
+        if self.coverage:
+            self.coverage.add(odom_from_base, np.concatenate([points[on_laser], walkers]))
         leashes = np.concatenate([np.where(on_laser, to_laser[: len(points)] + _MOVED, np.inf), self._leashes[kept]])
         # Where the camera sees what it once saw alone, that is still there, even if a person now stands beside it.
         voxels = _voxels(merged)

@@ -7,9 +7,9 @@ import pytest
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.floors import Goal
-from estimator_nodes.navigation.leeway import PoseError, lack_of_room
 from estimator_nodes.navigation.navigator import Phase
-from estimator_nodes.navigation.route import Leg, Route
+from estimator_nodes.navigation.planners.route import Leg, Route
+from estimator_nodes.navigation.uncertainty import PoseError, lack_of_room
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.navigation_trials import office_loop, run_errand
 from estimator_nodes.simulation.scenes import scene_loop, walled
@@ -83,7 +83,7 @@ def test_it_drives_on_while_unsure_along_the_corridor_but_does_not_claim_to_have
     result = run_errand(report(loop_at(Pose(10, 6.4, 0)), unsure), goal)
     assert result["error_m"] < 0.1 and result["seconds"] < 20
     assert result["ending"].startswith("failed: the pose is at (13.50, 5.70), but may be 1.50 m off")
-    for values in ({"most_arrival_error": 2.0}, {"pose_sigmas": 0.0}):
+    for values in ({"max_arrival_error": 2.0}, {"pose_sigmas": 0.0}):
         assert run_errand(report(loop_at(Pose(12.5, 6, 0), **values), unsure), goal)["succeeded"]
 
 

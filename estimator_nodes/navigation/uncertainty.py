@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator_nodes.arrays import Floats
-from estimator_nodes.navigation.route import OFF_GRAPH, Leg, Route
+from estimator_nodes.navigation.planners.route import OFF_GRAPH, Leg, Route
 
-LEAST_MARGIN = 0.1  # m kept free on each side of a corridor, however sure the localizer is
+MIN_MARGIN = 0.1  # m kept free on each side of a corridor, however sure the localizer is
 
 
 class PoseError(NamedTuple):
@@ -43,7 +43,7 @@ class PoseError(NamedTuple):
 
     def margin(self, leg: Leg) -> float:
         """What to keep free on each side of a leg's corridor. An error along the leg takes nothing."""
-        return max(self.towards(leg.heading + math.pi / 2), LEAST_MARGIN)
+        return max(self.towards(leg.heading + math.pi / 2), MIN_MARGIN)
 
 
 def lack_of_room(route: Route, progress: float, stopping: float, radius: float, error: PoseError) -> str:
@@ -56,7 +56,7 @@ def lack_of_room(route: Route, progress: float, stopping: float, radius: float, 
     further = error.towards(route.legs[route.index_at(progress)].heading)
     for index in range(route.index_at(progress), route.index_at(progress + further + stopping) + 1):
         leg = route.legs[index]
-        margin, room = error.margin(leg), max(leg.width / 2 - radius, LEAST_MARGIN)
+        margin, room = error.margin(leg), max(leg.width / 2 - radius, MIN_MARGIN)
         if margin > room and _has_own_sides(route, index, radius):
             return (
                 f"the pose may be {margin:.2f} m off across the way, which has room for {room:.2f} m. "

@@ -14,31 +14,31 @@ _MEASURING = 0.4  # s until odometry shows a motion
 
 
 class DeadBand:
-    """An integrator for each axis. `least` grows while the base ignores a command that is meant to move it."""
+    """An integrator for each axis. `slowest` grows while the base ignores a command that is meant to move it."""
 
     def __init__(self) -> None:
-        self.least, self._ignored_for = STOP, [0.0, 0.0]
+        self.slowest, self._ignored_for = STOP, [0.0, 0.0]
 
     def learn(self, command: Velocity, shown: Velocity, seconds: float, reaction_time: float) -> None:
-        least = [self.least.x, self.least.turn]
+        least = [self.slowest.x, self.slowest.turn]
         pairs = ((command.speed, shown.speed, _MAX_SPEED), (abs(command.turn), abs(shown.turn), _MAX_TURN))
         for axis, (told, done, most) in enumerate(pairs):
             is_ignored = _IDLE * most < told <= most and done < _STILL * told and shown.speed < _MAX_SPEED
             self._ignored_for[axis] = (self._ignored_for[axis] + seconds) * is_ignored
             if self._ignored_for[axis] > reaction_time + _MEASURING:
                 least[axis] = min(max(least[axis], told) + most * seconds / _RISE, most)
-        self.least = Velocity(least[0], 0.0, least[1])
+        self.slowest = Velocity(least[0], 0.0, least[1])
 
     def after_stall(self) -> None:
         """A base that ignores even the largest estimate has no dead band, but a fault."""
-        speed, _, turn = self.least
-        self.least = Velocity(speed * (speed < _MAX_SPEED), 0.0, turn * (turn < _MAX_TURN))
+        speed, _, turn = self.slowest
+        self.slowest = Velocity(speed * (speed < _MAX_SPEED), 0.0, turn * (turn < _MAX_TURN))
 
     def compensate(self, wanted: Velocity) -> Velocity:
         """Raises a slow motion to one that the base does. While one axis is fast, the other is left alone."""
         x, y, turn = wanted
-        if _IDLE * _MAX_SPEED < wanted.speed < self.least.x and abs(turn) < _MAX_TURN:
-            x, y, _ = wanted.scaled(self.least.x / wanted.speed)
-        if _IDLE * _MAX_TURN < abs(turn) < self.least.turn and wanted.speed <= _MAX_SPEED:
-            turn = math.copysign(self.least.turn, turn)
+        if _IDLE * _MAX_SPEED < wanted.speed < self.slowest.x and abs(turn) < _MAX_TURN:
+            x, y, _ = wanted.scaled(self.slowest.x / wanted.speed)
+        if _IDLE * _MAX_TURN < abs(turn) < self.slowest.turn and wanted.speed <= _MAX_SPEED:
+            turn = math.copysign(self.slowest.turn, turn)
         return Velocity(x, y, turn)

@@ -15,7 +15,7 @@ _LASTS = 6.0  # m driven, which is less than the way to a cell's twin
 _SECTOR = 0.05  # rad
 
 
-class Looked:
+class CameraCoverage:
     """A grid in the odometry's frame, of how far the robot had driven when it last saw each cell."""
 
     def __init__(self, view: Floats) -> None:

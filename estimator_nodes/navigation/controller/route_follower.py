@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
-from estimator_nodes.navigation import camera_memory, sight
-from estimator_nodes.navigation.fence import ASIDE, Fence
-from estimator_nodes.navigation.glance import Glance, blind_side
-from estimator_nodes.navigation.leeway import PoseError, lack_of_room
+from estimator_nodes.navigation.context import Context
+from estimator_nodes.navigation.controller.controller import Steering
+from estimator_nodes.navigation.costmap import obstacle_layer, voxel_layer
+from estimator_nodes.navigation.costmap.corridor_layer import ASIDE, CorridorLayer
 from estimator_nodes.navigation.motion import CREEP, safe_speed
-from estimator_nodes.navigation.movers import BODY
-from estimator_nodes.navigation.obstacles import Obstacles
-from estimator_nodes.navigation.route import Point, Route
-from estimator_nodes.navigation.steering import Steering
-from estimator_nodes.navigation.trail import Trail
-from estimator_nodes.navigation.way import SPACING, Way, find_way
-from estimator_nodes.safety.settings import BaseParameters
+from estimator_nodes.navigation.planners.local_planner import SPACING, Way, find_way
+from estimator_nodes.navigation.planners.route import Point, Route
+from estimator_nodes.navigation.recoveries.back_up import reversible_places
+from estimator_nodes.navigation.recoveries.look_around import LookAround
+from estimator_nodes.navigation.uncertainty import PoseError, lack_of_room
 from estimator_nodes.safety.velocity import STOP, Velocity
+from estimator_nodes.tracking.tracker import BODY
 
 _AHEAD, _SEARCH_PERIOD = 8.0, 0.3  # m of the route that are searched, and s between searches
 _NOISE, _OVERHANG = 0.015, 0.07  # m that a laser's noise takes from the clearance, and that a body adds to a leg
@@ -33,35 +31,20 @@ _ARRIVED, _NEAR_ENOUGH, _ALIGNED = 0.02, 0.06, math.radians(1.5)
 _OVERSHOOT = (0.3, 0.15)  # s of the base's slowest speed and turn, by which it may miss the goal besides
 
 
-class Moment(NamedTuple):
-    """What the driver is told at each step. `moving` is the command of `seconds` ago."""
-
-    now: float
-    seconds: float
-    map_from_odom: Pose
-    odom_from_base: Pose
-    error: PoseError
-    moving: Velocity
-    top_speed: float
-    at_rest: bool
-    dead_band: Velocity  # the slowest commands that move the base
-
-
-class Driver:
+class RouteFollower:
     """Even an omnidirectional base faces where it goes, since that is where its sensors look."""
 
-    def __init__(
-        self, route: Route, final_yaw: float | None, base: BaseParameters, obstacles: Obstacles, trail: Trail
-    ) -> None:
-        self.route, self._final_yaw, self._base, self._obstacles, self._trail = route, final_yaw, base, obstacles, trail
+    def __init__(self, route: Route, final_yaw: float | None, context: Context) -> None:
+        base = context.base
+        self.route, self._final_yaw, self._base = route, final_yaw, base
         self.progress = self.off_route = 0.0
         self.arrived = self._in_place = self.cannot_turn = False
         self.no_room = ""  # why the pose is too uncertain to drive on, while it is
         self.way: Way | None = None
         self._stopping = base.max_speed * (base.reaction_time + base.max_speed / base.deceleration) + base.shape.radius
         self._ahead = max(_AHEAD, self._stopping)
-        self._fence, self._steering = Fence(route, obstacles.terrain, base, self._ahead), Steering(base)
-        self._glance, self._searched_at, self._stalled_for = Glance(), -math.inf, 0.0
+        self._fence, self._steering = CorridorLayer(route, context.costmap.static, base, self._ahead), Steering(base)
+        self._look_around, self._searched_at, self._stalled_for = LookAround(), -math.inf, 0.0
         self._snags: list[tuple[float, float, float]] = []
 
     @property
@@ -76,8 +59,8 @@ class Driver:
         barred = self.way.barred_at if self.way else None
         return barred or self.route.at(self.progress + self._base.shape.radius + 0.5)
 
-    def step(self, moment: Moment) -> Velocity:
-        pose = moment.map_from_odom @ moment.odom_from_base
+    def step(self, context: Context) -> Velocity:
+        pose = context.map_from_odom @ context.odom_from_base
         here, end, steering = (pose.x, pose.y), self.route.legs[-1].end, self._steering
         self.progress, self.off_route = self.route.project(here, self.progress, 1.0 + self.off_route)
         to_end = math.dist(here, end)
@@ -85,44 +68,44 @@ class Driver:
             self.progress = max(self.progress, self.route.length - to_end)
         behind = abs(wrap(math.atan2(end[1] - pose.y, end[0] - pose.x) - pose.yaw)) > _BEHIND
         near = _NEAR_ENOUGH if self._in_place or behind or steering.stalled else _ARRIVED
-        near += _OVERSHOOT[0] * moment.dead_band.x
+        near += _OVERSHOOT[0] * context.dead_band.x
         self._in_place = self.route.length - self.progress < _CLOSING and to_end < near
-        if due := abs(moment.now - self._searched_at) > _SEARCH_PERIOD - 0.01:
-            self._searched_at, self._limits = moment.now, self._fence.points(self.progress, moment.error)
+        if due := abs(context.now - self._searched_at) > _SEARCH_PERIOD - 0.01:
+            self._searched_at, self._limits = context.now, self._fence.points(self.progress, context.pose_error)
         else:
             self._fence.prepare(self.progress)
-        points = self._surroundings(moment, pose)
+        points = self._surroundings(context, pose)
         if self._in_place:
             self.no_room, self.way = "", None
-            return self._face_the_goal(pose, moment)
+            return self._face_the_goal(pose, context)
         self.no_room = lack_of_room(
-            self.route, self.progress, self._stopping, self._base.shape.half_width, moment.error
+            self.route, self.progress, self._stopping, self._base.shape.half_width, context.pose_error
         )
         if self.no_room:
             return steering.admissible(STOP)
         if due or self.way is None:
-            self.way = self._search(moment.now, points)
-        if self.way.barred_at and self._fence.takes_room and not moment.moving.speed:
-            self.no_room = self._doubt(self.way.barred_at, moment.error)
-        if (turning := self._look(moment, pose, self.way, to_end)) is not None:
+            self.way = self._search(context.now, points)
+        if self.way.barred_at and self._fence.takes_room and not context.command.speed:
+            self.no_room = self._doubt(self.way.barred_at, context.pose_error)
+        if (turning := self._look(context, pose, self.way, to_end)) is not None:
             return turning
-        trail = self._trail.places(
-            moment.map_from_odom, moment.odom_from_base, self._obstacles, self._base.shape.radius
+        trail = reversible_places(
+            context.costmap, context.map_from_odom, context.odom_from_base, self._base.shape.radius
         )
-        velocity = steering.follow(self.way, self._speed_limit(moment), trail, due)
-        self._note_snag(moment, self.way)
+        velocity = steering.follow(self.way, self._speed_limit(context), trail, due)
+        self._note_snag(context, self.way)
         return velocity
 
-    def _surroundings(self, moment: Moment, pose: Pose) -> Floats:
+    def _surroundings(self, context: Context, pose: Pose) -> Floats:
         """Gives the steering all that the robot must keep off, and returns that."""
-        seen, movers = self._obstacles.points(), self._obstacles.movers.rows(moment.now)
+        seen, movers = context.costmap.obstacles.copy(), context.costmap.people.copy()
         legs, clearance = seen[:, 2] > 0, self._base.clearance
-        seen[:, :2] = moment.map_from_odom.apply(seen[:, :2])
+        seen[:, :2] = context.map_from_odom.apply(seen[:, :2])
         seen[:, 2] = clearance - min(_NOISE, clearance / 4) + _OVERHANG * seen[:, 2]
-        movers[:, :2] = moment.map_from_odom.apply(movers[:, :2])
-        movers[:, 2:4] = Pose(yaw=moment.map_from_odom.yaw).apply(movers[:, 2:4])
+        movers[:, :2] = context.map_from_odom.apply(movers[:, :2])
+        movers[:, 2:4] = Pose(yaw=context.map_from_odom.yaw).apply(movers[:, 2:4])
         points, steering = np.concatenate([seen, self._limits]), self._steering
-        steering.begin(pose, moment.moving, moment.seconds, movers)
+        steering.begin(pose, context.command, context.seconds, movers)
         if steering.avoid(points) < 0:  # a robot that is too near something may move, as long as it gets no nearer
             kinds = np.concatenate([legs, np.full(len(self._limits), 2)])
             local = steering.pose.inverse().apply(points[:, :2])
@@ -146,14 +129,14 @@ class Driver:
             self._snags.append((*way.gave_up, now))
         return way
 
-    def _note_snag(self, moment: Moment, way: Way) -> None:
+    def _note_snag(self, context: Context, way: Way) -> None:
         """The search knows the shape only by its width. Where the whole shape gets stuck, it tries another way."""
-        stalled = self._steering.stalled and not self._steering.gives_way and moment.moving.speed < 0.03
-        self._stalled_for = (self._stalled_for + moment.seconds) * stalled
+        stalled = self._steering.stalled and not self._steering.gives_way and context.command.speed < 0.03
+        self._stalled_for = (self._stalled_for + context.seconds) * stalled
         if self._stalled_for > _SNAGGED:
             x, y = way.rows[min(4, len(way.rows) - 1), :2].tolist()
             self._stalled_for = 0.0
-            self._snags.append((x, y, moment.now))
+            self._snags.append((x, y, context.now))
 
     def _doubt(self, barred: Point, error: PoseError) -> str:
         limits = self._limits
@@ -165,36 +148,32 @@ class Driver:
             "map's edge. Drive by hand to a distinctive place, or give the localizer a pose."
         )
 
-    def _look(self, moment: Moment, pose: Pose, way: Way, to_end: float) -> Velocity | None:
+    def _look(self, context: Context, pose: Pose, way: Way, to_end: float) -> Velocity | None:
         """Turning on the spot, to see what may still be beside the robot or what the camera has missed."""
-        radius, obstacles = self._base.shape.radius, self._obstacles
         x, y = way.barred_at or way.rows[min(10, len(way.rows) - 1), :2].tolist()
-        ahead = math.atan2(y - pose.y, x - pose.x) - pose.yaw
-        aside = self._glance.turn(moment.odom_from_base, ahead, obstacles, moment.moving, moment.seconds)
-        if aside is None and obstacles.camera.looks_ahead and to_end > radius:
-            aside = blind_side(pose, moment.map_from_odom, way, radius, obstacles)
+        aside = self._look_around.turn(context, way.rows[:, :2], (x, y), to_end <= self._base.shape.radius)
         turning = None if aside is None else self._steering.turn(aside)
         if turning is None:
-            self._glance.give_up()
+            self._look_around.give_up()
         return turning
 
-    def _face_the_goal(self, pose: Pose, moment: Moment) -> Velocity:
+    def _face_the_goal(self, pose: Pose, context: Context) -> Velocity:
         off = 0.0 if self._final_yaw is None else wrap(self._final_yaw - pose.yaw)
         coming = wrap(self._steering.pose.yaw - pose.yaw)  # of the commands that the wheels have yet to obey
-        is_aligned = abs(off) <= _ALIGNED + _OVERSHOOT[1] * moment.dead_band.turn
+        is_aligned = abs(off) <= _ALIGNED + _OVERSHOOT[1] * context.dead_band.turn
         turning = STOP if is_aligned else self._steering.turn(off - coming)
-        self.arrived, self.cannot_turn = is_aligned and moment.at_rest, turning is None
+        self.arrived, self.cannot_turn = is_aligned and context.at_rest, turning is None
         return turning or STOP
 
-    def _speed_limit(self, moment: Moment) -> float:
+    def _speed_limit(self, context: Context) -> float:
         """An edge's limit holds from when the robot's front reaches it until its back has left.
 
         It can stop within the range in which obstacles are kept. Someone who stands may set off, and is passed slowly.
         """
         base, radius = self._base, self._base.shape.radius
-        reach = camera_memory.REACH if self._obstacles.camera.looks_ahead else sight.REACH
-        limit = min(moment.top_speed, max(safe_speed(reach - radius - base.clearance, base), CREEP))
-        for x, y in moment.odom_from_base.inverse().apply(self._obstacles.bystanders()).tolist():
+        reach = voxel_layer.REACH if context.costmap.coverage else obstacle_layer.REACH
+        limit = min(context.top_speed, max(safe_speed(reach - radius - base.clearance, base), CREEP))
+        for x, y in context.odom_from_base.inverse().apply(context.costmap.bystanders).tolist():
             if x > -radius:
                 limit = min(limit, CREEP + max(math.hypot(x, y) - radius - BODY, 0.0) / _WARY)
         for start, leg in self.route.between(self.progress - radius, self.progress + self._stopping):

@@ -9,7 +9,7 @@ import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.navigation.drift import Drift
+from estimator_nodes.tracking.drift import Drift
 
 BODY = 0.25  # m, the radius of a person about the middle of their legs
 _STRIDE = 0.55  # m from the middle within which a piece of a scan belongs to a person
@@ -77,7 +77,7 @@ def _line(places: Array, times: Floats) -> tuple[complex, complex]:
     return complex(mean - middle * velocity), complex(velocity)
 
 
-class Movers:
+class Tracker:
     def __init__(self) -> None:
         self._tracks: list[_Track] = []
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.maps.vector_map import distance_to_segments
-from estimator_nodes.navigation.leeway import LEAST_MARGIN, PoseError
-from estimator_nodes.navigation.route import Leg, Route
-from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.navigation.costmap.static_layer import StaticLayer
+from estimator_nodes.navigation.planners.route import Leg, Route
+from estimator_nodes.navigation.uncertainty import MIN_MARGIN, PoseError
 from estimator_nodes.safety.settings import BaseParameters
 
 ASIDE = 3.5  # m from the route up to which a way is sought
@@ -20,11 +20,11 @@ _MAP_ERROR = 0.04  # m by which a map's wall may narrow a gap that the laser sho
 _RENEWAL = 1.0  # m of progress
 
 
-class Fence:
+class CorridorLayer:
     """The sides of a written graph's corridors, or the border of the map's free space, and the keep-out zones."""
 
-    def __init__(self, route: Route, terrain: Terrain, base: BaseParameters, ahead: float) -> None:
-        self._route, self._terrain, self._base, self._ahead = route, terrain, base, ahead
+    def __init__(self, route: Route, static: StaticLayer, base: BaseParameters, ahead: float) -> None:
+        self._route, self._static, self._base, self._ahead = route, static, base, ahead
         self._made_at = math.inf
 
     def prepare(self, progress: float) -> None:
@@ -39,21 +39,21 @@ class Fence:
         with np.errstate(invalid="ignore"):
             reach = np.sqrt(np.maximum(c * c * error.xx + 2 * c * s * error.xy + s * s * error.yy, 0))
         rows[:, 2] = np.minimum(np.maximum(rows[:, 2], np.nan_to_num(reach, nan=ASIDE)), self._most)
-        self.takes_room = bool(np.any(rows[:, 2] > np.maximum(self._rows[:, 2], LEAST_MARGIN)))
+        self.takes_room = bool(np.any(rows[:, 2] > np.maximum(self._rows[:, 2], MIN_MARGIN)))
         return rows
 
     def _make(self, progress: float) -> None:
-        route, terrain, base = self._route, self._terrain, self._base
+        route, static, base = self._route, self._static, self._base
         self._made_at, first, last = progress, progress - 2 * _RENEWAL, progress + self._ahead + 2 * _RENEWAL
         legs = [leg._replace(start=leg.at(first - at), end=leg.at(last - at)) for at, leg in route.between(first, last)]
         lines = np.array([(*leg.start, *leg.end) for leg in legs])
         middle = route.at(min(progress + self._ahead / 2, route.length))
         reach = self._ahead / 2 + _RENEWAL + ASIDE + 1
-        zones = terrain.zones.points[terrain.zones.near(middle, reach)]
-        parts = [_part(zones, LEAST_MARGIN, ASIDE, _away(zones, lines))]
+        zones = static.zones.points[static.zones.near(middle, reach)]
+        parts = [_part(zones, MIN_MARGIN, ASIDE, _away(zones, lines))]
         if route.is_open:
-            near = terrain.border.near(middle, reach)
-            walls, ends = (terrain.border.points[near[terrain.is_open_border[near] == kind]] for kind in (False, True))
+            near = static.border.near(middle, reach)
+            walls, ends = (static.border.points[near[static.is_open_border[near] == kind]] for kind in (False, True))
             pad = max(base.clearance - _MAP_ERROR, 0.0)
             parts += [_part(walls, pad, pad, 0 * walls), _part(ends, pad, ASIDE, _away(ends, lines))]
         else:
@@ -62,7 +62,7 @@ class Fence:
                 side = _outline(leg)
                 side = side[np.all(distance_to_segments(side[:, None], lines) > halves - 1e-3, axis=1)]
                 across = np.tile((-math.sin(leg.heading), math.cos(leg.heading)), (len(side), 1))
-                parts.append(_part(side, LEAST_MARGIN, leg.width / 2 - base.shape.half_width - _LEAST_PLAY, across))
+                parts.append(_part(side, MIN_MARGIN, leg.width / 2 - base.shape.half_width - _LEAST_PLAY, across))
         whole = np.concatenate(parts)
         self._rows, self._most, self._normals = whole[:, :3].copy(), whole[:, 3], whole[:, 4:]
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator_nodes.arrays import Floats
-from estimator_nodes.navigation import _way_kernel
 from estimator_nodes.navigation.motion import CREEP, PLANNED_BRAKING, seconds_off
-from estimator_nodes.navigation.route import Point
+from estimator_nodes.navigation.planners import _search_kernel
+from estimator_nodes.navigation.planners.route import Point
 from estimator_nodes.safety.settings import BaseParameters
 
 X, Y, HEADING, SPEED, SECONDS, SLACK, LEFT, RIGHT = range(8)
@@ -53,7 +53,7 @@ def find_way(
     points = points - (*low, 0)
     for axis, half in enumerate(size / 2):
         points = points.compress(np.abs(points[:, axis] - half) < half + points[:, 2] + shape.radius, 0)
-    search = _way_kernel.Search(points, columns, rows, shape.half_width, shape.radius - shape.half_width)
+    search = _search_kernel.Search(points, columns, rows, shape.half_width, shape.radius - shape.half_width)
     if last is not None:
         search.bias(last.rows[:, :2] - low, 1, _HABIT)
     if snags is not None:

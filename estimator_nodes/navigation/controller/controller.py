@@ -14,10 +14,10 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
-from estimator_nodes.navigation import _steer_kernel
+from estimator_nodes.navigation.controller import _rollout_kernel
 from estimator_nodes.navigation.motion import CREEP, seconds_off, turn_rate
-from estimator_nodes.navigation.route import Point
-from estimator_nodes.navigation.way import HEADING, SECONDS, Way
+from estimator_nodes.navigation.planners.local_planner import HEADING, SECONDS, Way
+from estimator_nodes.navigation.planners.route import Point
 from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.safety.velocity import STOP, Velocity, limited
 
@@ -78,7 +78,7 @@ class Steering:
         """Rows (x, y, pad). Returns the slack that the robot has among them."""
         shape = self._base.shape
         reach = min(self._base.max_speed * _AMONG_MOVERS, 8.0) + shape.radius + 1
-        self.field = _steer_kernel.Field(points, *self.pose[:2], reach, shape.corners, shape.radius)
+        self.field = _rollout_kernel.Field(points, *self.pose[:2], reach, shape.corners, shape.radius)
         return float(self.field.slack(*self.pose))
 
     def follow(self, way: Way, top_speed: float, trail: Floats, hurried: bool = False) -> Velocity:
@@ -102,7 +102,7 @@ class Steering:
         if len(movers) and way is not self._measured:
             self.field.measure_room(way.rows[:45], _FURTHEST_ASIDE)
             self._measured = way
-        rehearsal = _steer_kernel.Rehearsal(self.field, way.rows, movers, trail, limits)
+        rehearsal = _rollout_kernel.Rehearsal(self.field, way.rows, movers, trail, limits)
 
         def play(tactics: Floats, seconds: float, beat: float = math.inf) -> Floats:
             out = np.empty((len(tactics), 7))

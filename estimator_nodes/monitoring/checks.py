@@ -54,7 +54,7 @@ class Checks:
         rate = 1 / self._stamps[source].period
         if rate == 0:
             return Result(WARN, f"only one stamp has come from {source} so far. Check that its stamps advance.")
-        if rate < self.parameters.least_rate:
+        if rate < self.parameters.min_rate:
             return Result(WARN, f"{source} runs at {rate:.1f} Hz. Raise its rate, or lighten the load on the computer.")
         return Result(OK, f"{rate:.0f} Hz")
 
@@ -65,7 +65,7 @@ class Checks:
             name: offset for name, offset in self._offsets.items() if wall - self._arrivals[name].last < _SILENCE
         }
         source = max(offsets, key=lambda name: abs(offsets[name]), default="")
-        if not source or abs(offsets[source]) <= self.parameters.most_clock_offset:
+        if not source or abs(offsets[source]) <= self.parameters.max_clock_offset:
             return Result(OK, "in step")
         cure = "Give all nodes the same use_sim_time." if abs(offsets[source]) > 86400 else "Run chrony on every host."
         side = "behind" if offsets[source] > 0 else "ahead of"

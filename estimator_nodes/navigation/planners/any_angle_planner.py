@@ -11,9 +11,9 @@ from scipy.spatial import cKDTree
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.vector_map import distance_to_segments
-from estimator_nodes.navigation.planner import Planner, Policy, Unreachable
-from estimator_nodes.navigation.route import OFF_GRAPH, Leg, Point, Route
-from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.navigation.costmap.static_layer import StaticLayer
+from estimator_nodes.navigation.planners.graph_planner import GraphPlanner, Policy, Unreachable
+from estimator_nodes.navigation.planners.route import OFF_GRAPH, Leg, Point, Route
 from estimator_nodes.safety.settings import BaseParameters
 
 _SPACING, _FINE = 0.25, 0.08  # m between the places that a line may join, and between those at which it is checked
@@ -24,19 +24,19 @@ _TIGHT, _TIGHT_SECONDS = 0.08, 10.0  # m to spare in an edge below which it may 
 _STEPS = 0.1 * np.array([(math.cos(turn), math.sin(turn)) for turn in np.arange(0, math.tau, math.tau / 24)])
 
 
-class OpenPlanner(Planner):
-    def __init__(self, graph: Graph, base: BaseParameters, terrain: Terrain) -> None:
-        super().__init__(graph, base, math.inf, terrain)
-        tight = np.array([edge.width < base.least_width + _TIGHT for edge in graph.edges])
+class AnyAnglePlanner(GraphPlanner):
+    def __init__(self, graph: Graph, base: BaseParameters, static: StaticLayer) -> None:
+        super().__init__(graph, base, math.inf, static)
+        tight = np.array([edge.width < base.min_width + _TIGHT for edge in graph.edges])
         self._seconds += _TIGHT_SECONDS * np.tile(tight * np.minimum(self._lengths, 1.0), 2)
         counts = np.where(self._narrow, 0, self._lengths / _SPACING + 1).astype(int)
         self._owners = np.repeat(np.arange(len(counts)), counts)
         shares = (np.arange(counts.sum()) - (counts.cumsum() - counts)[self._owners] + 0.5) / counts[self._owners]
         starts, ends = np.hsplit(graph.segments[self._owners], 2)
         self._places = cKDTree(starts + shares[:, None] * (ends - starts))
-        self._need = base.least_width / 2 - _ROUNDING
+        self._need = base.min_width / 2 - _ROUNDING
         self._access: dict[Point, list[Point]] = {}
-        _ = terrain.is_open_border  # now, and not in a control step
+        _ = static.is_open_border  # now, and not in a control step
 
     def route(self, policy: Policy, start: Point, barred: tuple[int, Point] | None = None) -> Route:
         legs = super().route(policy, start, barred).legs
@@ -48,18 +48,18 @@ class OpenPlanner(Planner):
         return Route([Leg(tuple(a), tuple(b), math.inf, math.inf) for a, b in pairwise(places)], edges or legs)
 
     def _room(self, points: Floats, most: float) -> Floats:
-        terrain = self._terrain
-        return np.minimum(terrain.border.distances(points, most), terrain.zones.distances(points, most))
+        static = self._static
+        return np.minimum(static.border.distances(points, most), static.zones.distances(points, most))
 
     def _project(self, point: Point, what: str) -> list[int]:
         """Away from the walls until a straight line leads to an edge. The robot is where it is, however tight."""
         where, here = f"{what} at ({point[0]:.2f}, {point[1]:.2f})", np.array([point])
         self._check_zones(point, what)
-        room, is_free = self._room(here, math.inf)[0], self._terrain.is_free(here)[0]
+        room, is_free = self._room(here, math.inf)[0], self._static.is_free(here)[0]
         if what == "the goal" and not is_free:
             raise Unreachable(f"{where} is not in the map's free space.")
         if what == "the goal" and room < self._need:
-            raise Unreachable(f"{where} is in or too near a wall. It needs {self._base.least_width / 2:.2f} m.")
+            raise Unreachable(f"{where} is in or too near a wall. It needs {self._base.min_width / 2:.2f} m.")
         climbed = [point]
         for _ in range(_LONGEST_CLIMB if self._places.n else 0):
             found = np.ravel(self._places.query(climbed[-1], min(_CANDIDATES, self._places.n))[1])
@@ -68,12 +68,12 @@ class OpenPlanner(Planner):
                     self._access[point] = [*climbed, tuple(self._places.data[k].tolist())]
                     return [int(self._owners[k])]
             around = np.array(climbed[-1]) + _STEPS
-            rooms = self._room(around, math.inf) * self._terrain.is_free(around)
+            rooms = self._room(around, math.inf) * self._static.is_free(around)
             if rooms.max() <= room * is_free:
                 break
             room, is_free = rooms.max(), True
             climbed.append(tuple(around[np.argmax(rooms)].tolist()))
-        raise Unreachable(f"{where} is cut off: the map shows no passage of {self._base.least_width:.2f} m to it.")
+        raise Unreachable(f"{where} is cut off: the map shows no passage of {self._base.min_width:.2f} m to it.")
 
     def _is_open(self, start: Floats, end: Floats, need: float) -> bool:
         line = np.linspace(start, end, 2 + int(math.dist(start, end) / _FINE))

@@ -11,8 +11,8 @@ from scipy.spatial import Delaunay, cKDTree
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.navigation.steering import Steering
-from estimator_nodes.navigation.way import SPEED, find_way
+from estimator_nodes.navigation.controller.controller import Steering
+from estimator_nodes.navigation.planners.local_planner import SPEED, find_way
 from estimator_nodes.safety.footprint import footprint_of
 from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.safety.velocity import STOP, Velocity

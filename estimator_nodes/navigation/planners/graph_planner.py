@@ -14,14 +14,14 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.vector_map import distance_to_segments
-from estimator_nodes.navigation.leeway import LEAST_MARGIN
-from estimator_nodes.navigation.route import OFF_GRAPH, Leg, Point, Route
-from estimator_nodes.navigation.terrain import Terrain
+from estimator_nodes.navigation.costmap.static_layer import StaticLayer
+from estimator_nodes.navigation.planners.route import OFF_GRAPH, Leg, Point, Route
+from estimator_nodes.navigation.uncertainty import MIN_MARGIN
 from estimator_nodes.safety.settings import BaseParameters
 
 _DOOR_SECONDS = 20.0  # that a door is reckoned to cost
 _EQUALLY_NEAR = 0.05  # m
-_OFF_GRAPH_LEEWAY, _OFF_GRAPH_SPEED = 0.3, 0.4  # m on each side of the robot, and m/s
+_OFF_GRAPH_MARGIN, _OFF_GRAPH_SPEED = 0.3, 0.4  # m on each side of the robot, and m/s
 _MOST_CANDIDATES = 30
 
 
@@ -40,19 +40,19 @@ class Policy:
     closed: Collection[int]
 
 
-class Planner:
+class GraphPlanner:
     """An arc is an edge in one direction: arc k runs along edge k, and arc k + edges runs against it."""
 
     def __init__(
-        self, graph: Graph, base: BaseParameters, most_off_graph: float, terrain: Terrain | None = None
+        self, graph: Graph, base: BaseParameters, max_off_graph: float, static: StaticLayer | None = None
     ) -> None:
-        self.graph, self._base, self._most_off_graph, self._terrain = graph, base, most_off_graph, terrain or Terrain()
+        self.graph, self._base, self._max_off_graph, self._static = graph, base, max_off_graph, static or StaticLayer()
         width, speed, one_way, cost, door = np.array(
             [(edge.width, edge.speed, edge.one_way, edge.cost, bool(edge.door)) for edge in graph.edges]
         ).T
         self._lengths = np.maximum(np.linalg.norm(graph.segments[:, 2:] - graph.segments[:, :2], axis=1), 1e-9)
         seconds = np.where(cost, cost / base.max_speed, self._lengths / np.minimum(speed, base.max_speed))
-        self._narrow = width < base.least_width - 1e-9
+        self._narrow = width < base.min_width - 1e-9
         self._tails, self._heads = graph.ends.T.ravel(), graph.ends[:, ::-1].T.ravel()
         self._shut = np.zeros_like(self._narrow) if graph.is_derived else self._shut_by_zones()
         seconds = np.where(self._narrow | self._shut, np.inf, seconds + _DOOR_SECONDS * door)
@@ -88,9 +88,9 @@ class Planner:
         seconds, first, direct = min(choices, default=(math.inf, 0, False))
         if not math.isfinite(seconds):
             causes = ["one-way edges"] + ["edges too narrow for the robot"] * bool(self._narrow.any())
-            causes += ["keep-out zones"] * (self._terrain.keepout is not None)
+            causes += ["keep-out zones"] * (self._static.keepout is not None)
             if self.graph.is_derived:
-                raise Unreachable(f"the map shows no passage of {self._base.least_width:.2f} m to the goal.")
+                raise Unreachable(f"the map shows no passage of {self._base.min_width:.2f} m to the goal.")
             raise Unreachable(f"the graph has no route to the goal. Check for gaps, and for {' and '.join(causes)}.")
         arcs, vertex = [first], self._heads[first]
         while not direct:
@@ -123,9 +123,9 @@ class Planner:
     def _link(self, start: Point, end: Point, beside: Leg) -> Leg:
         """Between the graph and a point. It has the edge's corridor if it lies within that, or else a narrow one."""
         radius = self._base.shape.radius
-        width = min(beside.width - 2 * math.dist(start, end), 2 * (radius + _OFF_GRAPH_LEEWAY))
+        width = min(beside.width - 2 * math.dist(start, end), 2 * (radius + _OFF_GRAPH_MARGIN))
         if width < 2 * radius:
-            width = 2 * (radius + _OFF_GRAPH_LEEWAY)
+            width = 2 * (radius + _OFF_GRAPH_MARGIN)
         return Leg(start, end, width, min(beside.speed, _OFF_GRAPH_SPEED), OFF_GRAPH)
 
     def _leg(self, arc: int) -> Leg:
@@ -149,7 +149,7 @@ class Planner:
 
     def _project(self, point: Point, what: str) -> list[int]:
         """The nearest edges that can be reached in a straight line."""
-        where, reach = f"{what} at ({point[0]:.2f}, {point[1]:.2f})", self._most_off_graph
+        where, reach = f"{what} at ({point[0]:.2f}, {point[1]:.2f})", self._max_off_graph
         self._check_zones(point, what)
         (x0, y0), (x1, y1), (x, y) = self._lows, self._highs, point
         near = np.flatnonzero(
@@ -171,30 +171,30 @@ class Planner:
         return near[found].tolist()
 
     def _check_zones(self, point: Point, what: str) -> None:
-        here, terrain = np.array([point]), self._terrain
-        need = (self._base.shape.half_width + LEAST_MARGIN) * (what == "the goal")
-        if terrain.is_forbidden(here)[0] or terrain.zones.distances(here, need + 1)[0] < need:
+        here, static = np.array([point]), self._static
+        need = (self._base.shape.half_width + MIN_MARGIN) * (what == "the goal")
+        if static.is_forbidden(here)[0] or static.zones.distances(here, need + 1)[0] < need:
             raise Unreachable(f"{what} at ({point[0]:.2f}, {point[1]:.2f}) is in or too near a keep-out zone.")
 
     def _is_clear(self, point: Point, other: Point, what: str) -> bool:
         """The goal needs room for the robot. The robot is where it is, so it needs only a line of sight."""
         need = self._base.shape.half_width if what == "the goal" else 0.01
         line = np.linspace(point, other, 2 + int(math.dist(point, other) / 0.02))
-        return bool(self._terrain.to_walls(line, need + 1).min() >= need) and not self._terrain.is_forbidden(line).any()
+        return bool(self._static.to_walls(line, need + 1).min() >= need) and not self._static.is_forbidden(line).any()
 
     def _shut_by_zones(self) -> Array:
         """The edges in which a keep-out zone leaves the robot no room, somewhere, from side to side."""
-        shut, terrain, half = np.zeros(len(self._lengths), bool), self._terrain, self._base.shape.half_width
-        if terrain.keepout is None:
+        shut, static, half = np.zeros(len(self._lengths), bool), self._static, self._base.shape.half_width
+        if static.keepout is None:
             return shut
         middles = (self.graph.segments[:, :2] + self.graph.segments[:, 2:]) / 2
         reach = self._lengths / 2 + [edge.width / 2 for edge in self.graph.edges]
-        for number in np.flatnonzero((terrain.zones.distances(middles) < reach) | terrain.is_forbidden(middles)):
+        for number in np.flatnonzero((static.zones.distances(middles) < reach) | static.is_forbidden(middles)):
             leg = self._leg(int(number))
-            play = max(leg.width / 2 - half - LEAST_MARGIN, 0.0)
+            play = max(leg.width / 2 - half - MIN_MARGIN, 0.0)
             line = np.linspace(leg.start, leg.end, 2 + int(leg.length / 0.1))
             across = np.linspace(-play, play, 21)[:, None] * (-math.sin(leg.heading), math.cos(leg.heading))
             places = (line[:, None] + across).reshape(-1, 2)
-            fits = (terrain.zones.distances(places) > half + LEAST_MARGIN) & ~terrain.is_forbidden(places)
+            fits = (static.zones.distances(places) > half + MIN_MARGIN) & ~static.is_forbidden(places)
             shut[number] = not fits.reshape(len(line), -1).any(axis=1).all()
         return shut

@@ -1,0 +1,1 @@
+"""The monitor's checks, and alerts by e-mail."""

@@ -1,0 +1,1 @@
+"""From a local path to a velocity."""

@@ -1,0 +1,1 @@
+"""Routes on the graph, and the local path along a route."""
