@@ -287,7 +287,7 @@
     ## How fast someone may come out of space that no laser sees. 0: nobody does. (0 to 5 m/s)
     # hidden_person_speed: 1.2
     ## It can slow to this before a hidden person could reach it. (0.02 to 3 m/s)
-    # creep_speed: 0.2
+    # creep_speed: 0.3
     ## How the base can move. (nav2_amcl::DifferentialMotionModel or differential or nav2_amcl::OmniMotionModel or omnidirectional)
     # robot_model_type: "nav2_amcl::DifferentialMotionModel"
     ## Of a circle around the base's origin that holds the robot. (0.05 to 2 m)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from enum import Enum
 from typing import NamedTuple
 
+from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.graph import Graph
 from estimator_nodes.navigation.costmap.costmap import CostmapSnapshot
@@ -26,6 +27,7 @@ class Context(NamedTuple):
     odom_from_base: Pose
     pose_error: PoseError
     costmap: CostmapSnapshot
+    blind_corners: Floats  # from which someone may step out, in the odometry's frame
 
     base: BaseParameters  # with the braking that it has shown
     command: Velocity  # the last that the gate let through

@@ -174,7 +174,7 @@ class Mission(Behavior):
             if follower.no_room:
                 yield decision._replace(phase=Phase.STOPPED, text=follower.no_room)
                 continue
-            self.progress.count_blocked(context.seconds, context.command)
+            self.progress.count_blocked(context.seconds, is_moving(context.command) or follower.gives_way)
             if follower.progress > furthest + _PROGRESS:
                 furthest = follower.progress
                 self.progress.made_progress()

@@ -208,6 +208,7 @@ class Navigator:
             odom_from_base=self.odom_from_base,
             pose_error=PoseError.of(self.covariance, self.parameters.pose_sigmas),
             costmap=costmap,
+            blind_corners=gate.hiding_places[gate.hiding_places[:, 2] > 0, :2],
             base=gate.base,
             command=self.command,
             dead_band=self._dead_band.slowest,

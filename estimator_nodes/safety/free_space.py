@@ -20,6 +20,7 @@ _SURFACE = (0.035, 0.11)  # m behind a return, between which a cell is the obsta
 _PERSON = 0.4  # m across
 _BODY = np.array([[0], [0.25], [0.5], [0.75], [1], [0.5 + 0.35j], [0.5 - 0.35j]])  # points of it, in its own widths
 _ALONG_SHADOW = 0.15  # m between the places that are tried
+_BESIDE = np.arange(1, SECTORS // 12)  # sectors from a corner in which the other side of its opening is sought
 
 
 class View(NamedTuple):
@@ -84,12 +85,17 @@ class FreeSpace:
         return np.any([np.zeros(points.shape[:-1], bool), *(view.sees(points) for view in self.views.values())], axis=0)
 
     def hiding_places(self, reach: float) -> Floats:
-        """Points on the border of what is in view, where no obstacle closes it, and a person fits behind it."""
-        found = [np.empty((0, 2))]
+        """Points on the border of what is in view, where no obstacle closes it, and a person fits behind it.
+
+        A row is (x, y, whether it is the first such point behind the corner of an obstacle).
+        """
+        found = [np.empty((0, 3))]
         for view in self.views.values():
             ranges, after = view.ranges, np.roll(view.ranges, -1)
             near, far = np.minimum(ranges, after), np.maximum(ranges, after)
+            at_obstacle = np.where(ranges < after, view.hits, np.roll(view.hits, -1))
             edges = np.flatnonzero((far - near > _PERSON) & (near < reach))
+            edges = edges[_opening(view, edges) > _PERSON]
             radii = near[edges, None] + np.arange(_PERSON / 2, reach, _ALONG_SHADOW)
             rows, columns = np.nonzero(radii < np.minimum(far[edges, None] - _PERSON / 2, reach))
             edges, ends = edges[rows], np.flatnonzero(~view.hits & (ranges > _PERSON) & (ranges < reach))[::3]
@@ -99,7 +105,9 @@ class FreeSpace:
             into_shadow = np.concatenate([1j * along * np.sign(ranges - after)[edges], outwards])
             body = border + into_shadow * _PERSON * _BODY
             body = view.eye.apply(np.stack([body.real, body.imag], axis=-1))
-            found.append(body[0, ~self.is_in_view(body[1:]).any(axis=0)])
+            fits = ~self.is_in_view(body[1:]).any(axis=0)
+            shadows = np.concatenate([np.where(at_obstacle[edges], edges, -1), np.full(len(ends), -1)])[fits]
+            found.append(np.column_stack([body[0, fits], (shadows >= 0) & (np.diff(shadows, prepend=-1) != 0)]))
         return np.concatenate(found)
 
     def _window(self, pose: Pose, reach: float) -> tuple[tuple[slice, slice], Array]:
@@ -120,3 +128,12 @@ class FreeSpace:
         self._occupied = np.roll(self._occupied, -shift, (0, 1))
         for cells, by in zip((self._known_at, self._known_at.T), shift.tolist(), strict=True):
             cells[slice(max(_SIDE - by, 0), None) if by >= 0 else slice(-by)] = -np.inf
+
+
+def _opening(view: View, edges: Array) -> Floats:
+    """For each jump in range, from its near end to the nearest return on its far side. Nobody comes through a slit."""
+    opens_left = view.ranges[edges] < view.ranges[(edges + 1) % SECTORS]
+    corners, steps = edges + ~opens_left, np.where(opens_left, 1, -1)[:, None] * _BESIDE
+    near, others = view.ranges[corners % SECTORS, None], (corners[:, None] + steps) % SECTORS
+    apart = np.abs(view.ranges[others] * np.exp(1j * math.tau / SECTORS * _BESIDE) - near)
+    return np.where(view.hits[others] & (near > 0), apart, np.inf).min(axis=1, initial=np.inf)

@@ -21,6 +21,7 @@ from estimator_nodes.safety.stopping import StopCheck, Surroundings, stopping_re
 from estimator_nodes.safety.velocity import STOP, Velocity, clamped, limited
 
 _PROBE_SPEED = 0.1  # m/s, until a base that did not follow is seen to
+_PREVIEW = 1.5  # m
 _SAME_THING = (0.15, 0.1)  # rad and m within which a known obstacle explains a beam that is too close to measure
 _CONTACTS = (Cause.OBSTACLE, Cause.TOO_CLOSE, Cause.PERSON, Cause.UNSEEN_SPACE)
 
@@ -107,6 +108,13 @@ class Gate:
         blind = math.inf if all(len(scan.returns) for scan in self._scans.values()) else self.parameters.blind_speed
         return min(self.base.max_speed, blind, _PROBE_SPEED if self.evidence.on_probation else math.inf)
 
+    @property
+    def hiding_places(self) -> Floats:
+        """As `FreeSpace` gives them, and far enough ahead for a planner to keep away from them."""
+        if self._hiding_places is None and self.parameters.hidden_person_speed:
+            self._hiding_places = self.free_space.hiding_places(stopping_reach(self.parameters, self.base) + _PREVIEW)
+        return np.empty((0, 3)) if self._hiding_places is None else self._hiding_places
+
     def filter(self, wanted: Velocity, surroundings: Callable[[], Surroundings]) -> Velocity:
         """The nearest to what is wanted that keeps the limits, and from which the robot can stop in time."""
         evidence, last = self.evidence, self.command
@@ -149,13 +157,10 @@ class Gate:
 
     def _check(self, surroundings: Surroundings) -> StopCheck:
         parameters, pose, free = self.parameters, self.evidence.odom_from_base, self.free_space
-        if self._hiding_places is None:
-            reach = stopping_reach(parameters, self.base)
-            self._hiding_places = free.hiding_places(reach) if parameters.hidden_person_speed else np.empty((0, 2))
         scans, nothing = self._scans.values(), np.empty((0, 2))
         returns = np.concatenate([nothing, *(scan.returns for scan in scans)])
         too_close = np.concatenate([nothing, *(scan.unmeasured(surroundings.obstacles) for scan in scans)])
         too_close = too_close[self.base.shape.gaps(pose.inverse().apply(too_close)) > 0]
-        hazards = (surroundings, returns, too_close, self._hiding_places)
+        hazards = (surroundings, returns, too_close, self.hiding_places[:, :2])
         rolling = self.evidence.monitor.rolling(self.evidence.now)
         return StopCheck(parameters, self.base, self._outline, pose, rolling, *hazards, free, self.evidence.time)

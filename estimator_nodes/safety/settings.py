@@ -48,5 +48,5 @@ class GateParameters:
     hidden_person_speed: float = parameter(
         1.2, "How fast someone may come out of space that no laser sees. 0: nobody does.", "m/s", 0, 5
     )
-    creep_speed: float = parameter(0.2, "It can slow to this before a hidden person could reach it.", "m/s", 0.02, 3)
+    creep_speed: float = parameter(0.3, "It can slow to this before a hidden person could reach it.", "m/s", 0.02, 3)
     base: BaseParameters = group(BaseParameters, prefix="")

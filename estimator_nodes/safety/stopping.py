@@ -22,6 +22,7 @@ from estimator_nodes.safety.velocity import Velocity
 _MARGIN = 0.03  # m from an obstacle, or half the clearance. Controllers keep more, so that the gate seldom speaks
 _STEP = 0.03  # m that the outline moves between two poses of a path
 _FORESIGHT = 4.0  # s for which someone who walks is taken to keep their course
+_ABREAST = 0.25  # m ahead of the robot's front, for each metre to its side
 _STRAIGHT = 0.98  # cosine
 _FLANK = 1.5 * CELL  # m of each side that may pass through occupied cells, which are too coarse for a narrow gap
 
@@ -138,5 +139,6 @@ class StopCheck(NamedTuple):
         creeps_at = path[-1, 3] - self.parameters.creep_speed / self.base.deceleration
         path = path[: 1 + np.searchsorted(path[:, 3], creeps_at)]
         local = self.odom_from_base.inverse().apply(self.hiding_places)
-        local = local[local @ forward > (self.outline @ forward).max()]
+        abreast = (self.outline @ forward).max() + _ABREAST * np.abs(local @ (-forward[1], forward[0]))
+        local = local[local @ forward > abreast]
         return bool(np.any(self.base.shape.gaps(local, path * (1, 1, 1, self.parameters.hidden_person_speed)) < 0))

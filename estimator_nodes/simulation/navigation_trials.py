@@ -99,9 +99,10 @@ def run_errand(
 ) -> dict[str, Any]:
     """Drive to the goal, with a referee. A collision ends the errand.
 
-    A strider who walks into a robot that stands is counted apart. If it moves, that is a collision.
+    Every touch of a person counts as `touched`. It is a collision too if the robot moves towards them.
     """
-    striders, touches, driven = [one for one in loop.robot.world.people if isinstance(one, Strider)], 0, 0.0
+    striders, driven = [one for one in loop.robot.world.people if isinstance(one, Strider)], 0.0
+    speeds_when_touched: list[float] = []
     heedless = not all(isinstance(one, Walker) for one in loop.robot.world.people)
     look_at, closing = 0.0, loop.navigator.parameters.base.max_speed + _BRISK  # no gap can shrink faster
     navigator, began, least_gap, outside = loop.navigator, loop.robot.now, math.inf, -math.inf
@@ -113,15 +114,17 @@ def run_errand(
     while (navigator.goal or loop.robot.base.velocity.speed) and loop.robot.now - began < longest and least_gap > 0:
         if gives_up():
             break
-        was_moving = navigator.command != STOP
+        was_moving, touches = navigator.command != STOP, [one.touches for one in striders]
         loop.step()
         if was_moving and navigator.gate.fault:
             stops.append(navigator.gate.fault.cause.value)
-        speed, touches, before = loop.robot.base.velocity.speed, sum(one.touches for one in striders), touches
+        speed = loop.robot.base.velocity.speed
         turns = loop.robot.base.velocity.turn and len(loop.robot.base.shape.corners)
         driven += speed * loop.robot.tick
-        if touches > before and speed > _STANDING:
-            least_gap = 0.0
+        for strider, before in zip(striders, touches, strict=True):
+            if strider.touches > before:
+                speeds_when_touched.append(speed)
+                least_gap = 0.0 if _speed_towards(loop.robot, strider) > _STANDING else least_gap
         if speed > _STANDING * bool(striders) or turns or heedless or navigator.door_request:
             outside = max(outside, loop.outside_corridor())
             if loop.robot.now >= look_at:
@@ -133,7 +136,8 @@ def run_errand(
         "succeeded": arrived and least_gap > 0 and outside <= 0,
         "collision": least_gap <= 0,
         "left_corridor": outside > 0,
-        "walked_into": touches > 0 and least_gap > 0,
+        "touched": bool(speeds_when_touched) or _touches_someone(loop.robot),
+        "walked_into": bool(speeds_when_touched) and max(speeds_when_touched) <= _STANDING and least_gap > 0,
         "fault_stops": len(stops),
         "hard_stops": navigator.gate.hard_stops - hard_stops,
         "faults": " ".join(stops),
@@ -144,6 +148,16 @@ def run_errand(
         "seconds": loop.robot.now - began,
         "ending": f"{navigator.phase.value}: {navigator.text}",
     }
+
+
+def _speed_towards(robot: Robot, walker: Walker) -> float:
+    there = robot.base.truth.step_to(Pose(*walker.person.place(walker.clock)))
+    return (robot.base.velocity.x * there.x + robot.base.velocity.y * there.y) / there.distance
+
+
+def _touches_someone(robot: Robot) -> bool:
+    parts = np.array([part[:3] for person in robot.world.people for part in person.body(robot.now)]).reshape(-1, 3)
+    return bool(np.any(robot.base.shape.gaps(robot.base.truth.inverse().apply(parts[:, :2])) <= parts[:, 2]))
 
 
 def make_trial(rng: np.random.Generator) -> tuple[Loop, Pose]:

@@ -21,12 +21,15 @@ class Drift(NamedTuple):
     ended: float
 
     def of_points(self, points: Floats, stamps: Floats) -> Floats:
-        return points + self._shares(stamps)[:, None] * (self.correction.apply(points) - points)
+        shares = np.clip((self.ended - stamps) / max(self.ended - self.began, 1e-9), 0, 1)
+        return points + shares[:, None] * (self.correction.apply(points) - points)
+
+    def of_place(self, place: complex, stamp: float) -> complex:
+        x, y, _ = self.of_pose(Pose(place.real, place.imag), stamp)
+        return complex(x, y)
 
     def of_pose(self, pose: Pose, stamp: float) -> Pose:
-        share, moved = float(self._shares(np.array(stamp))), self.correction @ pose
+        share = min(max((self.ended - stamp) / max(self.ended - self.began, 1e-9), 0.0), 1.0)
+        moved = self.correction @ pose
         x, y = pose.x + share * (moved.x - pose.x), pose.y + share * (moved.y - pose.y)
         return Pose(x, y, pose.yaw + share * self.correction.yaw)
-
-    def _shares(self, stamps: Floats) -> Floats:
-        return np.clip((self.ended - stamps) / max(self.ended - self.began, 1e-9), 0, 1)

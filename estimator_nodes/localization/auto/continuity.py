@@ -13,7 +13,7 @@ from estimator_nodes.localization.models.verification import HOPELESS
 _VIEWS = 2.2  # new views in a row that the other place must fit as mapped
 _REFUTED = 3 * HOPELESS  # nats against the followed pose in a row, which end the matter too
 _POOR, _GOOD = 0.82, 0.92  # shares of a scan on mapped surfaces, at which a view counts nothing and in full
-_WAITING = 0.3  # views that a keyframe at rest counts for
+_WAITING = 0.75  # views that a keyframe at rest counts for
 _MARGIN = 1.0  # nats by which the followed pose is kept ahead
 
 

@@ -17,7 +17,8 @@ from estimator_nodes.navigation.costmap.voxel_layer import VoxelLayer
 from estimator_nodes.perception.points import Points
 from estimator_nodes.safety import free_space
 from estimator_nodes.tracking.drift import Drift
-from estimator_nodes.tracking.tracker import BODY, Tracker
+from estimator_nodes.tracking.prediction import BODY, People
+from estimator_nodes.tracking.tracker import Observer, Tracker
 
 _FRESH = 0.5  # s
 _ROUNDING, _CORRECTION = 1e-5, 0.1  # m or rad; a larger change of the pose is a jump, and says nothing about drift
@@ -31,7 +32,8 @@ class CostmapSnapshot(NamedTuple):
     static: StaticLayer
     obstacles: Floats  # rows (x, y, whether it may be a leg) of all that stands still
     unseen: Floats  # those of the lasers' points that are only remembered, as (x, y, stamp)
-    people: Floats  # those who walk, as the tracker gives them
+    people: People  # those who walk
+    footpaths: Floats  # where they have walked
     bystanders: Floats  # those who stand, and may set off at any moment
     views: tuple[View, ...]  # each laser's last
     coverage: CameraCoverage | None  # of a camera that faces ahead
@@ -59,10 +61,9 @@ class Costmap:
             static=self.static,
             obstacles=self.points(),
             unseen=remembered[remembered[:, 3] < self._newest - _FRESH][:, [0, 1, 3]],
-            people=self.tracker.rows(now),
-            bystanders=np.concatenate(
-                [np.reshape(self.tracker.standing(), (-1, 2)), *(one.bystanders for one in layers)]
-            ),
+            people=self.tracker.people(now),
+            footpaths=self.tracker.footpaths.rows(now),
+            bystanders=self.tracker.standing(now),
             views=tuple(layer.views[-1] for layer in layers if layer.views),
             coverage=self.voxels.coverage,
             trail=self._trail.places,
@@ -117,8 +118,8 @@ class Costmap:
             return False
         self._newest = view.stamp
         layer = self._lasers.get(points.sensor) or self._lasers.setdefault(points.sensor, ObstacleLayer())
-        is_moving = partial(self.tracker.update, view.stamp, view.eye)
-        layer.add(view, odom_from_base, points, self.radius, self._is_mapped, is_moving)
+        observer = Observer(view.stamp, complex(*view.eye[:2]), lambda at: view.beyond(at) > BODY, self._is_mapped)
+        layer.add(view, odom_from_base, points, self.radius, self._is_mapped, partial(self.tracker.update, observer))
         return True
 
     def _is_in_the_open(self, view: View, sensor: int) -> bool:

@@ -23,7 +23,6 @@ _VOXEL, _VOXELS = 0.04, 512  # m, and how many of them are more than twice the r
 _SURFACE = 0.05  # m behind a return up to which a remembered point is the same surface
 _LINGER, _LEG_LINGERS, _BESIDE = 40.0, 18.0, 0.5  # s, s, and m from the outline within which a thing stays for good
 _BODY = 0.75  # m, the most across someone who moves
-_ONE_LEG, _STANCE, _ALONE = 0.22, 0.45, 0.9  # m across, between two legs, and to any other small thing
 _EARLIER, _ARRIVED = (0.25, 0.7), 0.1  # s back to the views that show motion, and m that they must have seen beyond
 
 
@@ -55,7 +54,6 @@ class ObstacleLayer:
         self.latest: Floats = np.empty((0, 4))
         self.remembered: Floats = np.empty((0, 4))
         self.views: deque[View] = deque()
-        self.bystanders: Floats = np.empty((0, 2))  # in the last scan: two legs that stand by themselves
 
     def move(self, drift: Drift) -> None:
         self.remembered[:, :2] = drift.of_points(self.remembered[:, :2], self.remembered[:, 3])
@@ -90,7 +88,6 @@ class ObstacleLayer:
         moved = np.bincount(owners, arrived, piece_count) >= np.maximum(0.5 * sizes, 2)
         moving = np.zeros(piece_count, bool)
         moving[small] = is_moving(pieces[small], moved[small])
-        self.bystanders = _pairs_of_legs(pieces[small & ~moving])
         latest = np.empty((count, 4))
         latest[:, :2], latest[:, 3] = places, view.stamp
         latest[:, 2] = (small * pieces[:, 3])[owners]
@@ -105,12 +102,3 @@ class ObstacleLayer:
         _scan_kernel.first_in_cell(rows, _VOXEL, np.zeros((_VOXELS, _VOXELS), np.uint8), keep.view(np.uint8))
         self.latest, self.remembered = latest, rows[len(latest) :][keep[len(latest) :]]
         self.views.append(view)
-
-
-def _pairs_of_legs(pieces: Floats) -> Floats:
-    """Of rows (x, y, length, whether it may be a leg or two). A thicket of thin things is furniture."""
-    if not (legs := pieces[:, 3] > 0).any():
-        return pieces[:0, :2]
-    apart = np.hypot(*(pieces[legs, None, :2] - pieces[:, :2]).T)
-    counts = (1 + (pieces[:, 2] > _ONE_LEG)) @ (apart < _STANCE)
-    return pieces[legs, :2][(counts == 2) & ~np.any((apart >= _STANCE) & (apart < _ALONE), axis=0)]

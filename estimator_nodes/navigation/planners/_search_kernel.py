@@ -1,85 +1,48 @@
-# mypy: disable-error-code="valid-type,attr-defined,index"
-"""The search for a way among points, and its smoothing.
+"""The search for a path on the cost field, and its smoothing.
 
-A point is a row (x, y, pad). A place's slack is its least distance to a point, less that point's pad and the robot's
-half width. The grid is coarse, but a node in a tight cell moves to where the cell has most slack, so that a gap with
-a centimetre to spare is still found.
+A place's slack is its distance on that field, less the robot's half width. The grid is coarse, but a node in a tight
+cell moves to where the cell has most slack, so that a gap with a centimetre to spare is still found.
 """
 
 import cython
 import numpy as np
+from cython.cimports.estimator_nodes.navigation.costmap._cost_kernel import CostField
 from cython.cimports.libc.math import sqrt
 
 _CELL = cython.declare(cython.double, 0.1)  # m
 _COMFORT = cython.declare(cython.double, 0.4)  # m of slack from which a point costs nothing
-_LEAST = cython.declare(cython.double, 0.005)  # m of slack that a way needs
+_MIN_SLACK = cython.declare(cython.double, 0.005)  # m that a path needs
+D = cython.typedef(cython.double)
+# `swing` is the further slack that turning takes. A blind corner slows the robot within `blind_reach`.
+Tolls = cython.struct(half_width=D, swing=D, footpath=D, blind_reach=D)
+# A toll of 0 is not yet known, and one below 0 bars the node.
+Node = cython.struct(x=D, y=D, slack=D, toll=D, cost=D, bias=D)
 
 
 @cython.final
 @cython.cclass
 class Search:
-    """Nodes lie at whole multiples of the cell, from (0, 0) on. `swing` is the further slack that turning takes."""
+    """Places are given from the map's (x0, y0). Nodes lie at whole multiples of the cell."""
 
-    points: cython.double[:, ::1]
-    nearest: cython.int[::1]
+    field: CostField
+    tolls: Tolls
     parents: cython.int[::1]
-    nodes: cython.double[:, ::1]  # x, y, slack, toll (0: not yet known, below 0: barred), cost, bias
+    storage: cython.double[:, ::1]
+    nodes: cython.pointer(Node)
     columns: cython.int
     rows: cython.int
-    half_width: cython.double
-    swing: cython.double
+    x0: cython.double
+    y0: cython.double
     start_x: cython.double
     start_y: cython.double
 
-    def __init__(self, points: object, columns: int, rows: int, half_width: float, swing: float) -> None:
-        self.points, self.columns, self.rows, self.half_width, self.swing = points, columns, rows, half_width, swing
-        self.nearest, self.parents = np.full((2, columns * rows), -1, np.intc)
-        self.nodes = np.zeros((columns * rows, 6))
-        self._spread()
-
-    @cython.cfunc
-    @cython.inline
-    @cython.exceptval(check=False)
-    def _from(self, point: cython.int, x: cython.double, y: cython.double) -> cython.double:
-        if point < 0:
-            return 1e3
-        return sqrt((self.points[point, 0] - x) ** 2 + (self.points[point, 1] - y) ** 2) - self.points[point, 2]
-
-    @cython.cfunc
-    @cython.inline
-    @cython.exceptval(check=False)
-    def _offer(self, point: cython.int, column: cython.int, row: cython.int) -> cython.void:
-        at: cython.int = row * self.columns + column
-        if point >= 0 and point != self.nearest[at]:
-            slack: cython.double = self._from(point, column * _CELL, row * _CELL) - self.half_width
-            if slack < self.nodes[at, 2]:
-                self.nearest[at], self.nodes[at, 2] = point, slack
-
-    @cython.cfunc
-    def _spread(self) -> cython.void:
-        """Each node learns its nearest point from its neighbours, in one sweep up and one down."""
+    def __init__(self, field: CostField, x0: float, y0: float, columns: int, rows: int, tolls: Tolls) -> None:
         i: cython.int
-        r: cython.int
-        c: cython.int
-        width: cython.int = self.columns
-        for i in range(width * self.rows):
-            self.nodes[i, 2], self.nodes[i, 4], self.nodes[i, 5] = _COMFORT + 2 * _CELL, 1e9, 1
-        for i in range(self.points.shape[0]):
-            column: cython.int = cython.cast(cython.int, min(max(self.points[i, 0] / _CELL, 1), width - 3))
-            row: cython.int = cython.cast(cython.int, min(max(self.points[i, 1] / _CELL, 1), self.rows - 3))
-            for r in range(row, row + 2):
-                for c in range(column, column + 2):
-                    self._offer(i, c, r)
-        for r in range(1, self.rows - 1):
-            for c in range(1, width - 1):
-                for i in range(3):
-                    self._offer(self.nearest[(r - 1) * width + c - 1 + i], c, r)
-                self._offer(self.nearest[r * width + c - 1], c, r)
-        for r in range(self.rows - 2, 0, -1):
-            for c in range(width - 2, 0, -1):
-                for i in range(3):
-                    self._offer(self.nearest[(r + 1) * width + c - 1 + i], c, r)
-                self._offer(self.nearest[r * width + c + 1], c, r)
+        self.field, self.x0, self.y0, self.columns, self.rows, self.tolls = field, x0, y0, columns, rows, tolls
+        self.parents, self.storage = np.full(columns * rows, -1, np.intc), np.empty((columns * rows, 6))
+        self.nodes = cython.cast(cython.pointer(Node), cython.address(self.storage[0, 0]))
+        for i in range(self.columns * self.rows):
+            self.nodes[i].toll, self.nodes[i].cost, self.nodes[i].bias = 0, 1e9, 1
 
     @cython.cfunc
     @cython.inline
@@ -91,25 +54,29 @@ class Search:
     @cython.ccall
     @cython.exceptval(check=False)
     def slack(self, x: cython.double, y: cython.double) -> cython.double:
-        at: cython.int = self._node(x - _CELL / 2, y - _CELL / 2)
-        one: cython.double = min(self._from(self.nearest[at], x, y), self._from(self.nearest[at + 1], x, y))
-        at += self.columns
-        two: cython.double = min(self._from(self.nearest[at], x, y), self._from(self.nearest[at + 1], x, y))
-        return min(min(one, two) - self.half_width, _COMFORT)
+        return min(self.field.distance(self.x0 + x, self.y0 + y) - self.tolls.half_width, _COMFORT)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _delay(self, x: cython.double, y: cython.double) -> cython.double:
+        """The toll of a metre in the open, with what footpaths and blind corners add."""
+        gap: cython.double = self.field.blind_gap(self.x0 + x, self.y0 + y, 0, 0, 0)
+        blind: cython.double = max(1 - gap / self.tolls.blind_reach, 0.0)
+        return 1 + self.tolls.footpath * self.field.traffic(self.x0 + x, self.y0 + y) + 8 * blind * blind
 
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _toll(self, slack: cython.double) -> cython.double:
-        """The cost of a metre."""
-        return 1 + 2 * max(1 - slack / _COMFORT, 0.0) ** 2 + 12 * max(1 - slack / (0.07 + self.swing), 0.0) ** 2
+    def _inflation(self, slack: cython.double) -> cython.double:
+        """What nearness adds to the toll of a metre."""
+        return 2 * max(1 - slack / _COMFORT, 0.0) ** 2 + 12 * max(1 - slack / (0.07 + self.tolls.swing), 0.0) ** 2
 
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
     def _fits(self, slack: cython.double, x: cython.double, y: cython.double) -> cython.bint:
         """The robot may leave a place that is a little too tight."""
-        return slack >= _LEAST or (slack > -0.03 and (x - self.start_x) ** 2 + (y - self.start_y) ** 2 < 0.04)
+        return slack >= _MIN_SLACK or (slack > -0.03 and (x - self.start_x) ** 2 + (y - self.start_y) ** 2 < 0.04)
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -118,18 +85,19 @@ class Search:
         j: cython.int
         column: cython.int = at % self.columns
         row: cython.int = at // self.columns
-        x, y, best = column * _CELL, row * _CELL, self.nodes[at, 2]
+        x, y, best = column * _CELL, row * _CELL, self.slack(column * _CELL, row * _CELL)
         if -0.08 < best < 0.06:
             for i in range(5):
                 for j in range(5):
                     there_x, there_y = (column + 0.22 * (i - 2)) * _CELL, (row + 0.22 * (j - 2)) * _CELL
-                    if self._from(self.nearest[at], there_x, there_y) - self.half_width > best:
-                        slack: cython.double = self.slack(there_x, there_y)
-                        if slack > best:
-                            x, y, best = there_x, there_y, slack
+                    slack: cython.double = self.slack(there_x, there_y)
+                    if slack > best:
+                        x, y, best = there_x, there_y, slack
         inside: cython.bint = 0 < column < self.columns - 1 and 0 < row < self.rows - 1
-        self.nodes[at, 0], self.nodes[at, 1], self.nodes[at, 2] = x, y, best
-        self.nodes[at, 3] = self._toll(best) * self.nodes[at, 5] if inside and self._fits(best, x, y) else -1
+        self.nodes[at].x, self.nodes[at].y, self.nodes[at].slack = x, y, best
+        self.nodes[at].toll = -1
+        if inside and self._fits(best, x, y):
+            self.nodes[at].toll = (self._delay(x, y) + self._inflation(best)) * self.nodes[at].bias
 
     def bias(self, places: cython.double[:, ::1], cells: cython.int, factor: cython.double) -> None:
         """Scale the toll within some cells of each place."""
@@ -140,13 +108,13 @@ class Search:
             at: cython.int = self._node(places[i, 0], places[i, 1])
             for r in range(max(at // self.columns - cells, 0), min(at // self.columns + cells + 1, self.rows)):
                 for c in range(max(at % self.columns - cells, 0), min(at % self.columns + cells + 1, self.columns)):
-                    self.nodes[r * self.columns + c, 5] = factor
+                    self.nodes[r * self.columns + c].bias = factor
 
     def run(self, x: cython.double, y: cython.double, targets: cython.double[:, ::1]) -> tuple[int, object]:
         """A* to the last target. Failing that, to the last that can be reached: returns its index, and the corners."""
-        costs: cython.double[::1] = np.empty(8 * self.nodes.shape[0] + 1)
+        costs: cython.double[::1] = np.empty(8 * self.storage.shape[0] + 1)
         cells: cython.int[::1] = np.empty(costs.shape[0], np.intc)
-        done: cython.uchar[::1] = np.zeros(self.nodes.shape[0], np.uint8)
+        done: cython.uchar[::1] = np.zeros(self.storage.shape[0], np.uint8)
         index: cython.Py_ssize_t = targets.shape[0] - 1
         goal_x, goal_y = targets[index, 0], targets[index, 1]
         goal: cython.int = self._node(goal_x, goal_y)
@@ -155,8 +123,8 @@ class Search:
         r: cython.int
         c: cython.int
         self.start_x, self.start_y = x, y
-        self.nodes[at, 0], self.nodes[at, 1], self.nodes[at, 2] = x, y, self.slack(x, y)
-        self.nodes[at, 3], self.nodes[at, 4], costs[0], cells[0] = 1, 0, 0, at
+        self.nodes[at].x, self.nodes[at].y, self.nodes[at].slack = x, y, self.slack(x, y)
+        self.nodes[at].toll, self.nodes[at].cost, costs[0], cells[0] = 1, 0, 0, at
         while size and not done[goal]:
             at = cells[0]
             size -= 1
@@ -167,21 +135,21 @@ class Search:
             for r in range(-1, 2):
                 for c in range(-1, 2):
                     to: cython.int = at + r * self.columns + c
-                    if not self.nodes[to, 3]:
+                    if not self.nodes[to].toll:
                         self._settle(to)
-                    if done[to] or self.nodes[to, 3] < 0:
+                    if done[to] or self.nodes[to].toll < 0:
                         continue
-                    x, y = self.nodes[to, 0], self.nodes[to, 1]
-                    dx, dy = self.nodes[at, 0] - x, self.nodes[at, 1] - y
-                    cost: cython.double = self.nodes[at, 4] + sqrt(dx * dx + dy * dy) * self.nodes[to, 3]
-                    if cost >= self.nodes[to, 4]:
+                    x, y = self.nodes[to].x, self.nodes[to].y
+                    dx, dy = self.nodes[at].x - x, self.nodes[at].y - y
+                    cost: cython.double = self.nodes[at].cost + sqrt(dx * dx + dy * dy) * self.nodes[to].toll
+                    if cost >= self.nodes[to].cost:
                         continue
-                    if min(self.nodes[at, 2], self.nodes[to, 2]) < 0.04 and not (
+                    if min(self.nodes[at].slack, self.nodes[to].slack) < 0.04 and not (
                         self._fits(self.slack(x + dx / 3, y + dy / 3), x, y)
                         and self._fits(self.slack(x + 2 * dx / 3, y + 2 * dy / 3), x, y)
                     ):
                         continue
-                    self.nodes[to, 4], self.parents[to] = cost, at
+                    self.nodes[to].cost, self.parents[to] = cost, at
                     cost += 1.1 * sqrt((x - goal_x) ** 2 + (y - goal_y) ** 2)
                     _rise(cython.address(costs[0]), cython.address(cells[0]), size, cost, to)
                     size += 1
@@ -199,53 +167,61 @@ class Search:
         """Straight lines take the place of the grid's steps, wherever they cost no more."""
         first: cython.Py_ssize_t = 0
         last: cython.Py_ssize_t
+        failures: cython.int
         k: cython.int
-        corners = [(self.nodes[chain[0], 0], self.nodes[chain[0], 1])]
+        costs: cython.double[::1] = np.zeros(chain.shape[0])  # along the chain, without the discount for the last path
+        for last in range(1, chain.shape[0]):
+            step: cython.double = self.nodes[chain[last]].cost - self.nodes[chain[last - 1]].cost
+            costs[last] = costs[last - 1] + step / min(self.nodes[chain[last]].bias, 1.0)
+        corners = [(self.nodes[chain[0]].x, self.nodes[chain[0]].y)]
         while first < chain.shape[0] - 1:
             best: cython.Py_ssize_t = first + 1
-            x, y = self.nodes[chain[first], 0], self.nodes[chain[first], 1]
-            for last in range(first + 2, chain.shape[0]):
-                if last > best + 8:
-                    break
-                dx, dy = self.nodes[chain[last], 0] - x, self.nodes[chain[last], 1] - y
+            x, y = self.nodes[chain[first]].x, self.nodes[chain[first]].y
+            last, failures = best, 0
+            while last < chain.shape[0] - 1 and failures < 4:
+                last = min(last + 1 + (last - first) // 4, chain.shape[0] - 1)
+                failures += 1
+                dx, dy = self.nodes[chain[last]].x - x, self.nodes[chain[last]].y - y
                 length: cython.double = sqrt(dx * dx + dy * dy)
                 steps: cython.int = 1 + cython.cast(cython.int, length / 0.07)
                 cost: cython.double = 0
                 for k in range(1, steps + 1):
                     there_x, there_y = x + dx * k / steps, y + dy * k / steps
                     slack: cython.double = self.slack(there_x, there_y)
-                    bias: cython.double = self.nodes[self._node(there_x, there_y), 5]
-                    cost += length / steps * self._toll(slack) * (bias if bias > 1 else 0.85)
-                    cost += 1e3 * (slack < _LEAST)
-                if cost <= self.nodes[chain[last], 4] - self.nodes[chain[first], 4]:
-                    best = last
+                    bias: cython.double = self.nodes[self._node(there_x, there_y)].bias
+                    toll: cython.double = self._delay(there_x, there_y) + self._inflation(slack)
+                    cost += length / steps * toll * max(bias, 1.0)
+                    cost += 1e3 * (slack < _MIN_SLACK)
+                if cost <= costs[last] - costs[first] + 0.02:
+                    best, failures = last, 0
             first = best
-            corners.append((self.nodes[chain[best], 0], self.nodes[chain[best], 1]))
+            corners.append((self.nodes[chain[best]].x, self.nodes[chain[best]].y))
         return np.array(corners)
 
-    def smooth(self, way: cython.double[:, ::1], slacks: cython.double[::1]) -> None:
+    def smooth(self, path: cython.double[:, ::1], slacks: cython.double[::1], traffic: cython.double[::1]) -> None:
         """An elastic band: each inner point moves sideways, to where toll and bending cost least."""
         i: cython.Py_ssize_t
         turn: cython.int
         side: cython.int
-        n: cython.Py_ssize_t = way.shape[0]
+        n: cython.Py_ssize_t = path.shape[0]
         for turn in range(16):
             step: cython.double = 0.03 * 0.82**turn
             for i in range(1, n - 1):
-                dx, dy = way[i + 1, 0] - way[i - 1, 0], way[i + 1, 1] - way[i - 1, 1]
+                dx, dy = path[i + 1, 0] - path[i - 1, 0], path[i + 1, 1] - path[i - 1, 1]
                 length: cython.double = sqrt(dx * dx + dy * dy) + 1e-9
                 dx, dy = dx / length, dy / length
-                x, y = (way[i + 1, 0] + way[i - 1, 0]) / 2, (way[i + 1, 1] + way[i - 1, 1]) / 2
-                off: cython.double = (way[i, 1] - y) * dx - (way[i, 0] - x) * dy
+                x, y = (path[i + 1, 0] + path[i - 1, 0]) / 2, (path[i + 1, 1] + path[i - 1, 1]) / 2
+                off: cython.double = (path[i, 1] - y) * dx - (path[i, 0] - x) * dy
                 least: cython.double = 1e18
                 for side in range(4):
                     aside: cython.double = off + (side - 1) * step if side < 3 else 0.0
                     slack: cython.double = self.slack(x - aside * dy, y + aside * dx)
-                    cost: cython.double = self._toll(slack) + 1500 * aside * aside + 300 * max(0.015 - slack, 0.0)
+                    cost: cython.double = self._inflation(slack) + 1500 * aside * aside + 300 * max(0.015 - slack, 0.0)
                     if cost < least:
-                        least, way[i, 0], way[i, 1] = cost, x - aside * dy, y + aside * dx
+                        least, path[i, 0], path[i, 1] = cost, x - aside * dy, y + aside * dx
         for i in range(n):
-            slacks[i] = self.slack(way[i, 0], way[i, 1])
+            slacks[i] = self.slack(path[i, 0], path[i, 1])
+            traffic[i] = self.field.traffic(self.x0 + path[i, 0], self.y0 + path[i, 1])
 
 
 @cython.cfunc

@@ -24,7 +24,7 @@ class LookAround:
         self._at: Floats | None = None  # in the odometry's frame
 
     def give_up(self) -> None:
-        self._at = None
+        self._at, self._stood = None, 0.0
 
     def turn(self, context: Context, path: Floats, heads_for: tuple[float, float], ends_here: bool) -> float | None:
         """How far to turn, if at all. `path` are the places of the local path, on the map."""

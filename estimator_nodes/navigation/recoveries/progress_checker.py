@@ -8,7 +8,7 @@ from estimator_nodes.navigation.settings import BlockedParameters
 from estimator_nodes.safety.velocity import Velocity
 
 _ASK_AGAIN, _REROUTE_AGAIN = 30.0, 5.0  # s, and at least so many
-_TRYING = 0.25  # share of the time that counts as blocked while the robot still moves
+_TRYING = 0.25  # share of the time that counts as blocked while the robot still moves, or gives way
 
 
 class Recovery(Enum):
@@ -38,8 +38,8 @@ class ProgressChecker:
     def count_stuck(self, seconds: float) -> None:
         self.stuck_for += seconds
 
-    def count_blocked(self, seconds: float, command: Velocity) -> None:
-        self.blocked_for += seconds * (_TRYING if is_moving(command) else 1.0)
+    def count_blocked(self, seconds: float, is_trying: bool) -> None:
+        self.blocked_for += seconds * (_TRYING if is_trying else 1.0)
 
     def is_blocked(self, limits: BlockedParameters) -> bool:
         return self.blocked_for > min(limits.excuse_after, limits.reroute_after)

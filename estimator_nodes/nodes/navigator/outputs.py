@@ -99,10 +99,10 @@ class NavigatorOutputs:
             poses = [(*point, leg.heading) for leg in legs for point in (leg.start, leg.end)]
             stamped = [PoseStamped(header=header, pose=messages.pose_message(pose)) for pose in poses]
             self._plan.publish(Path(header=header, poses=stamped))
-        if driver and driver.way and self._open_paths.get_subscription_count():
-            way, movers = driver.way.rows[:, :2], navigator.costmap.tracker.rows(navigator.now)
-            walks = [navigator.map_from_odom.apply(movers[:, :2] + ahead * movers[:, 2:4]) for ahead in (0, 1)]
-            lines = np.vstack([np.hstack([way[:-1], way[1:]]), np.hstack(walks)])
+        if driver and driver.path and self._open_paths.get_subscription_count():
+            path, people = driver.path.rows[:, :2], navigator.costmap.tracker.rows(navigator.now)
+            walks = [navigator.map_from_odom.apply(people[:, :2] + ahead * people[:, 2:4]) for ahead in (0, 1)]
+            lines = np.vstack([np.hstack([path[:-1], path[1:]]), np.hstack(walks)])
             marker = messages.line_marker(header, "open paths", lines, 0.03, (0.9, 0.3, 0.15, 1.0))
             marker.lifetime.sec = 1
             self._open_paths.publish(marker)
