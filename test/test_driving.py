@@ -99,7 +99,8 @@ def test_it_goes_no_faster_than_it_can_stop_within_the_lasers_reach(walking, lea
     values = {"max_speed": 3.0, "acceleration": 1.5, "hidden_person_speed": walking}
     loop = loop_in(corridor(1), Pose(1.5, 0, 0), values, laser=Laser(reach=2.0))
     speed = run_for(loop, 4, Pose(13, 0, 0))[:, 3].max()
-    assert speed > least and 0.35 * speed + (speed**2 - 0.2**2) / 2 + walking * (0.35 + speed - 0.2) < 2.0 - 0.1
+    creep = loop.navigator.parameters.creep_speed * bool(walking)
+    assert speed > least and 0.35 * speed + (speed**2 - creep**2) / 2 + walking * (0.35 + speed - creep) < 2.0 - 0.1
 
 
 @pytest.mark.parametrize("blind_speed", [0.3, 0.0])

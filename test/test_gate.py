@@ -13,6 +13,7 @@ from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.perception.points import sensor_number
 from estimator_nodes.safety.footprint import footprint_of
 from estimator_nodes.safety.reasons import Cause, Reason
+from estimator_nodes.safety.settings import GateParameters
 from estimator_nodes.safety.velocity import STOP, Velocity
 from estimator_nodes.simulation.scenes import WIDE_LASER, walled
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser
@@ -20,6 +21,7 @@ from estimator_nodes.simulation.world import Box
 
 from support.bench import Bench
 
+CREEP = GateParameters().creep_speed
 AHEAD, BACK = Velocity(9.0), Velocity(-9.0)
 OBLONG = "[[0.35, 0.2], [0.35, -0.2], [-0.3, -0.2], [-0.3, 0.2]]"
 REAR = Laser(mount=Transform.from_pose(Pose(-0.15, 0, math.pi), 0.3), frame="rear")
@@ -211,7 +213,7 @@ def test_a_covered_part_of_the_view_is_not_free_space():
     )
     bench.robot.world.boxes = [Box(5.5, -0.3, 6, 0.3)]
     x, _, _, speed, gap = bench.drive(AHEAD, 25).T
-    assert gap.min() > 0 and speed[20:].max() <= 0.2 + 1e-9 and x[-1] < 5.25
+    assert gap.min() > 0 and speed[20:].max() <= CREEP + 1e-9 and x[-1] < 5.25
 
 
 @pytest.mark.parametrize("walking", [0.0, 0.8, 1.6])
@@ -219,9 +221,9 @@ def test_someone_who_waits_round_a_corner_cannot_reach_it_at_more_than_a_creep(w
     """They stand at the mouth of the side passage. Once the robot's front is abreast of it, the laser sees in."""
     world = walled(Box(0, -1, 10, 4), Box(0, 1, 5, 4), Box(6.2, 1, 10, 4))
     x, y, _, speed, _ = Bench(world, Pose(1, 0, 0), hidden_person_speed=walking).drive(AHEAD, 10).T
-    seconds = 0.1 + np.maximum(speed - 0.2, 0) / 1.0  # the base's delay, and the braking that its parameters promise
+    seconds = 0.1 + np.maximum(speed - CREEP, 0) / 1.0  # the base's delay, and the braking that its parameters promise
     apart = np.hypot(5.2 - x - speed * seconds, 1.1 - y) - 0.25
-    exposed = (x < 4.8) & (speed > 0.2)
+    exposed = (x < 4.8) & (speed > CREEP + 1e-9)
     assert x[-1] > 5.5 and speed[x < 3].max() == pytest.approx(0.75)
     assert np.all(walking * seconds[exposed] < apart[exposed])
     assert (speed[(x > 4) & (x < 5)].min() < 0.6) == (walking > 1)

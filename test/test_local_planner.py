@@ -37,6 +37,10 @@ def controller_among(points, pad=0.0, base=BASE, moving=STOP):
     return controller
 
 
+def path_through(field):
+    return next(filter(None, plan_path((0, 0), STRETCH, True, field, 2.0, GateParameters())))
+
+
 def line(start, end):
     return np.linspace(start, end, 2 + int(math.dist(start, end) / 0.02))
 
@@ -68,7 +72,7 @@ def test_the_path_runs_beside_a_footpath_and_swings_wide_of_a_blind_corner():
     walls = np.concatenate([line((-3, -1.3), (8, -1.3)), line((-3, 1.3), (8, 1.3))])
 
     def offset(**layers):
-        rows = plan_path((0, 0), STRETCH, True, field_of(walls, 0.1, **layers), 2.0, GateParameters()).rows
+        rows = path_through(field_of(walls, 0.1, **layers)).rows
         return np.interp(2.5, *rows[:, :2].T)
 
     assert abs(offset()) < 0.02
@@ -110,7 +114,7 @@ def test_a_path_is_found_where_a_flood_gets_through_and_keeps_its_distance(seed)
         parts = ndimage.label(slacks > least, np.ones((3, 3)))[0]
         return parts[0, 75] == parts[-1, 75]
 
-    path = plan_path((0, 0), STRETCH, True, field_of(points, 0.1), 2.0, GateParameters())
+    path = path_through(field_of(points, 0.1))
     assert floods(0.03) <= (path.barred_at is None) <= floods(-0.015)
     assert tree.query(path.rows[:, :2])[0].min() > 0.34
     speeds, steps = path.rows[:, SPEED], np.hypot(*np.diff(path.rows[:, :2], axis=0).T)

@@ -37,7 +37,7 @@ _CONCERN, _MAX_PEOPLE = 1.2, 8  # m of gap, and how many of those who may come t
 
 
 class Controller:
-    """Call `begin` at each step, and then one of the others. Everything is on the map."""
+    """Call `predict` and `begin` at each step, and then one of the others. Everything is on the map."""
 
     field: CostField
 
@@ -84,7 +84,9 @@ class Controller:
         best = int(np.argmin(costs))
 
         gain = rollouts.to_go_now - rollouts.to_go[1 : 1 + len(plans.PLAIN), -1].min()
-        self.stalled, self.gives_way = bool(gain < min(_STALLED, path.cost / 4)), bool(risks[1] > _AT_RISK)
+        has_come_up = path.barred_at is not None and path.cost < 2 * _STALLED
+        self.stalled = bool(gain < min(_STALLED, path.cost / 4)) and not has_come_up
+        self.gives_way = bool(risks[1] > _AT_RISK)
         self._plan = candidates[best]
         return self.admissible(Velocity(*rollouts.commands[best].tolist()))
 

@@ -14,7 +14,8 @@ from estimator_nodes.navigation.costmap import obstacle_layer, voxel_layer
 from estimator_nodes.navigation.costmap.corridor_layer import ASIDE, CorridorLayer
 from estimator_nodes.navigation.costmap.cost_field import cost_field
 from estimator_nodes.navigation.motion import CREEP, safe_speed
-from estimator_nodes.navigation.planners.local_planner import SPACING, LocalPath, plan_path
+from estimator_nodes.navigation.planners.local_planner import LocalPath
+from estimator_nodes.navigation.planners.replanner import Replanner
 from estimator_nodes.navigation.planners.route import Point, Route
 from estimator_nodes.navigation.recoveries.back_up import reversible_places
 from estimator_nodes.navigation.recoveries.look_around import LookAround
@@ -23,8 +24,7 @@ from estimator_nodes.navigation.uncertainty import PoseError, lack_of_room
 from estimator_nodes.safety.velocity import STOP, Velocity
 from estimator_nodes.tracking.prediction import BODY
 
-_AHEAD, _SEARCH_PERIOD = 8.0, 0.3  # m of the route that are searched, and s between searches
-_STUCK, _DEAD_END_LASTS = 1.5, 30.0  # s
+_AHEAD = 8.0  # m of the route that are searched
 _WARY = 2.5  # s of its speed that the robot keeps from someone who stands
 _CLOSING, _BEHIND = 0.75, 0.8  # m, and rad: it does not turn round for an end that is near enough
 _ARRIVED, _NEAR_ENOUGH, _ALIGNED = 0.02, 0.06, math.radians(1.5)
@@ -41,15 +41,16 @@ class RouteFollower:
         self._waited = 0.0  # s lost to giving way, less those driven since
         self.arrived = self._in_place = self.cannot_turn = False
         self.no_room = ""  # why the pose is too uncertain to drive on, while it is
-        self.path: LocalPath | None = None
         self._stopping = base.max_speed * (base.reaction_time + base.max_speed / base.deceleration) + base.shape.radius
         self._ahead = max(_AHEAD, self._stopping)
-        self._parameters = dataclasses.replace(context.parameters, base=base)
+        parameters = dataclasses.replace(context.parameters, base=base)
         self._corridor = CorridorLayer(route, context.costmap.static, base, self._ahead)
-        self._controller = Controller(self._parameters)
-        self._look_around, self._searched_at, self._stalled_for = LookAround(), -math.inf, 0.0
-        self._make_room = MakeRoom()
-        self._dead_ends: list[tuple[float, float, float]] = []
+        self._replanner, self._controller = Replanner(route, self._ahead, parameters), Controller(parameters)
+        self._look_around, self._make_room = LookAround(), MakeRoom()
+
+    @property
+    def path(self) -> LocalPath | None:
+        return self._replanner.path
 
     @property
     def is_astray(self) -> bool:
@@ -70,76 +71,59 @@ class RouteFollower:
         return barred or self.route.at(self.progress + self._base.shape.radius + 0.5)
 
     def step(self, context: Context) -> Velocity:
-        pose = context.map_from_odom @ context.odom_from_base
-        here, end, controller = (pose.x, pose.y), self.route.legs[-1].end, self._controller
-        before = self.progress
-        self.progress, self.off_route = self.route.project(here, self.progress, 1.0 + self.off_route)
-        lost = context.seconds * controller.gives_way - abs(self.progress - before) / context.top_speed
-        self._waited = max(self._waited + lost, 0.0)
-        to_end = math.dist(here, end)
-        if self.route.length - self.progress < 3 and to_end < _CLOSING / 2:  # the route leads back here
-            self.progress = max(self.progress, self.route.length - to_end)
-        behind = abs(wrap(math.atan2(end[1] - pose.y, end[0] - pose.x) - pose.yaw)) > _BEHIND
-        near = _NEAR_ENOUGH if self._in_place or behind or controller.stalled else _ARRIVED
-        near += _OVERSHOOT[0] * context.dead_band.x
-        self._in_place = self.route.length - self.progress < _CLOSING and to_end < near
-        if due := abs(context.now - self._searched_at) > _SEARCH_PERIOD - 0.01:
-            self._searched_at, self._limits = context.now, self._corridor.points(self.progress, context.pose_error)
-        else:
-            self._corridor.prepare(self.progress)
-        self._begin(context, pose, due or self.path is None)
-        self._make_room.update(context, self.route, self.progress, controller.field)
+        pose, controller, replanner = context.pose, self._controller, self._replanner
+        to_end = self._note_progress(context)
+        searches = replanner.is_due(context.now)
+        self._update_field(context, searches)
         if self._in_place:
-            self.no_room, self.path = "", None
+            self.no_room = ""
+            replanner.forget()
             return self._face_the_goal(pose, context)
-        self.no_room = lack_of_room(
-            self.route, self.progress, self._stopping, self._base.shape.half_width, context.pose_error
-        )
+        half_width = self._base.shape.half_width
+        self.no_room = lack_of_room(self.route, self.progress, self._stopping, half_width, context.pose_error)
         if self.no_room:
             return controller.admissible(STOP)
-        if due or self.path is None:
-            self.path = self._search(context.now)
-        if self.path.barred_at and self._corridor.takes_room and not context.command.speed:
-            self.no_room = self._doubt(self.path.barred_at, context.pose_error)
-        if (turning := self._look(context, pose, self.path, to_end)) is not None:
+
+        self._make_room.update(context, self.route, self.progress, controller.field)
+        if searches:
+            replanner.begin(context.now, controller.pose[:2], self.progress, controller.field, self._make_room.place)
+        path = replanner.advance(context.now)
+        if path.barred_at and self._corridor.takes_room and not context.command.speed:
+            self.no_room = self._doubt(path.barred_at, context.pose_error)
+        if (turning := self._look(context, pose, path, to_end)) is not None:
             return turning
-        trail = reversible_places(
-            context.costmap, context.map_from_odom, context.odom_from_base, self._base.shape.radius
-        )
-        velocity = controller.follow(self.path, self._speed_limit(context), trail, self._waited, due)
-        self._note_dead_end(context, self.path)
+
+        radius = self._base.shape.radius
+        trail = reversible_places(context.costmap, context.map_from_odom, context.odom_from_base, radius)
+        velocity = controller.follow(path, self._speed_limit(context), trail, self._waited, searches)
+        is_stuck = controller.stalled and not controller.gives_way and context.command.speed < 0.03
+        replanner.note_stall(context.now, context.seconds, is_stuck)
         return velocity
 
-    def _begin(self, context: Context, pose: Pose, searches: bool) -> None:
-        predicted = self._controller.predict(pose, context.command, context.seconds)
+    def _note_progress(self, context: Context) -> float:
+        """Returns the distance to the route's end."""
+        (x, y, yaw), end, before = context.pose, self.route.legs[-1].end, self.progress
+        self.progress, self.off_route = self.route.project((x, y), self.progress, 1.0 + self.off_route)
+        lost = context.seconds * self._controller.gives_way - abs(self.progress - before) / self._base.max_speed
+        self._waited, to_end = max(self._waited + lost, 0.0), math.dist((x, y), end)
+        if self.route.length - self.progress < 3 and to_end < _CLOSING / 2:  # the route leads back here
+            self.progress = max(self.progress, self.route.length - to_end)
+        behind = abs(wrap(math.atan2(end[1] - y, end[0] - x) - yaw)) > _BEHIND
+        near = _NEAR_ENOUGH if self._in_place or behind or self._controller.stalled else _ARRIVED
+        near += _OVERSHOOT[0] * context.dead_band.x
+        self._in_place = self.route.length - self.progress < _CLOSING and to_end < near
+        return to_end
+
+    def _update_field(self, context: Context, searches: bool) -> None:
+        if searches:
+            self._limits = self._corridor.points(self.progress, context.pose_error)
+        elif not self._replanner.is_searching:
+            self._corridor.prepare(self.progress)
+        predicted = self._controller.predict(context.pose, context.command, context.seconds)
         heading = self.route.legs[self.route.index_at(self.progress + 1)].heading
-        reach = self._ahead + ASIDE * searches
         layers = (context.costmap, self._limits, context.blind_corners, context.map_from_odom)
-        field = cost_field(*layers, predicted, heading, self._base, reach)
+        field = cost_field(*layers, predicted, heading, self._base, self._ahead + ASIDE * searches)
         self._controller.begin(field, context.costmap.people.transformed(context.map_from_odom))
-
-    def _search(self, now: float) -> LocalPath:
-        route, last = self.route, min(self.progress + self._ahead, self.route.length)
-        stretch = route.points(np.linspace(self.progress, last, 2 + int((last - self.progress) / SPACING)))
-        aside = min(ASIDE, max(leg.width / 2 for _, leg in route.between(self.progress, last)))
-        self._dead_ends = [one for one in self._dead_ends if abs(now - one[2]) < _DEAD_END_LASTS]
-        dead_ends = np.array(self._dead_ends).reshape(-1, 3)[:, :2]
-        start, field, ends = self._controller.pose[:2], self._controller.field, last == route.length
-        if place := self._make_room.place:
-            stretch, ends = np.linspace(start, place, 2 + int(math.dist(start, place) / SPACING)), True
-        path = plan_path(start, stretch, ends, field, aside, self._parameters, self.path, dead_ends)
-        if path.gave_up:  # noise opens and closes a gap that only just fits, and the robot would turn to and fro
-            self._dead_ends.append((*path.gave_up, now))
-        return path
-
-    def _note_dead_end(self, context: Context, path: LocalPath) -> None:
-        """The search knows the shape only by its width. Where the whole shape gets stuck, it tries another path."""
-        stalled = self._controller.stalled and not self._controller.gives_way and context.command.speed < 0.03
-        self._stalled_for = (self._stalled_for + context.seconds) * stalled
-        if self._stalled_for > _STUCK:
-            x, y = path.rows[min(4, len(path.rows) - 1), :2].tolist()
-            self._stalled_for = 0.0
-            self._dead_ends.append((x, y, context.now))
 
     def _doubt(self, barred: Point, error: PoseError) -> str:
         limits = self._limits

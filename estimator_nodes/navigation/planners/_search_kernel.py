@@ -29,6 +29,11 @@ class Search:
     parents: cython.int[::1]
     storage: cython.double[:, ::1]
     nodes: cython.pointer(Node)
+    targets: cython.double[:, ::1]
+    costs: cython.double[::1]  # with `cells`, a heap of so many entries as `size`
+    cells: cython.int[::1]
+    size: cython.int
+    done: cython.uchar[::1]
     columns: cython.int
     rows: cython.int
     x0: cython.double
@@ -110,28 +115,33 @@ class Search:
                 for c in range(max(at % self.columns - cells, 0), min(at % self.columns + cells + 1, self.columns)):
                     self.nodes[r * self.columns + c].bias = factor
 
-    def run(self, x: cython.double, y: cython.double, targets: cython.double[:, ::1]) -> tuple[int, object]:
-        """A* to the last target. Failing that, to the last that can be reached: returns its index, and the corners."""
-        costs: cython.double[::1] = np.empty(8 * self.storage.shape[0] + 1)
-        cells: cython.int[::1] = np.empty(costs.shape[0], np.intc)
-        done: cython.uchar[::1] = np.zeros(self.storage.shape[0], np.uint8)
-        index: cython.Py_ssize_t = targets.shape[0] - 1
-        goal_x, goal_y = targets[index, 0], targets[index, 1]
-        goal: cython.int = self._node(goal_x, goal_y)
+    def begin(self, x: cython.double, y: cython.double, targets: cython.double[:, ::1]) -> None:
+        """A* from that place to the last target."""
+        self.costs = np.empty(8 * self.storage.shape[0] + 1)
+        self.cells, self.done = np.empty(self.costs.shape[0], np.intc), np.zeros(self.storage.shape[0], np.uint8)
         at: cython.int = self._node(x, y)
-        size: cython.int = 1
+        self.start_x, self.start_y, self.targets = x, y, targets
+        self.nodes[at] = Node(x, y, self.slack(x, y), 1, 0, self.nodes[at].bias)
+        self.costs[0], self.cells[0], self.size = 0, at, 1
+
+    def expand(self, budget: cython.int) -> bool:
+        """At most so many nodes. Returns whether the search has ended."""
+        costs: cython.double[::1] = self.costs
+        cells: cython.int[::1] = self.cells
+        done: cython.uchar[::1] = self.done
+        goal_x, goal_y = self.targets[self.targets.shape[0] - 1, 0], self.targets[self.targets.shape[0] - 1, 1]
+        goal: cython.int = self._node(goal_x, goal_y)
+        size: cython.int = self.size
+        at: cython.int
         r: cython.int
         c: cython.int
-        self.start_x, self.start_y = x, y
-        self.nodes[at].x, self.nodes[at].y, self.nodes[at].slack = x, y, self.slack(x, y)
-        self.nodes[at].toll, self.nodes[at].cost, costs[0], cells[0] = 1, 0, 0, at
-        while size and not done[goal]:
+        while size and budget and not done[goal]:
             at = cells[0]
             size -= 1
             _sink(cython.address(costs[0]), cython.address(cells[0]), size)
             if done[at]:
                 continue
-            done[at] = 1
+            done[at], budget = 1, budget - 1
             for r in range(-1, 2):
                 for c in range(-1, 2):
                     to: cython.int = at + r * self.columns + c
@@ -153,7 +163,14 @@ class Search:
                     cost += 1.1 * sqrt((x - goal_x) ** 2 + (y - goal_y) ** 2)
                     _rise(cython.address(costs[0]), cython.address(cells[0]), size, cost, to)
                     size += 1
-        while index >= 0 and not done[self._node(targets[index, 0], targets[index, 1])]:
+        self.size = size
+        return not size or bool(done[goal])
+
+    def result(self) -> tuple[int, object]:
+        """The index of the last target that can be reached, and the corners of the path to it."""
+        targets: cython.double[:, ::1] = self.targets
+        index: cython.Py_ssize_t = targets.shape[0] - 1
+        while index >= 0 and not self.done[self._node(targets[index, 0], targets[index, 1])]:
             index -= 1
         at = self._node(targets[index, 0], targets[index, 1]) if index >= 0 else self._node(self.start_x, self.start_y)
         chain = []

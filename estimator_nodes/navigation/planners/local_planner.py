@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ SPACING = 0.1  # m between waypoints, and between the nodes of the search
 FOOTPATH_TOLL = 3.0  # s that each second on a footpath costs besides
 _HYSTERESIS, _DEAD_END = 0.85, 8.0  # factors on the toll along the last path, and where the robot got stuck
 _STEPPING_OUT = 0.4  # m of a hidden person's reach that the last of the braking takes, which is harmless
+_NODES = 1200  # that are expanded in one control step
 _STAND_OFF = 0.4  # m before what bars the path
 _NEAR_END, _TIGHT, _ELSEWHERE = 0.15, 0.03, 0.6  # m
 
@@ -48,11 +50,11 @@ def plan_path(
     parameters: GateParameters,
     last: LocalPath | None = None,
     dead_ends: Floats | None = None,
-) -> LocalPath:
+) -> Iterator[LocalPath | None]:
     """To the end of a stretch of the route, given as close points, or as far along it as the robot can get.
 
     `ends` says that the robot is to stop there. The search goes up to `aside` from the stretch. What has not been
-    seen counts as free.
+    seen counts as free. It yields None after each share of the work that fits into a control step, and then the path.
     """
     low = np.floor((np.minimum(stretch.min(axis=0), start) - aside) / SPACING) * SPACING
     size = np.maximum(stretch.max(axis=0), start) + aside - low
@@ -71,7 +73,11 @@ def plan_path(
     wanted = len(targets) - 1
     if not ends:  # something may stand on the stretch's end
         wanted = next((k for k in range(wanted, len(targets) // 2, -1) if search.slack(*targets[k]) > 0.1), wanted)
-    reached, found = search.run(start[0] - low[0], start[1] - low[1], targets[: wanted + 1])
+    search.begin(start[0] - low[0], start[1] - low[1], targets[: wanted + 1])
+    while not search.expand(_NODES):
+        yield None
+    yield None
+    reached, found = search.result()
     corners = np.asarray(found)
     arrives = reached == wanted or (ends and math.dist(corners[-1], targets[-1]) < _NEAR_END)
     if arrives:
@@ -88,8 +94,8 @@ def plan_path(
     if last is not None and arrives:
         x, y = min((last.rows[1:, :2] - low).tolist(), key=lambda place: search.slack(*place))
         if search.slack(x, y) < _TIGHT and np.hypot(*(places - (x, y)).T).min() > _ELSEWHERE:
-            return path._replace(gave_up=(x + low[0], y + low[1]))
-    return path
+            path = path._replace(gave_up=(x + low[0], y + low[1]))
+    yield path
 
 
 def _timed(places: Floats, slacks: Floats, traffic: Floats, stops: bool, base: BaseParameters) -> Floats:
