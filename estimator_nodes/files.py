@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import gc
 import json
 import math
 import os
@@ -74,11 +75,16 @@ def read_yaml(path: Path, strict: bool = True, names: bool = False) -> dict[Any,
     """
     text = read_text(path)
     text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
+    collects = gc.isenabled()
+    gc.disable()  # it would go through all that has been built again and again, and find nothing
     try:
         _check_events(path, text, strict)
         content = yaml.load(text, Loader=_NamesLoader if names else _LOADER)
     except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:  # a wrong tag raises the last two
         raise EstimatorError(f"{path}: is not valid YAML: {' '.join(str(error).split())}") from None
+    finally:
+        if collects:
+            gc.enable()
     if not isinstance(content, dict):
         raise EstimatorError(f"{path}: holds no `key: value` lines. Check that this is the right file.")
     return content

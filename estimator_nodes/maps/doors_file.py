@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +87,7 @@ def save_doors(doors: Sequence[Door], path: Path, comment: str = "") -> None:
     write_atomically(path, text)
 
 
-def check_name(key: str, name: object, taken: list[str]) -> str:
+def check_name(key: str, name: object, taken: Container[str]) -> str:
     if isinstance(name, bool) or not isinstance(name, str | int | float) or not _NAME.fullmatch(str(name)):
         raise EstimatorError(f"{key} must be letters, digits, _, . and -, and is {str(name)[:40]!r}.")
     if str(name) in taken:
@@ -102,11 +102,11 @@ def _parse(content: dict[str, Any]) -> tuple[list[Door], dict[str, DoorModel]]:
     if not isinstance(content["models"], dict) or not isinstance(listed, list):
         raise EstimatorError("models must map names to models, and doors must be a list.")
     models = {str(name): _model(f"models.{name}", model) for name, model in content["models"].items()}
-    doors: list[Door] = []
+    doors: dict[str, Door] = {}
     for number, entry in enumerate(listed):
         key = f"doors[{number}]"
         keys.check_keys(key, entry, ("name", "model", "hinge"), ("mirrored",))
-        name = check_name(f"{key}.name", entry["name"], [door.name for door in doors])
+        name = check_name(f"{key}.name", entry["name"], doors)
         if str(entry["model"]) not in models:
             raise EstimatorError(
                 f"{key}.model: {str(entry['model'])[:40]} is not under models. Use {' or '.join(models)}."
@@ -114,8 +114,8 @@ def _parse(content: dict[str, Any]) -> tuple[list[Door], dict[str, DoorModel]]:
         hinge = Pose(*_numbers(f"{key}.hinge", entry["hinge"], 3, 1e8))
         keys.check_radians(f"{key}.hinge", hinge.yaw)
         mirrored = keys.flag(f"{key}.mirrored", entry.get("mirrored", False))
-        doors.append(Door(name, models[str(entry["model"])], hinge, mirrored))
-    return doors, models
+        doors[name] = Door(name, models[str(entry["model"])], hinge, mirrored)
+    return list(doors.values()), models
 
 
 def _model(key: str, entry: Any) -> DoorModel:

@@ -100,7 +100,7 @@ def _parse(content: dict[str, Any], folder: Path) -> Graph:
 def _edge(key: str, entry: Any, index: dict[str, int], defaults: dict[str, Any]) -> Edge:
     keys.check_keys(key, entry, ("from", "to"), ("width", "speed", "one_way", "door", "elevator"))
     start, end = (_text(f"{key}.{name}", entry[name]) for name in ("from", "to"))
-    for name in {start, end} - index.keys():
+    for name in (name for name in (start, end) if name not in index):
         raise EstimatorError(f"{key}: {name[:40]} is not under vertices.")
     width = keys.positive(f"{key}.width", entry.get("width", defaults.get("width", DEFAULT_WIDTH)), 50, "metres")
     given = entry.get("speed", defaults.get("speed"))

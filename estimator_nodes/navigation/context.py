@@ -57,6 +57,7 @@ class Context(NamedTuple):
 
 class Phase(str, Enum):
     IDLE = "idle"
+    PREPARING = "preparing"
     DRIVING = "driving"
     STOPPED = "stopped"
     BLOCKED = "blocked"

@@ -5,7 +5,6 @@ from __future__ import annotations
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
-from estimator_nodes.maps.derive_graph import derive_graph
 from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.navigation.context import ClearCostmap, Context, Decision, Notice, Phase, alert
@@ -20,6 +19,7 @@ from estimator_nodes.navigation.planners.any_angle_planner import AnyAnglePlanne
 from estimator_nodes.navigation.planners.graph_planner import GraphPlanner, Unreachable
 from estimator_nodes.navigation.planners.route import Leg
 from estimator_nodes.navigation.settings import NavigatorParameters
+from estimator_nodes.navigation.site import derived_floor
 from estimator_nodes.navigation.uncertainty import PoseError
 from estimator_nodes.perception.beams import Beams
 from estimator_nodes.safety.gate import Gate
@@ -29,11 +29,6 @@ from estimator_nodes.safety.velocity import STOP, Velocity
 from estimator_nodes.safety.watchdog import Watchdog
 
 __all__ = ["Navigator", "Notice", "Phase", "derived_floor"]
-
-
-def derived_floor(static: StaticLayer, parameters: NavigatorParameters) -> dict[str, Graph]:
-    """The floors of a building that has no written graph."""
-    return {"": derive_graph(static.masked(), parameters.base.min_width, every_part=True)}
 
 
 class Navigator:
@@ -151,6 +146,11 @@ class Navigator:
         if phase is Phase.FAILED and self.goal:
             self.alert(f"The goal {self.goal} has failed", text)
         self._decision, self._mission, self.wanted_floor = Decision(phase, text), None, None
+
+    def say_preparing(self, what: str) -> None:
+        """While there is no goal, the state says what it gets ready. An empty text ends that."""
+        if not self.goal and (what or self.phase is Phase.PREPARING):
+            self._decision = Decision(Phase.PREPARING, what) if what else Decision(Phase.IDLE, "no goal")
 
     def alert(self, what: str, why: str) -> None:
         self.notices.append(alert(what, why, self.pose, self.floor))

@@ -26,6 +26,7 @@ class Cause(str, Enum):
     NOT_TRACKING = "not_tracking"
     FLOOR_UNKNOWN = "floor_unknown"
     KEEPOUT_MASK = "keepout_mask"
+    MAP_NOT_READY = "map_not_ready"
     BASE_UNREACHABLE = "base_unreachable"
     ARM_OUT = "arm_out"
     BAD_COMMAND = "bad_command"
@@ -60,6 +61,7 @@ _TEXTS = {
     Cause.NOT_TRACKING: "the localizer is {}. Drive by hand to a distinctive place, or give it a pose.",
     Cause.FLOOR_UNKNOWN: "the floor is not known: {}",
     Cause.KEEPOUT_MASK: "{}",
+    Cause.MAP_NOT_READY: "{}",
     Cause.BASE_UNREACHABLE: "{}",
     Cause.ARM_OUT: "the arm is not stowed: {}",
     Cause.BAD_COMMAND: "a velocity was not finite.",

@@ -12,7 +12,7 @@ from estimator_nodes.safety.settings import BaseParameters
 
 __all__ = ["CostField", "cost_field"]
 
-_NOISE, _OVERHANG = 0.015, 0.07  # m that a laser's noise takes from the clearance, and that a body adds to a leg
+_NOISE, _OVERHANG = 0.03, 0.085  # m that a laser's noise takes from the clearance, and that a body adds to a leg
 _BESIDE = 0.15  # m of slack within which a point shares in the relief that the nearest gets
 _KEEPING_SIDE = 0.12  # m by which a footpath is taken to lie further to the side that the robot does not keep to
 
@@ -34,7 +34,7 @@ def cost_field(
     seen = costmap.obstacles.copy()
     legs = seen[:, 2] > 0
     seen[:, :2] = map_from_odom.apply(seen[:, :2])
-    seen[:, 2] = base.clearance - min(_NOISE, base.clearance / 4) + _OVERHANG * seen[:, 2]
+    seen[:, 2] = base.clearance - min(_NOISE, base.clearance / 3) + _OVERHANG * seen[:, 2]
     points, footpaths = np.concatenate([seen, limits]), costmap.footpaths.copy()
     shift = _KEEPING_SIDE * (1 if base.keep_to == "right" else -1) * np.array([-np.sin(heading), np.cos(heading)])
     footpaths[:, :4] = (map_from_odom.apply(footpaths[:, :4].reshape(-1, 2)) + shift).reshape(-1, 4)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from enum import Enum, auto
 from functools import cached_property
 
@@ -13,7 +12,7 @@ from scipy.spatial import cKDTree
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.derive_graph import border_points, free_space
-from estimator_nodes.maps.grid import OCCUPIED, OccupancyGrid
+from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.legible import legible
 from estimator_nodes.navigation.planners.route import Point
 
@@ -40,7 +39,7 @@ class Border:
     """Points along the edge of where the robot may be."""
 
     def __init__(self, points: Floats) -> None:
-        self.points, self._tree = points, cKDTree(points)
+        self.points, self._tree = points, cKDTree(points, balanced_tree=False, compact_nodes=False)
 
     def near(self, place: Point, reach: float) -> Array:
         return np.array(self._tree.query_ball_point(place, reach, return_sorted=False), np.intp)
@@ -119,18 +118,18 @@ class StaticLayer:
         assert self.grid is not None
         return _at(self.grid, self._free, points) & ~self.is_forbidden(points)
 
-    def masked(self) -> OccupancyGrid:
-        """The map with the zones drawn in, to derive a graph from."""
+    def passable(self) -> Array:
+        """The map's free cells outside the zones."""
         assert self.grid is not None
         if self.keepout is None:
-            return self.grid
-        cells, (rows, columns) = self.grid.cells.copy(), np.nonzero(~self.grid.occupied & self._free)
+            return self._free
+        cells, (rows, columns) = self._free.copy(), np.nonzero(self._free)
         inside = self.is_forbidden(self.grid.to_map(columns, rows))
-        cells[rows[inside], columns[inside]] = OCCUPIED
+        cells[rows[inside], columns[inside]] = False
         columns, rows = np.floor(self.grid.to_cells(self.zones.points)).astype(np.intp).T
         inside = (columns >= 0) & (columns < self.grid.width) & (rows >= 0) & (rows < self.grid.height)
-        cells[rows[inside], columns[inside]] = OCCUPIED
-        return dataclasses.replace(self.grid, cells=cells)
+        cells[rows[inside], columns[inside]] = False
+        return cells
 
     @cached_property
     def border(self) -> Border:

@@ -27,6 +27,7 @@ from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.planners.graph_planner import Unreachable
 from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.pose_listener import PoseListener
+from estimator_nodes.nodes.navigator.maps import Maps
 
 _FEEDBACK_PERIOD, _AWAITS_MAP = 0.2, 10.0  # s
 _ROUNDED = 0.08  # by which the norm of a quaternion that is typed to one decimal may be off
@@ -36,8 +37,9 @@ _FAILED = 9000  # the error code with which Nav2's navigator means "unknown"; th
 class Goals:
     """A new goal pre-empts the last, by whichever way it comes. A refused one leaves the last running."""
 
-    def __init__(self, node: Node, navigator: Navigator, listener: PoseListener) -> None:
-        self._node, self._navigator, self._listener = node, navigator, listener
+    def __init__(self, node: Node, navigator: Navigator, listener: PoseListener, maps: Maps) -> None:
+        self._node, self._navigator, self._listener, self._maps = node, navigator, listener, maps
+        self._held: list[Future] = []  # actions that wait while a map is prepared
         self._early: tuple[Callable[[], Goal], float] | None = None  # a goal that waits for the map, and until when
         self._action: tuple[Any, Future] | None = None
         self._now = self._began = self._fed_at = 0.0
@@ -58,7 +60,9 @@ class Goals:
     def report(self, now: float) -> None:
         """Call this after each step."""
         self._now, navigator = now, self._navigator
-        if self._early and (navigator.floors or time.monotonic() > self._early[1]):
+        while self._held and not self._maps.wait:
+            self._held.pop(0).set_result(None)
+        if self._early and not self._maps.wait and (navigator.floors or time.monotonic() > self._early[1]):
             self._start(self._early[0])
         if self._action is None:
             return
@@ -95,7 +99,7 @@ class Goals:
 
     def _hear(self, make_goal: Callable[[], Goal]) -> None:
         """A topic has no answer that would make its sender try again, and at start-up the map may be just behind."""
-        if self._navigator.floors:
+        if self._navigator.floors and not self._maps.wait:
             self._start(make_goal)
         else:
             self._early = (make_goal, time.monotonic() + _AWAITS_MAP)
@@ -125,6 +129,9 @@ class Goals:
         return response
 
     async def _execute(self, handle: Any) -> Any:
+        if self._maps.wait:
+            self._held.append(ready := Future(executor=self._node.executor))
+            await ready
         if not (problem := self._start(partial(self._at, handle.request.pose))):
             self._action, self._began = (handle, ended := Future(executor=self._node.executor)), self._now
             problem = await ended

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,30 +10,31 @@ from rclpy.node import Node
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform_buffer import frame_name
-from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.graph_file import load_building
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.grid_file import load_grid
-from estimator_nodes.navigation.costmap.static_layer import MaskFit, StaticLayer
-from estimator_nodes.navigation.navigator import Navigator, Phase, derived_floor
+from estimator_nodes.navigation.costmap.static_layer import MaskFit
+from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.settings import NavigatorParameters
+from estimator_nodes.navigation.site import Site, prepare_site
 from estimator_nodes.nodes.common import messages
 
 
 class Maps:
-    """`halt` stops the base before work that takes a while. A map that only grows is prepared on the way.
+    """Maps are prepared on a thread. The robot drives on meanwhile if its map has only grown, and else stands.
 
     The two problems say why the last grid was refused, and `doubt` why a mask may not do what it should.
     """
 
-    def __init__(self, node: Node, navigator: Navigator, halt: Callable[[], None]) -> None:
-        self._navigator, self._halt = navigator, halt
+    def __init__(self, node: Node, navigator: Navigator) -> None:
+        self._navigator, self._must_wait = navigator, False
         self._grid: OccupancyGrid | None = None
         self._from_files: dict[str, OccupancyGrid] = {}  # masks by floor
         self._from_topic: dict[str, OccupancyGrid] = {}
         self.map_problem = self._unreadable_mask = ""
         self._worker = ThreadPoolExecutor(1, "map")
-        self._preparing: tuple[OccupancyGrid, Future[tuple[dict[str, Graph], StaticLayer]]] | None = None
+        self._preparing: Future[Site] | None = None
+        self._is_outdated = False  # what is being prepared
         for qos in messages.ANY_MAP:
             node.create_subscription(GridMessage, "map", self._on_map, qos)
             node.create_subscription(GridMessage, "keepout_filter_mask", self._on_mask, qos)
@@ -53,13 +53,23 @@ class Maps:
     def close(self) -> None:
         self._worker.shutdown(wait=False, cancel_futures=True)
 
+    @property
+    def wait(self) -> str:
+        """Why the robot must stand for now, if it must."""
+        if not self._must_wait:
+            return ""
+        size = f" of {self._grid.width} by {self._grid.height} cells" if self._grid else ""
+        return f"getting the map{size} ready, with its keep-out zones."
+
     def follow(self) -> None:
         """Call this often. Of the maps that come while one is being prepared, the last is next."""
-        if self._preparing and self._preparing[1].done():
-            (grid, work), self._preparing = self._preparing, None
-            self._take(work.result)
-            if grid is not self._grid and self._navigator.floors:
-                self._prepare_meanwhile()
+        if self._preparing and self._preparing.done():
+            work, self._preparing = self._preparing, None
+            self._must_wait = False
+            self._take(work)
+            if self._is_outdated:
+                self._prepare()
+        self._navigator.say_preparing(self.wait)
 
     def configure(self, parameters: NavigatorParameters) -> None:
         """Raises EstimatorError, and then changes nothing."""
@@ -71,8 +81,8 @@ class Maps:
         from_files = {floor: load_grid(path) for floor, path in paths.items()}
         keepouts = self._from_topic | from_files
         if not floors and self._grid is not None:
-            floors = derived_floor(StaticLayer(self._grid, keepouts.get("")), parameters)
-        self._from_files, navigator.keepouts, self._preparing = from_files, keepouts, None
+            floors = prepare_site(self._grid, keepouts.get(""), None, parameters).floors
+        self._from_files, navigator.keepouts, self._preparing, self._must_wait = from_files, keepouts, None, False
         navigator.configure(floors, parameters, self._grid)
 
     def _on_map(self, message: GridMessage) -> None:
@@ -86,9 +96,9 @@ class Maps:
         if self._grid is not None and grid.equals(self._grid):
             return
         self._grid = grid
-        if len(navigator.floors) == 1 and navigator.costmap.static.is_kept_by(grid):
-            if not self._preparing:
-                self._prepare_meanwhile()
+        is_first = self._must_wait and not navigator.floors  # so that a mapper's stream cannot keep it from ending
+        if is_first or (len(navigator.floors) == 1 and navigator.costmap.static.is_kept_by(grid)):
+            self._prepare()
             return
         if navigator.goal and not navigator.parameters.graph_file:
             navigator.end(Phase.FAILED, "the map was replaced by one of another place. Send the goal again.")
@@ -111,30 +121,23 @@ class Maps:
             self._renew()
 
     def _renew(self) -> None:
-        self._halt()
-        self._preparing = None
         if self._grid is not None or self._navigator.parameters.graph_file:
-            self._take(self._work())
+            if self._preparing:
+                self._preparing.cancel()
+            self._must_wait, self._preparing = True, None
+            self._prepare()
 
-    def _prepare_meanwhile(self) -> None:
-        assert self._grid is not None
-        self._preparing = (self._grid, self._worker.submit(self._work()))
+    def _prepare(self) -> None:
+        navigator, self._is_outdated = self._navigator, self._preparing is not None
+        if not self._is_outdated:
+            written = navigator.floors if navigator.parameters.graph_file else None
+            keepout = navigator.keepouts.get(navigator.floor)
+            self._preparing = self._worker.submit(prepare_site, self._grid, keepout, written, navigator.parameters)
 
-    def _work(self) -> Callable[[], tuple[dict[str, Graph], StaticLayer]]:
-        """It reads nothing that may change while it runs."""
-        navigator, grid = self._navigator, self._grid
-        floors, parameters, keepout = navigator.floors, navigator.parameters, navigator.keepouts.get(navigator.floor)
-
-        def work() -> tuple[dict[str, Graph], StaticLayer]:
-            static = StaticLayer(grid, keepout)
-            return floors if parameters.graph_file else derived_floor(static, parameters), static
-
-        return work
-
-    def _take(self, result: Callable[[], tuple[dict[str, Graph], StaticLayer]]) -> None:
+    def _take(self, work: Future[Site]) -> None:
         navigator = self._navigator
         try:
-            floors, static = result()
+            floors, static = work.result()
             navigator.configure(floors, navigator.parameters, static)
             self.map_problem = ""
         except EstimatorError as error:

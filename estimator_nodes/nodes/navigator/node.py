@@ -49,8 +49,9 @@ class NavigatorNode(Node):
         self._evidence = navigator.gate.evidence
         self._evidence.name_of = self._listener.frame_of
         self._door_velocity, self._door_velocity_at, self._stepped_at = STOP, -math.inf, time.monotonic()
-        self._outputs, self._goals = NavigatorOutputs(self, navigator), Goals(self, navigator, self._listener)
-        self._base, self._maps = BaseLink(self, parameters), Maps(self, navigator, self._halt)
+        self._base, self._maps = BaseLink(self, parameters), Maps(self, navigator)
+        self._outputs = NavigatorOutputs(self, navigator)
+        self._goals = Goals(self, navigator, self._listener, self._maps)
         self._floors = FloorSwitch(self, navigator)
         self._apply(parameters)
         subscribe = self.create_subscription
@@ -145,6 +146,7 @@ class NavigatorNode(Node):
         self._base.check()
         self._maps.follow()
         self._evidence.hold(Cause.KEEPOUT_MASK, self._maps.mask_problem, self._maps.mask_problem)
+        self._evidence.hold(Cause.MAP_NOT_READY, self._maps.wait, self._maps.wait)
         self._evidence.hold(Cause.BASE_UNREACHABLE, self._base.problem, self._base.problem)
         self._base.send(navigator.step(now, self._stepped_at), now)
         self._outputs.publish(now)
@@ -157,6 +159,8 @@ class NavigatorNode(Node):
             filter(None, (self._maps.map_problem, self._maps.mask_problem, self._outputs.mail_problem))
         ):
             return Finding(ERROR, problem)
+        if self._maps.wait:
+            return Finding(WARN, self._maps.wait)
         if not navigator.floors:
             return Finding(
                 WARN, "waiting for a map from which to derive a graph. Start the localizer, or set graph_file."
