@@ -36,6 +36,29 @@ def test_an_ordinary_doorway_is_passed_from_the_side(seed, laser):
     assert result["succeeded"] and result["seconds"] < 25 and result["least_gap_m"] > 0.06
 
 
+@pytest.mark.parametrize(("seed", "laser"), [(3, WIDE_LASER), (4, Laser()), (5, HOKUYO_URG)])
+def test_a_passage_of_just_the_least_width_is_passed(seed, laser):
+    loop = loop_in(two_rooms(0.7), Pose(2.8, 1.2, seed), seed=seed, laser=laser)
+    result = run_errand(loop, Pose(5.3, 2.5, 0), 30)
+    assert loop.navigator.parameters.base.min_width == 0.7 and result["succeeded"] and result["least_gap_m"] > 0.05
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_it_swings_wide_of_a_blind_corner(side):
+    blocks = [Box(x0, min(side, 4 * side), x1, max(side, 4 * side)) for x0, x1 in ((0, 5), (6.2, 10))]
+    world = walled(Box(0, min(-side, 4 * side), 10, max(-side, 4 * side)), *blocks)
+    x, y, _, speed, *_ = run_for(loop_in(world, Pose(1, 0, 0)), 8, Pose(9, 0, 0)).T
+    abreast = np.abs(x - 4.7) < 0.3
+    assert (side * y[abreast]).max() < -0.12 and speed[abreast].min() > 0.6
+
+
+def test_it_goes_back_to_let_someone_out_of_a_passage_that_has_room_for_one():
+    world = walled(Box(0, -2, 10, 2), Box(4, -2, 7, -0.5), Box(4, 0.5, 7, 2), Box(0, 1.4, 0.6, 2))
+    world.people = [Strider(Person((0.8, 0), (6.5, 0), 0.9), 3.0)]
+    result = run_errand(loop_in(world, Pose(3, 1.2, -0.8)), Pose(8.5, 0.8, 0), 90)
+    assert result["succeeded"]
+
+
 @pytest.mark.parametrize(("keep_to", "side"), [("right", -1), ("left", 1)])
 def test_it_gives_way_early_and_on_its_side_to_someone_who_walks_on(keep_to, side):
     loop = loop_in(corridor(1.2, person := Person((13, 0), (-20, 0), 1.2)), Pose(2, 0, 0), {"keep_to": keep_to})

@@ -26,7 +26,7 @@ STRETCH = np.linspace((0, 0), (5, 0), 51)
 
 def field_of(points=(), pad=0.0, base=BASE, footpaths=(), corners=()):
     points = np.column_stack([np.reshape(points, (-1, 2)), np.full(len(points), pad)])
-    rest = (np.array(rows, float).reshape(-1, columns) for rows, columns in ((footpaths, 5), (corners, 2)))
+    rest = (np.array(rows, float).reshape(-1, columns) for rows, columns in ((footpaths, 5), (corners, 3)))
     return CostField(points, (0, 0), 9.0, base.shape, *rest)
 
 
@@ -77,7 +77,7 @@ def test_the_path_runs_beside_a_footpath_and_swings_wide_of_a_blind_corner():
 
     assert abs(offset()) < 0.02
     assert offset(footpaths=[(-5, 0.1, 10, 0.1, 1)]) < -0.5
-    assert offset(corners=[(2.5, -0.8)]) > 0.25
+    assert offset(corners=[(2.5, -0.8, 1)]) > 0.25
 
 
 def test_a_footprint_is_read_as_nav2_writes_it_and_beats_the_radius():

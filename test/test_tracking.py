@@ -1,185 +1,92 @@
-"""The particle filters, through the localizer, on simulated drives."""
+"""The motion filter against a textbook Kalman filter, and what the tracker expects of people."""
 
-import dataclasses
 import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from estimator_nodes.errors import EstimatorError
-from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.localization.cgr.clutter import Clutter
-from estimator_nodes.localization.cgr.filter import Cgr, CgrParameters
-from estimator_nodes.localization.filter import Estimate, Motion, State
-from estimator_nodes.localization.models.matching import GridMatcher
-from estimator_nodes.localization.models.odometry import OdometryModel
-from estimator_nodes.maps.grid import OccupancyGrid
-from estimator_nodes.maps.vector_map import VectorMap
-from estimator_nodes.maps.vectorize import vectorize
-from estimator_nodes.perception.points import Points
-from estimator_nodes.simulation import office
-from estimator_nodes.simulation.drive import follow
-from estimator_nodes.simulation.sensors import HOKUYO_URG, Wheels
-from estimator_nodes.simulation.trial import follow_drive, rms
-from estimator_nodes.simulation.world import Person, World
-
-from support.drives import drive, localizer, tour
-
-MAPS = {"grid": office.grid, "lines": office.walls, "vectorized": lambda: vectorize(office.grid())}
+from estimator_nodes.navigation.controller.critics import PeopleCritic
+from estimator_nodes.navigation.controller.rollouts import LONG_HORIZON, Rollouts
+from estimator_nodes.tracking.motion_filter import Estimate, MotionFilter
+from estimator_nodes.tracking.prediction import People
+from estimator_nodes.tracking.tracker import Observer, Tracker
 
 
-@pytest.fixture(scope="module")
-def steps():
-    return drive()
+@given(st.integers(0, 10_000))
+def test_one_model_is_the_kalman_filter_of_constant_velocity(seed):
+    rng, estimate = np.random.default_rng(seed), Estimate(1 + 2j, 0.5j, 0.01, 0.0, 1.0)
+    state, covariance = np.array([1 + 2j, 0.5j]), np.diag([0.01, 1.0])
+    for dt, noise, variance, x, y in rng.uniform(0.01, 1, (5, 5)).tolist():
+        step = np.array([[1, dt], [0, 1]])
+        state = step @ state
+        covariance = step @ covariance @ step.T + noise * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+        gain = covariance[:, 0] / (covariance[0, 0] + variance)
+        state, covariance = state + gain * (complex(x, y) - state[0]), covariance - np.outer(gain, covariance[0])
+        estimate = estimate.predicted(dt, noise).corrected(complex(x, y), variance)[0]
+    assert estimate == pytest.approx((*state, *covariance[np.triu_indices(2)]))
 
 
-def with_odometry(steps, change):
-    return [
-        (truth, placed._replace(odom_from_base=change(i, placed.odom_from_base)))
-        for i, (truth, placed) in enumerate(steps)
-    ]
+def test_the_covariance_covers_a_steady_walk_and_a_turn_is_followed_within_a_second():
+    rng, squares, misses = np.random.default_rng(0), [], []
+    for _ in range(40):
+        motion, place = MotionFilter(Estimate(0j, 0j, 0.01, 0.0, 1.0)), 0j
+        for tick in range(50):
+            place += 0.1 * (1.2 if tick < 40 else 1.2j)
+            motion.update(0.1, place + complex(*rng.normal(0, 0.08, 2)), 0.08**2)
+            if tick == 39:
+                squares.append(abs(motion.estimate.velocity - 1.2) ** 2 / motion.estimate.velocity_variance)
+        misses.append(abs(motion.estimate.velocity - 1.2j))
+    assert 0.3 < np.mean(squares) < 2.5 and np.median(misses) < 0.35
 
 
-@pytest.mark.parametrize("kind", MAPS)
-@pytest.mark.parametrize(("name", "limit"), [("cgr", 0.015), ("mcl", 0.1)])
-def test_it_follows_the_tour_from_a_rough_start(steps, kind, name, limit):
-    results, errors = follow_drive(localizer(MAPS[kind](), Pose(2.3, 2.2, 0.15), filter=name), steps)
-    assert rms(errors[10:]) < limit
-    assert {result.state for result in results[20:]} == {State.TRACKING}
+def watched(places, hidden=False):
+    """Ten scans a second. A place of None is not seen."""
+    tracker, last = Tracker(), None
+    for tick, place in enumerate(places):
+        observer = Observer(tick / 10, -3j, lambda at: np.full(len(at), not hidden), lambda at: np.zeros(len(at), bool))
+        pieces = np.empty((0, 4)) if place is None else np.array([(place.real, place.imag, 0.3, 1.0)])
+        tracker.update(observer, pieces, np.full(len(pieces), place != last))
+        last = place
+    return tracker, tick / 10
 
 
-def test_a_turned_and_distant_map_changes_nothing(steps):
-    moved, grid = Pose(500_000.0, -4_000_000.0, 2.5), office.grid()
-    subject = localizer(
-        OccupancyGrid(grid.cells, grid.resolution, moved @ grid.origin), moved @ office.START, filter="cgr"
-    )
-    assert rms(follow_drive(subject, [(moved @ truth, placed) for truth, placed in steps])[1]) < 0.015
+WALK = [complex(0.1 * tick) for tick in range(30)]
 
 
-@pytest.mark.parametrize("name", ["cgr", "mcl"])
-def test_the_seed_decides_the_output(steps, name):
-    a, b, c = (follow_drive(localizer(filter=name, random_seed=seed), steps[:40])[1].tolist() for seed in (1, 1, 2))
-    assert a == b != c
+@pytest.mark.parametrize("hidden", [True, False])
+def test_a_walker_is_followed_behind_something_and_not_over_floor_that_is_seen_empty(hidden):
+    tracker, now = watched(WALK + [None] * 30, hidden)
+    assert tracker.people(now).places == pytest.approx([5.9] * hidden, abs=0.25)
+    [(x0, y0, x1, y1, weight)] = tracker.footpaths.rows(now)
+    assert x0 < -2 and x1 > 6 and max(abs(y0), abs(y1)) < 0.15 and weight > 0.95
+    assert not len(tracker.footpaths.rows(now + 200))
 
 
-@pytest.mark.parametrize(("name", "limit"), [("cgr", 0.02), ("mcl", 0.1)])
-def test_an_omnidirectional_base_may_drive_sideways(name, limit):
-    path = [Pose(pose.x, pose.y, 0.01 * i) for i, pose in enumerate(tour())]
-    assert rms(follow_drive(localizer(filter=name, robot_model_type="omnidirectional"), drive(path))[1]) < limit
+def test_someone_who_has_stopped_may_set_off_either_way_and_ever_less_so():
+    (soon, later) = (watched(WALK + WALK[-1:] * ticks) for ticks in (15, 120))
+    people = soon[0].people(soon[1])
+    assert sorted(np.sign(people.velocities.real)) == [-1, 1] and np.abs(people.velocities.imag).max() < 0.05
+    assert later[0].people(later[1]).probabilities.max() < people.probabilities.min() / 4
 
 
-def test_the_odometrys_bias_is_learned(surfaces):
-    model, subject = OdometryModel(), localizer()
-    cgr = Cgr(
-        GridMatcher(surfaces),
-        surfaces.grid,
-        Clutter(subject.beams.rays),
-        model,
-        CgrParameters(),
-        np.random.default_rng(0),
-    )
-    cgr.reset(Estimate(office.START, 0.01 * np.eye(3)))
-    last = Pose()
-    for _, placed in drive(
-        list(follow(office.START, office.TOUR * 4)),
-        wheels=Wheels(distance_scale=1.06, turn_scale=0.92, pull=0.04, sigma=0.003),
-    ):
-        cgr.update(Motion(last.inverse() @ placed.odom_from_base, 0.1), subject.points(placed))
-        last = placed.odom_from_base
-    expected = (1 / 1.06, 1 / 0.92, -0.04 / 0.92 / 1.06)
-    driven, turned = cgr._odometry.corrected(Pose(1)), cgr._odometry.corrected(Pose(yaw=1))
-    assert (driven.x, turned.yaw, driven.yaw) == pytest.approx(expected, abs=0.015)
+def risks(*rollouts, side=1.0):
+    """Of someone who comes down the x axis from 3 m. Each rollout is a place and a velocity."""
+    times, (places, velocities) = LONG_HORIZON.cumsum(), np.array(rollouts, complex).T[:, :, None]
+    rest = dict.fromkeys(Rollouts._fields) | {"steps": LONG_HORIZON, "times": times}
+    played = Rollouts(**rest | {"places": places + velocities * times, "velocities": velocities + 0 * times})
+    someone = People(np.array([3 + 0j]), np.array([-1.2 + 0j]), np.zeros((1, 3)), np.array([0.15]), np.ones(1))
+    return PeopleCritic(someone, 0.25, side, 1.0).score(played)
 
 
-def test_one_particle_stands_for_all_until_a_scan_surprises_it(steps):
-    subject, alone = localizer(filter="cgr"), []
-    slipped = with_odometry(steps, lambda i, odometry: Pose(0.15 * (i >= 100)) @ odometry)
-    for truth, placed in slipped[:110]:
-        error = truth.step_to(subject.observe(placed).map_from_base).distance
-        alone.append(subject.filter.inner._estimate.routine)
-    assert np.mean(alone[20:100]) > 0.5 and not alone[100]
-    assert error < 0.03
-    assert len(subject.filter.particles()[0]) == 20
+def test_the_people_critic_ranks_driving_into_over_standing_in_the_way_over_passing():
+    into, standing, near, far = risks((0, 0.7), (0, 0), (-0.6j, 0.7), (-1.5j, 0.7))
+    assert into > 2 * standing and standing > 3 * near and near > 10 * far
+    assert standing == pytest.approx(40 * (1.5 / 1.2) / (1 + 2.5 / 4), rel=0.15)  # one sure touch, 2.5 s from now
 
 
-def test_odometry_may_stall_and_catch_up(steps):
-    stalled = with_odometry(steps, lambda i, odometry: steps[60][1].odom_from_base if 60 < i < 68 else odometry)
-    assert follow_drive(localizer(filter="cgr"), stalled)[1].max() < 0.1
-
-
-def test_odometry_may_reset(steps):
-    origin = steps[180][1].odom_from_base.inverse()
-    reset = with_odometry(steps, lambda i, odometry: origin @ odometry if i >= 180 else odometry)
-    assert follow_drive(localizer(filter="cgr"), reset)[1].max() < 0.1
-
-
-def test_odometry_may_report_reversing_as_driving_forward():
-    out = np.concatenate(
-        [np.linspace(0, 1.5, 40), np.full(5, 1.5), 1.5 - np.cumsum(np.minimum(np.arange(35) * 0.004, 0.05))]
-    )
-    counted = np.concatenate([[0], np.cumsum(np.abs(np.diff(out)))])
-    unsigned = with_odometry(drive([Pose(2 + x, 2.5, 0) for x in out]), lambda i, _: Pose(counted[i], 0, 0))
-    assert follow_drive(localizer(filter="cgr"), unsigned)[1].max() < 0.08
-
-
-def test_a_crowd_neither_drags_the_pose_nor_raises_an_alarm():
-    rng, world = np.random.default_rng(3), office.world()
-    world.people = [Person(*map(tuple, rng.uniform((1, 5.1), (12, 6.9), (2, 2))), 0.4) for _ in range(45)]
-    results, errors = follow_drive(localizer(filter="cgr"), drive(world=world, laser=HOKUYO_URG))
-    assert errors[5:].max() < 0.1
-    assert np.mean([result.state is State.TRACKING for result in results]) > 0.95
-
-
-def test_uncertainty_grows_along_a_bare_corridor_and_covers_the_error():
-    walls = VectorMap(np.array([[-1, 1, 60, 1], [-1, -1, 60, -1], [-1, -1, -1, 1]]))
-    steps = drive(list(follow(Pose(0, 0, np.pi), [(25, 0)])), World(walls), HOKUYO_URG)
-    results, errors = follow_drive(localizer(walls, Pose(0, 0, np.pi), filter="cgr"), steps)
-    along, across, _ = np.sqrt(results[-1].covariance.diagonal())
-    assert across < 0.02 < along
-    assert errors[-1] < 4 * along
-
-
-def test_standing_still_costs_no_update_and_breeds_no_confidence():
-    results, errors = follow_drive(localizer(filter="cgr"), drive([office.START] * 300))
-    assert not any(result.updated for result in results[100:])
-    assert errors[-1] < 0.02
-
-
-def test_a_blind_laser_is_reported_and_ends_in_lost(steps):
-    blind = [
-        (t, p._replace(measurement=dataclasses.replace(p.measurement, ranges=p.measurement.ranges * math.inf)))
-        for t, p in steps
-    ]
-    subject = localizer(filter="cgr")
-    results, errors = follow_drive(subject, steps[:20] + blind[20:])
-    assert "invalid" in subject.fault
-    assert errors[30] < 0.1
-    assert results[-1].state is State.LOST
-    assert results[-1].covariance[0, 0] > 100 * results[19].covariance[0, 0]
-
-
-@pytest.mark.parametrize(
-    ("start", "named"),
-    [
-        (Estimate(Pose(math.nan, 0, 0), np.eye(3)), "finite"),
-        (Estimate(Pose(), -np.eye(3)), "negative"),
-        (Estimate(Pose(2000, 2500, 0), np.eye(3)), "off the map"),
-    ],
-)
-def test_a_bad_start_is_refused(start, named):
-    with pytest.raises(EstimatorError, match=named):
-        localizer().reset(start)
-
-
-@pytest.mark.parametrize("name", ["cgr", "mcl"])
-def test_a_start_with_no_covariance_works(steps, name):
-    subject = localizer(filter=name, initial_pose__sigma_xy=0, initial_pose__sigma_yaw=0)
-    assert follow_drive(subject, steps[:60])[1].max() < 0.15
-
-
-def test_a_laser_with_no_return_is_at_fault_only_where_a_wall_is_within_its_reach():
-    def blind(reach):
-        return Points(np.empty((0, 4)), reach=reach)
-
-    assert localizer().beams.faces_a_wall(office.START, blind(30.0))
-    assert not localizer().beams.faces_a_wall(office.START, blind(2.0))
+@pytest.mark.parametrize("side", [1.0, -1.0])
+def test_the_people_critic_prefers_the_side_that_the_robot_keeps_to(side):
+    right, left = risks((-0.8j, 0.7), (0.8j, 0.7), side=side)
+    assert math.copysign(1, left - right) == side

@@ -49,8 +49,10 @@ def derive_graph(
         by_door |= np.hypot(*(points - (doorway[:2] + doorway[2:]) / 2).T) < _DOOR_ROOM
     chains = np.column_stack([starts[:-1], starts[1:] - 1])
     lengths = _lengths_of_parts(corners[chains], np.diff(starts)) * cell
-    matters = (lengths > _SPUR / 2) | (rows[chains[:, 0], 2] * cell > min_width)  # a round room's axis is a point
-    chains = chains[(lengths == lengths.max()) | (matters & every_part)]
+    regions = ndimage.label(free)[0].flat[corners[chains[:, 0]]] if every_part else np.zeros(len(chains), int)
+    longest = np.zeros(regions.max() + 1)
+    np.maximum.at(longest, regions, lengths)
+    chains = chains[(lengths == longest[regions]) | (every_part & (lengths > _SPUR / 2))]  # the grid leaves crumbs
     limits = (min_width / cell, _MAX_WIDTH / cell, _STRAIGHT / cell, _SHORTEST / cell, _NARROWING)
     pieces = np.array(skeleton.straighten(rows, by_door.view(np.uint8), chains.tolist(), limits))
     ends = points[pieces[:, :2].astype(int)]

@@ -77,7 +77,8 @@ class PeopleCritic(NamedTuple):
         wrong_side = (velocities.real < -0.1) & (self.side * offsets.imag < 0)
         costs = in_line * (self.patience * _TOUCH + _DRIVING_INTO * driving_into) + _WRONG_SIDE * wrong_side
         costs *= self.people.probabilities[who]
-        return np.bincount(plan, encounters * costs / (1 + rollouts.times[step] / _FORESIGHT), len(rollouts.places))
+        costs *= encounters / (1 + rollouts.times[step] / _FORESIGHT)
+        return np.bincount(plan, costs, len(rollouts.places)).astype(float)
 
 
 _TOUCH, _DRIVING_INTO, _WRONG_SIDE = 40.0, 400.0, 4.0  # s

@@ -11,6 +11,7 @@ from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.navigation.context import Context
 from estimator_nodes.navigation.controller.controller import Controller
 from estimator_nodes.navigation.costmap import obstacle_layer, voxel_layer
+from estimator_nodes.navigation.costmap.blind_corners import BlindCorners
 from estimator_nodes.navigation.costmap.corridor_layer import ASIDE, CorridorLayer
 from estimator_nodes.navigation.costmap.cost_field import cost_field
 from estimator_nodes.navigation.motion import CREEP, safe_speed
@@ -46,7 +47,7 @@ class RouteFollower:
         parameters = dataclasses.replace(context.parameters, base=base)
         self._corridor = CorridorLayer(route, context.costmap.static, base, self._ahead)
         self._replanner, self._controller = Replanner(route, self._ahead, parameters), Controller(parameters)
-        self._look_around, self._make_room = LookAround(), MakeRoom()
+        self._blind_corners, self._look_around, self._make_room = BlindCorners(), LookAround(), MakeRoom()
 
     @property
     def path(self) -> LocalPath | None:
@@ -121,7 +122,8 @@ class RouteFollower:
             self._corridor.prepare(self.progress)
         predicted = self._controller.predict(context.pose, context.command, context.seconds)
         heading = self.route.legs[self.route.index_at(self.progress + 1)].heading
-        layers = (context.costmap, self._limits, context.blind_corners, context.map_from_odom)
+        corners = self._blind_corners.update(context.now, context.blind_corners)
+        layers = (context.costmap, self._limits, corners, context.map_from_odom)
         field = cost_field(*layers, predicted, heading, self._base, self._ahead + ASIDE * searches)
         self._controller.begin(field, context.costmap.people.transformed(context.map_from_odom))
 

@@ -19,8 +19,9 @@ _FAR = cython.declare(cython.double, 1e3)  # m
 
 @cython.cclass
 class CostField:
-    """The floor within `reach` of a place. Points are rows (x, y, pad), and footpaths (x0, y0, x1, y1, weight).
+    """The floor within `reach` of a place.
 
+    Points are rows (x, y, pad), footpaths (x0, y0, x1, y1, weight), and blind corners (x, y, whether in view).
     The points are sorted into cells. A cell's corner learns its nearest point when that is first asked for.
     """
 
@@ -149,14 +150,15 @@ class CostField:
     def blind_gap(self, x, y, dx, dy, travel):
         """From the outline to the nearest blind corner ahead, while the robot goes `travel` in the direction given.
 
-        With no direction, every corner counts.
+        With no direction, every corner counts, also one that is only remembered.
         """
         square: cython.double = _FAR
         i: cython.Py_ssize_t
         for i in range(self._blind_corners.shape[0]):
             px, py = self._blind_corners[i, 0] - x, self._blind_corners[i, 1] - y
             ahead: cython.double = px * dx + py * dy
-            if ahead > self.radius + 0.25 * fabs(px * dy - py * dx) or not (dx or dy):
+            is_ahead: cython.bint = ahead > self.radius + 0.25 * fabs(px * dy - py * dx)
+            if (is_ahead and self._blind_corners[i, 2]) or not (dx or dy):
                 gone: cython.double = min(fabs(ahead), travel)
                 square = min(square, (px - gone * dx) ** 2 + (py - gone * dy) ** 2)
         return sqrt(square) - self.radius

@@ -38,7 +38,8 @@ def cost_field(
     points, footpaths = np.concatenate([seen, limits]), costmap.footpaths.copy()
     shift = _KEEPING_SIDE * (1 if base.keep_to == "right" else -1) * np.array([-np.sin(heading), np.cos(heading)])
     footpaths[:, :4] = (map_from_odom.apply(footpaths[:, :4].reshape(-1, 2)) + shift).reshape(-1, 4)
-    rest = (robot[:2], reach, base.shape, footpaths, np.ascontiguousarray(map_from_odom.apply(blind_corners)))
+    corners = np.column_stack([map_from_odom.apply(blind_corners[:, :2]), blind_corners[:, 2]])
+    rest = (robot[:2], reach, base.shape, footpaths, np.ascontiguousarray(corners))
     field = CostField(points, *rest)
     if field.slack(*robot) >= 0:
         return field

@@ -67,7 +67,7 @@ class Search:
         """The toll of a metre in the open, with what footpaths and blind corners add."""
         gap: cython.double = self.field.blind_gap(self.x0 + x, self.y0 + y, 0, 0, 0)
         blind: cython.double = max(1 - gap / self.tolls.blind_reach, 0.0)
-        return 1 + self.tolls.footpath * self.field.traffic(self.x0 + x, self.y0 + y) + 8 * blind * blind
+        return 1 + self.tolls.footpath * self.field.traffic(self.x0 + x, self.y0 + y) + 2.5 * blind
 
     @cython.cfunc
     @cython.inline
