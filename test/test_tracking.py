@@ -77,13 +77,13 @@ def risks(*rollouts, side=1.0):
     rest = dict.fromkeys(Rollouts._fields) | {"steps": LONG_HORIZON, "times": times}
     played = Rollouts(**rest | {"places": places + velocities * times, "velocities": velocities + 0 * times})
     someone = People(np.array([3 + 0j]), np.array([-1.2 + 0j]), np.zeros((1, 3)), np.array([0.15]), np.ones(1))
-    return PeopleCritic(someone, 0.25, side, 1.0).score(played)
+    return PeopleCritic(someone, 0.25, side, 1 + 0j, 1.0).score(played)
 
 
 def test_the_people_critic_ranks_driving_into_over_standing_in_the_way_over_passing():
     into, standing, near, far = risks((0, 0.7), (0, 0), (-0.6j, 0.7), (-1.5j, 0.7))
     assert into > 2 * standing and standing > 3 * near and near > 10 * far
-    assert standing == pytest.approx(40 * (1.5 / 1.2) / (1 + 2.5 / 4), rel=0.15)  # one sure touch, 2.5 s from now
+    assert standing == pytest.approx(40 / (1 + 2.5 / 15), rel=0.15)  # one sure touch, 2.5 s from now
 
 
 @pytest.mark.parametrize("side", [1.0, -1.0])

@@ -21,7 +21,7 @@ class Footpath:
 
     def __init__(self, place: complex, stamp: float) -> None:
         self.start = self.end = place
-        self.stamp = stamp
+        self.began = self.stamp = stamp
 
     @property
     def direction(self) -> complex:
@@ -41,6 +41,7 @@ class Footpath:
 class Footpaths:
     def __init__(self) -> None:
         self._paths: list[Footpath] = []
+        self._short: list[Footpath] = []  # those that have no direction yet
 
     def walk(self, path: Footpath | None, place: complex, velocity: complex, stamp: float) -> Footpath:
         """Someone who was on `path` is now here. Returns the one that they are on."""
@@ -50,6 +51,8 @@ class Footpaths:
             near = _CONTINUES / 2
             others = [one for one in self._paths if not (path.holds(one.start, near) and path.holds(one.end, near))]
             self._paths = [path, *others[: _MAX_COUNT - 1]]
+        elif path not in self._short:
+            self._short = [path, *self._short[: _MAX_COUNT - 1]]
         return path
 
     def course_at(self, place: complex) -> complex:
@@ -57,8 +60,8 @@ class Footpaths:
         return next((path.direction for path in self._paths if path.direction and path.holds(place, _CONTINUES)), 0j)
 
     def move(self, drift: Drift) -> None:
-        for path in self._paths:
-            path.start, path.end = (drift.of_place(place, path.stamp) for place in (path.start, path.end))
+        for path in {*self._paths, *self._short}:
+            path.start, path.end = drift.of_place(path.start, path.began), drift.of_place(path.end, path.stamp)
 
     def rows(self, now: float) -> Floats:
         """(x0, y0, x1, y1, weight). The weight falls from 1 to 0 with the age."""

@@ -67,9 +67,3 @@ class MotionFilter:
             weights.append(prior * likelihood)
         self._models, self._turning = (models[0], models[1]), weights[1] / sum(weights)
         self.estimate = mixture(*self._models, weights[1] ** 2 / (weights[0] ** 2 + weights[1] ** 2))
-
-    def move(self, shift: complex, turn: complex) -> None:
-        """Into a corrected frame."""
-        before = (*self._models, self.estimate)
-        steady, turning, self.estimate = (Estimate(one.place + shift, one.velocity * turn, *one[2:]) for one in before)
-        self._models = (steady, turning)

@@ -11,6 +11,7 @@ from estimator_nodes.geometry.pose import Pose
 
 BODY = 0.25  # m, the radius of a person about the middle of their legs
 _SWAY, _CHANGE_OF_COURSE = 0.06, 0.06  # m and m/s, as deviations
+_ANSWER = 2.5  # s
 
 
 class Prediction(NamedTuple):
@@ -41,7 +42,9 @@ class People(NamedTuple):
         return self._replace(places=complex(pose.x, pose.y) + turn * self.places, velocities=turn * self.velocities)
 
     def predict(self, seconds: Floats) -> Prediction:
-        variances = _SWAY**2 + self.covariances @ np.array([np.ones_like(seconds), 2 * seconds, seconds**2])
-        rates = (self.pace_spreads[:, None], _CHANGE_OF_COURSE)
-        along, across = (np.sqrt(variances + (rate * seconds) ** 2) for rate in rates)
+        """The spread across stops growing, since the robot will see where they go in time to answer it."""
+        along, across = (
+            np.sqrt(_SWAY**2 + self.covariances @ np.array([np.ones_like(t), 2 * t, t**2]) + (rate * t) ** 2)
+            for rate, t in ((self.pace_spreads[:, None], seconds), (_CHANGE_OF_COURSE, np.minimum(seconds, _ANSWER)))
+        )
         return Prediction(self.places[:, None] + self.velocities[:, None] * seconds, along, across)

@@ -6,7 +6,6 @@ Only the first kind walks, so furniture that comes into view never does.
 
 from __future__ import annotations
 
-import cmath
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -43,8 +42,7 @@ class Tracker:
     def move(self, drift: Drift) -> None:
         self.footpaths.move(drift)
         for track in self._tracks:
-            place = track.place(track.seen_at)
-            track.filter.move(drift.of_place(place, track.seen_at) - place, cmath.exp(1j * drift.correction.yaw))
+            track.move(drift)
 
     def people(self, now: float) -> People:
         """The walks that all may take from now on."""

@@ -5,6 +5,7 @@ An average of the samples that pass someone on the left and on the right would g
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections import deque
 
@@ -23,7 +24,7 @@ from estimator_nodes.navigation.controller.critics import (
 from estimator_nodes.navigation.controller.go_to_pose import rotate
 from estimator_nodes.navigation.controller.rollouts import LONG_HORIZON, SHORT_HORIZON, Start, roll_out, state_of
 from estimator_nodes.navigation.costmap.cost_field import CostField
-from estimator_nodes.navigation.planners.local_planner import LocalPath
+from estimator_nodes.navigation.planners.local_planner import HEADING, LocalPath
 from estimator_nodes.safety.settings import GateParameters
 from estimator_nodes.safety.velocity import STOP, Velocity, limited
 from estimator_nodes.tracking.prediction import People
@@ -77,7 +78,8 @@ class Controller:
         rollouts = roll_out(candidates, steps, start, path, self.field, self._parameters)
 
         side, patience = 1.0 if base.keep_to == "right" else -1.0, 1 / (1 + (waited / _PATIENCE) ** 2)
-        risks = PeopleCritic(self._people, base.shape.radius, side, patience).score(rollouts)
+        heading = cmath.exp(1j * path.rows[len(path.rows) // 3, HEADING])
+        risks = PeopleCritic(self._people, base.shape.radius, side, heading, patience).score(rollouts)
         critics: list[Critic] = [ProgressCritic(), ObstacleCritic(), FootpathCritic(path.barred_at is not None)]
         costs = risks + sum(critic.score(rollouts) for critic in critics) + _DETOUR * plans.leaves_the_path(candidates)
         costs[0] -= (_COMMITMENT + _COMMITMENT_SHARE * risks[0]) * is_busy

@@ -12,6 +12,11 @@ from estimator_nodes.navigation.planners.local_planner import FOOTPATH_TOLL
 from estimator_nodes.tracking.prediction import BODY, People
 
 _ARRIVED = 0.3  # s to go
+_TOUCH, _DRIVING_INTO, _WRONG_SIDE = 40.0, 400.0, 3.0  # s
+_HARMFUL, _GLANCING = 0.08, 0.5  # m/s towards someone, and the share of a crossing speed that counts as such
+_SOON, _FORESIGHT = 1.6, 15.0  # s after which the robot can still brake for a meeting, and that counts half
+_LINGERING, _ONCOMING = 0.3, 0.8  # m/s, and a cosine
+_AFTERWARDS = np.full(8, 0.5)  # s
 
 
 class Critic(Protocol):
@@ -56,38 +61,35 @@ class PeopleCritic(NamedTuple):
     people: People
     radius: float
     side: float
+    heading: complex  # of the path, with length 1
     patience: float
 
     def score(self, rollouts: Rollouts) -> Floats:
+        """After its horizon a rollout stands for a while, or putting a meeting off would pass for avoiding it."""
+        count, reach = len(rollouts.places), self.radius + BODY
         if not len(self.people.places):
-            return np.zeros(len(rollouts.places))
-        prediction, reach = self.people.predict(rollouts.times), self.radius + BODY
-        speeds = np.abs(self.people.velocities)
-        unturn = (self.people.velocities.conj() / speeds)[:, None, None]
-        offsets = (rollouts.places - prediction.places[:, None]) * unturn  # the robot, as each person sees it
+            return np.zeros(count)
+        steps = np.concatenate([rollouts.steps, _AFTERWARDS])
+        places = np.hstack([rollouts.places, np.repeat(rollouts.places[:, -1:], len(_AFTERWARDS), 1)])
+        velocities = np.hstack([rollouts.velocities, np.zeros((count, len(_AFTERWARDS)))])
+        prediction, speeds = self.people.predict(times := steps.cumsum()), np.abs(self.people.velocities)
+
+        unturn = self.people.velocities.conj() / speeds
+        offsets = (places - prediction.places[:, None]) * unturn[:, None, None]  # the robot, as each person sees it
         near = np.abs(offsets.real) < reach + 4 * prediction.along[:, None]
         who, plan, step = np.nonzero(near & (np.abs(offsets.imag) < reach + 5 * prediction.across[:, None]))
-        offsets, velocities = offsets[who, plan, step], rollouts.velocities[plan, step] * unturn[who, 0, 0]
+        offsets, velocities = offsets[who, plan, step], velocities[plan, step] * unturn[who]
         abreast = _within(offsets.real, reach, prediction.along[who, step])
-        encounters = abreast * (np.abs(velocities - speeds[who]) + 0.3) / (2 * reach) * rollouts.steps[step]
+        in_line = _within(offsets.imag, reach, prediction.across[who, step])
+        encounters = abreast * np.maximum(np.abs(velocities - speeds[who]), _LINGERING) / (2 * reach) * steps[step]
+
         towards = -(velocities * offsets.conj()).real / (np.abs(offsets) + 0.1)
         driving_into = np.clip((towards + _GLANCING * np.abs(velocities.imag)) / _HARMFUL, 0, 1)
-        in_line = _within(offsets.imag, reach, prediction.across[who, step])
-        driving_into *= in_line * np.exp(-((rollouts.times[step] / _SOON) ** 2))  # for a likely touch it brakes
-        wrong_side = (velocities.real < -0.1) & (self.side * offsets.imag < 0)
+        driving_into *= in_line * np.exp(-((times[step] / _SOON) ** 2))  # for a likely touch it brakes
+        wrong_side = (self.side * offsets.imag < 0) & ((unturn[who] * self.heading).real < -_ONCOMING)
         costs = in_line * (self.patience * _TOUCH + _DRIVING_INTO * driving_into) + _WRONG_SIDE * wrong_side
-        costs *= self.people.probabilities[who]
-        costs *= encounters / (1 + rollouts.times[step] / _FORESIGHT)
-        return np.bincount(plan, costs, len(rollouts.places)).astype(float)
-
-
-_TOUCH, _DRIVING_INTO, _WRONG_SIDE = 40.0, 400.0, 4.0  # s
-_HARMFUL, _GLANCING = (
-    0.08,
-    0.5,
-)  # m/s towards someone, and the share of a crossing speed that counts as such
-_SOON = 1.6  # s; before a later meeting the robot can still brake
-_FORESIGHT = 4.0  # s after which a meeting counts half, since there is still time to avoid it
+        costs *= self.people.probabilities[who] * encounters / (1 + times[step] / _FORESIGHT)
+        return np.bincount(plan, costs, count).astype(float)
 
 
 def _within(offsets: Floats, reach: float, deviations: Floats) -> Floats:

@@ -20,7 +20,7 @@ from estimator_nodes.safety.settings import BaseParameters
 BEGIN, UNTIL, VIA_X, VIA_Y, VIA_SPEED, PACE, LOOKAHEAD = range(7)
 _VIA = slice(VIA_X, VIA_Y + 1)
 _FOREVER, _HORIZON = 1e6, float(LONG_HORIZON.sum())  # s
-_ALONG, _ASIDE = (-1.5, 4.0), 1.6  # m from the robot along the path, and to each side of that, for via points
+_ALONG, _ASIDE = (-1.0, 4.0), 1.6  # m from the robot along the path, and to each side of that, for via points
 _SPARE = 0.015  # m of slack at a via point
 _DRAWN, _PERTURBED = 20, 12
 _NOISE = np.array([0.3, 0.5, 0.2, 0.2, 0.0, 0.15, 0.0])  # deviations of a perturbed plan, by column

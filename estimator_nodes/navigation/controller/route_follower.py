@@ -26,7 +26,7 @@ from estimator_nodes.safety.velocity import STOP, Velocity
 from estimator_nodes.tracking.prediction import BODY
 
 _AHEAD = 8.0  # m of the route that are searched
-_WARY = 2.5  # s of its speed that the robot keeps from someone who stands
+_WARY = 3.0  # s of its speed that the robot keeps from someone who stands
 _CLOSING, _BEHIND = 0.75, 0.8  # m, and rad: it does not turn round for an end that is near enough
 _ARRIVED, _NEAR_ENOUGH, _ALIGNED = 0.02, 0.06, math.radians(1.5)
 _OVERSHOOT = (0.3, 0.15)  # s of the base's slowest speed and turn, by which it may miss the goal besides

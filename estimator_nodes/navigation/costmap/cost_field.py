@@ -12,9 +12,9 @@ from estimator_nodes.safety.settings import BaseParameters
 
 __all__ = ["CostField", "cost_field"]
 
-_NOISE, _OVERHANG = 0.03, 0.085  # m that a laser's noise takes from the clearance, and that a body adds to a leg
+_NOISE, _OVERHANG = 0.04, 0.095  # m that a laser's noise takes from the clearance, and that a body adds to a leg
 _BESIDE = 0.15  # m of slack within which a point shares in the relief that the nearest gets
-_KEEPING_SIDE = 0.12  # m by which a footpath is taken to lie further to the side that the robot does not keep to
+_KEEPING_SIDE = 1.2  # m²; over its length, how far a footpath is taken to lie towards the side left to others
 
 
 def cost_field(
@@ -34,10 +34,12 @@ def cost_field(
     seen = costmap.obstacles.copy()
     legs = seen[:, 2] > 0
     seen[:, :2] = map_from_odom.apply(seen[:, :2])
-    seen[:, 2] = base.clearance - min(_NOISE, base.clearance / 3) + _OVERHANG * seen[:, 2]
+    seen[:, 2] = base.clearance - min(_NOISE, 0.4 * base.clearance) + _OVERHANG * seen[:, 2]
     points, footpaths = np.concatenate([seen, limits]), costmap.footpaths.copy()
-    shift = _KEEPING_SIDE * (1 if base.keep_to == "right" else -1) * np.array([-np.sin(heading), np.cos(heading)])
-    footpaths[:, :4] = (map_from_odom.apply(footpaths[:, :4].reshape(-1, 2)) + shift).reshape(-1, 4)
+    ends = map_from_odom.apply(footpaths[:, :4].reshape(-1, 2)).reshape(-1, 2, 2)
+    doubts = _KEEPING_SIDE / np.hypot(*(ends[:, 1] - ends[:, 0]).T)
+    away = (1 if base.keep_to == "right" else -1) * np.array([-np.sin(heading), np.cos(heading)])
+    footpaths[:, :4] = (ends + doubts[:, None, None] * away).reshape(-1, 4)
     corners = np.column_stack([map_from_odom.apply(blind_corners[:, :2]), blind_corners[:, 2]])
     rest = (robot[:2], reach, base.shape, footpaths, np.ascontiguousarray(corners))
     field = CostField(points, *rest)
