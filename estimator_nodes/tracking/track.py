@@ -12,7 +12,7 @@ from estimator_nodes.tracking.motion_filter import Estimate, MotionFilter
 from estimator_nodes.tracking.prediction import BODY
 
 MISSED = 0.8  # s that a person's track lasts in plain view with nothing there
-_HIDDEN, _FLICKER = 6.0, 0.3  # s that it lasts out of view, and that any other track does
+_HIDDEN, FLICKER = 6.0, 0.3  # s that it lasts out of view, and that any other track does
 _LATELY, _STILL = 2.0, 15.0  # s since it was seen to move within which it may walk, and is a person with no legs seen
 _NOISE, _PACE, _CHANGE_OF_PACE = 0.08, 1.3, 0.15  # deviations: m of a sighting, m/s before the first, and m/s to come
 _NEGLIGIBLE = 0.015  # m of drift
@@ -52,7 +52,7 @@ class Track:
         unseen = abs(stamp - self.seen_at)
         if self.is_person:
             return unseen < _HIDDEN and stamp - self.hidden_at < MISSED
-        return unseen < (MISSED if self.walks else _FLICKER) and self.seen_at - max(self.moved_at, self.legs_at) < 1
+        return unseen < (MISSED if self.walks else FLICKER) and self.seen_at - max(self.moved_at, self.legs_at) < 1
 
     def place(self, stamp: float) -> complex:
         return self.filter.estimate.place + self.walks * (stamp - self.seen_at) * self.velocity
@@ -90,7 +90,7 @@ class Track:
 
     def halt(self, stamp: float) -> None:
         """Out of view, it has come up against a wall."""
-        self._recent = deque([(self.seen_at, self.place(stamp - _FLICKER), _NOISE**2)])
+        self._recent = deque([(self.seen_at, self.place(stamp - FLICKER), _NOISE**2)])
         self._refit()
 
     def _refit(self) -> None:

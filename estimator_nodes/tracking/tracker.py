@@ -16,7 +16,7 @@ from estimator_nodes.tracking.drift import Drift
 from estimator_nodes.tracking.footpaths import Footpaths
 from estimator_nodes.tracking.legs import count_legs
 from estimator_nodes.tracking.prediction import BODY, People
-from estimator_nodes.tracking.track import MISSED, Track
+from estimator_nodes.tracking.track import FLICKER, MISSED, Track
 
 _STRIDE = 0.55  # m from the middle within which a piece of a scan belongs to a person
 _BLUR = 0.012  # rad by which the odometry's heading wavers
@@ -59,7 +59,7 @@ class Tracker:
     def standing(self, now: float) -> Floats:
         """The places of the people in view who do not walk, and of whom nothing says which way they would."""
         standing = (one for one in self._tracks if one.is_person and not (one.walks or one.course))
-        seen = (one for one in standing if now - one.seen_at < MISSED)
+        seen = (one for one in standing if now - max(one.legs_at, one.moved_at) < FLICKER / 2)
         return np.array([one.place(now) for one in seen], complex).view(float).reshape(-1, 2)
 
     def update(self, observer: Observer, pieces: Floats, moved: Array) -> Array:
@@ -92,7 +92,8 @@ class Tracker:
             free, place = free & ~near, track.place(stamp)
             if track.walks:
                 taken |= near & (np.abs(places - place) + pieces[:, 2] / 2 < BODY + 0.2 + 4 * blur)
-                track.footpath = self.footpaths.walk(track.footpath, place, track.velocity, stamp)
+                if track.moved_at == stamp:
+                    track.footpath = self.footpaths.walk(track.footpath, place, track.velocity, stamp)
             elif (near & stands).any():
                 track.legs_at = stamp
             track.course = self.footpaths.course_at(place) or track.course
