@@ -1,4 +1,4 @@
-"""Any serial arm, from its URDF: which joints are ours to move, its kinematics, and the force on its tool."""
+"""Any serial arm, from its URDF: which joints are ours to move, its kinematics, and its dynamics."""
 
 from __future__ import annotations
 
@@ -19,10 +19,12 @@ MOST_JOINTS = 16
 _MOST_CHARACTERS = 20_000_000
 _UNSTATED_SPEED = 1.0  # rad/s
 _LEAST_HOOK = 0.03  # m
+_STIFFNESS_PER_EFFORT, _MIN_EFFORT = 15.0, 10.0  # 1/rad and N m, for servos whose stiffness is not given
+_SLIDING = 0.02  # rad/s from which a joint's dry friction has a direction
 
 
 class OtherJoints(EstimatorError):
-    """The stowed posture does not fit these joints, and may be meant for others."""
+    """A parameter with a value for each joint does not fit these joints, and may be meant for others."""
 
 
 class Aim(NamedTuple):
@@ -72,6 +74,11 @@ class Arm:
         self.stand({})
         self.hook = self._hook()
         self.stow = self._stow(parameters.stow, robot_radius)
+        efforts = model.effortLimit[self._columns]
+        usual = _STIFFNESS_PER_EFFORT * np.where(efforts < 1e6, np.maximum(efforts, _MIN_EFFORT), _MIN_EFFORT)
+        self.stiffness = self._per_joint("joint_stiffness") if parameters.joint_stiffness.strip() else usual
+        self.torque_constants = self._per_joint("torque_constants") if parameters.feedback == "current" else 1.0
+        self._damping, self._friction = model.damping[self._columns], model.friction[self._columns]
 
     def stand(self, positions: Mapping[str, float]) -> None:
         """Fixes all other joints where they are said to be, or else at zero."""
@@ -90,6 +97,18 @@ class Arm:
         velocity = self._standing.copy()
         velocity[self._columns] = joints
         return pinocchio.integrate(self.model, self._neutral, velocity)
+
+    def rotation(self, joints: Floats, link: str) -> Floats:
+        """From a link's frame to the base frame."""
+        self.place(joints)
+        return self.base_from_root.rotation @ self.data.oMf[self.model.getFrameId(link)].rotation
+
+    def is_on_tool(self, link: str) -> bool:
+        """Whether the URDF has this link, with no joint between it and the tool."""
+        frames = self.model.frames
+        return bool(self.model.existFrame(link)) and _joint_of(frames[self.model.getFrameId(link)]) == _joint_of(
+            frames[self._tool]
+        )
 
     def place(self, joints: Floats) -> None:
         pinocchio.framesForwardKinematics(self.model, self.data, self.configuration(joints))
@@ -112,6 +131,17 @@ class Arm:
         """The efforts that hold the arm up."""
         return pinocchio.computeGeneralizedGravity(self.model, self.data, self.configuration(joints))[self._columns]
 
+    def inverse_dynamics(self, joints: Floats, velocities: Floats, accelerations: Floats) -> Floats:
+        """The efforts that move the arm so, against gravity and the URDF's friction."""
+        rates = np.zeros((2, self.model.nv))
+        rates[:, self._columns] = velocities, accelerations
+        rigid = pinocchio.rnea(self.model, self.data, self.configuration(joints), *rates)[self._columns]
+        return rigid + self._damping * velocities + self._friction * np.tanh(velocities / _SLIDING)
+
+    def inertia(self, joints: Floats) -> Floats:
+        upper = np.triu(pinocchio.crba(self.model, self.data, self.configuration(joints)))
+        return (upper + np.triu(upper, 1).T)[self._columns][:, self._columns]
+
     def way(self, start: Floats, end: Floats) -> Floats:
         """From one posture to another. A continuous joint goes the shorter way round."""
         return np.where(self.continuous, wrap(end - start), end - start) if self.continuous.any() else end - start
@@ -129,9 +159,7 @@ class Arm:
                 raise EstimatorError(
                     f"the controller's joint {name} is not in the URDF, or is named twice. Set arm.joints."
                 )
-        tool = model.frames[self._tool]
-        last = tool.parentJoint if hasattr(tool, "parentJoint") else tool.parent  # NumPy 1 comes with Pinocchio 2
-        whole = list(model.supports[last])[1:]
+        whole = list(model.supports[_joint_of(model.frames[self._tool])])[1:]
         self.chain = [index for index in whole if not controlled or model.names[index] in controlled]
         if not 3 <= len(self.chain) <= MOST_JOINTS or any(model.joints[index].nv != 1 for index in whole):
             raise EstimatorError(
@@ -153,6 +181,12 @@ class Arm:
             )
         return end * (0, 1, 1)
 
+    def _per_joint(self, name: str) -> Floats:
+        given = np.array(number_row(getattr(self.parameters, name).strip("[] ")), float)  # None becomes NaN
+        if given.shape != (len(self.names),) or not np.all((given > 0) & np.isfinite(given)):
+            raise OtherJoints(f"arm.{name} must give a positive number for each of {', '.join(self.names)}.")
+        return given
+
     def _stow(self, text: str, radius: float) -> Floats:
         given = number_row(text.strip("[] ")) or [0.0] * len(self.names)
         stow = np.array(given, float)  # None becomes NaN
@@ -164,3 +198,7 @@ class Arm:
                 f"at arm.stow the arm reaches {reach:.2f} m, beyond robot_radius. Give a folded posture."
             )
         return stow
+
+
+def _joint_of(frame: Any) -> int:
+    return int(frame.parentJoint if hasattr(frame, "parentJoint") else frame.parent)  # NumPy 1 comes with Pinocchio 2

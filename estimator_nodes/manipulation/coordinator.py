@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.manipulation.arm import Arm
 from estimator_nodes.manipulation.doorway import Doorway
+from estimator_nodes.manipulation.feedback import JointSample
+from estimator_nodes.manipulation.force_control import MAX_YIELD, ForceController
 from estimator_nodes.manipulation.motions import Abort, Hold, Models, Senses
 from estimator_nodes.manipulation.opening import Opening
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.doors import Door
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
+from estimator_nodes.safety.arm_gate import Segment
 from estimator_nodes.safety.velocity import STOP, Velocity
 
 REQUEST, JOINTS, DOORS, SCAN, POSE = "request", "joint_states", "door_states", "laser_points", "tf"
@@ -26,18 +29,23 @@ _STRANGERS = 4  # points
 _STOWED = 0.1  # rad
 _SHIFTED = 0.01  # m or rad by which a joint that is not the arm's may move
 _LONGEST_STEP = 0.1  # s
+_STRAIN_SECONDS = 0.3  # for which giving way may fail to bring the force under its limit
+_YIELD_IN_AIR = 0.01  # m by which the tool gives way before it counts as having hit something
+_STOPPED = "the emergency stop was pressed. The arm is held. Release it, and send the goal again or call stow_arm."
 
 
 class Coordinator:
     """The caller keeps `senses` current, notes each input with `heard`, and calls `step`.
 
-    `joints` is then the arm's command, or None while the arm is left alone.
+    The arm's commands go to `send`, through the arm's safety gate: from `step`, and whenever feedback calls for one.
     """
 
-    def __init__(self, doors: list[Door], arm: Arm, parameters: CoordinatorParameters) -> None:
+    def __init__(
+        self, doors: list[Door], arm: Arm, parameters: CoordinatorParameters, send: Callable[[Segment], None]
+    ) -> None:
         self.doors, self.arm, self._parameters = {door.name: door for door in doors}, arm, parameters
         self.senses, self.request = Senses(), DoorRequest("", "")
-        self.joints: Floats | None = None
+        self.control, self._stopped_passage = ForceController(arm, send), ""
         self._models, self._standing = Models.of(arm), dict[str, float]()
         self._collides = False
         self._heard: dict[str, float] = {}
@@ -50,44 +58,59 @@ class Coordinator:
     def heard(self, what: str, now: float) -> None:
         self._heard[what] = now
 
-    def hear_joints(self, positions: Mapping[str, float], efforts: Mapping[str, float], now: float) -> None:
-        """One message, which may hold only some joints. Efforts that are missing, not finite or all zero are none."""
+    def hear_joints(
+        self,
+        stamp: float,
+        positions: Mapping[str, float],
+        velocities: Mapping[str, float],
+        efforts: Mapping[str, float],
+        now: float,
+    ) -> None:
+        """One message, which may hold only some joints. Velocities or efforts that are not all finite are none."""
         names, senses = self.arm.names, self.senses
-        known = {name: value for name, value in positions.items() if math.isfinite(value)}
-        senses.others |= {name: known[name] for name in known.keys() - names if self.arm.model.existJointName(name)}
-        if all(name in known for name in names):
-            senses.joints = np.array([known[name] for name in names])
-            given = np.array([efforts.get(name, math.nan) for name in names])
-            senses.efforts = given if np.isfinite(given).all() and given.any() else None
+        for name in positions.keys() - names:
+            if math.isfinite(positions[name]) and self.arm.model.existJointName(name):
+                senses.others[name] = positions[name]
+        if (joints := _row(positions, names)) is not None:
+            senses.joints = joints
             self.heard(JOINTS, now)
+            self.control.hear_joints(JointSample(stamp, joints, _row(velocities, names), _row(efforts, names)), now)
+
+    def set_emergency_stop(self, is_on: bool, now: float) -> None:
+        """A stop holds the arm at once and ends whatever it was doing, the navigator's further attempts included."""
+        self.control.set_emergency_stop(is_on, self._is_fresh(JOINTS), now)
+        if is_on:
+            self._stopped_passage = self.request.passage
+            if self.is_busy:
+                self._end(Outcome.STOPPED, _STOPPED)
 
     def step(self, now: float) -> DoorReport:
         seconds, self._now = min(max(now - self._now, 0.0), _LONGEST_STEP), now
-        self.joints, velocity = None, STOP
+        velocity = STOP
         if self._is_fresh(REQUEST) and self.request.ticket != self._report.ticket and self._steps is None:
             self._begin()
         if self._steps is not None and (opening := self._opening):
-            opening.seconds, before = seconds, opening.joints
+            opening.seconds = seconds
             try:
-                doubt = self._doubt(opening, seconds)
-                velocity = STOP if doubt else next(self._steps)
-                self._check_posture(opening, before)
-                self.joints = opening.joints
-                reason = f"{self._failure.text} Now " if self._failure else ""
-                self._report = self._report._replace(text=f"paused: {doubt}" if doubt else reason + opening.state)
+                velocity = self._advance(opening, self._steps)
             except StopIteration:
                 failure = self._failure or Abort("done", opening.outcome)
                 self._end(failure.outcome, failure.text)
             except Abort as failure:
                 self._fail(opening, failure)
-        if not math.isfinite(sum(velocity)) or (self.joints is not None and not np.isfinite(self.joints).all()):
-            self.joints, velocity = None, STOP
-            self._end(Outcome.FAILED, "a command was not finite. The arm is held.")
-        if self.joints is not None:  # an arm that is held may have been forced past a limit
-            self.joints = np.clip(self.joints, self.arm.low, self.arm.high)
         if self.senses.joints is None:
             return self._report._replace(stowed=False, text=f"waiting for {', '.join(self.arm.names)} on {JOINTS}.")
         return self._report._replace(stowed=self.is_stowed, velocity=velocity)
+
+    @property
+    def is_stopped(self) -> bool:
+        return self.control.gate.is_stopped
+
+    @property
+    def feedback_problem(self) -> str:
+        """What is implausible in the force feedback, while the arm rests stowed."""
+        at_rest = self.is_stowed and not self.is_busy and self._is_fresh(JOINTS)
+        return self.control.estimator.problem(self._now) if at_rest else ""
 
     @property
     def is_stowed(self) -> bool:
@@ -102,13 +125,30 @@ class Coordinator:
     def is_busy(self) -> bool:
         return self._steps is not None
 
-    def stow(self) -> bool:
-        """On a person's word, wherever the robot is. Returns False if it is busy."""
-        if self._steps is not None or self.senses.joints is None or not self.doors or self._unknown():
-            return False
+    def stow(self) -> str:
+        """On a person's word, wherever the robot is. Returns why not, if it does not begin."""
+        if self.is_stopped:
+            return "the emergency stop is on. Release it, and ask again."
+        if self.is_busy:
+            return "the arm is at work. Cancel the goal first."
+        if not self._is_fresh(JOINTS) or not self.doors or self._unknown():
+            return "the arm's joints or the doors are unknown."
         opening = self._take_over(self._opening.way.door if self._opening else next(iter(self.doors.values())))
         self._steps, self._failure = opening.withdraw(), Abort("the arm was stowed on request.")
-        return True
+        return ""
+
+    def _advance(self, opening: Opening, steps: Iterator[Velocity]) -> Velocity:
+        before, doubt = opening.joints, self._doubt(opening, opening.seconds)
+        velocity = STOP if doubt else next(steps)
+        if not math.isfinite(sum(velocity) + opening.joints.sum()):
+            opening.joints = before
+            raise Hold("a command was not finite.")
+        self._check_posture(opening, before)
+        self.control.is_in_free_air = opening.row is None
+        self.control.move_to(opening.joints, self._now)
+        reason = f"{self._failure.text} Now " if self._failure else ""
+        self._report = self._report._replace(text=f"paused: {doubt}" if doubt else reason + opening.state)
+        return velocity
 
     def _apart(self, one: Floats, other: Floats) -> float:
         return float(np.abs(self.arm.way(one, other)).max())
@@ -126,7 +166,10 @@ class Coordinator:
     def _begin(self) -> None:
         request = self.request
         self._report, self._failure = DoorReport(request.ticket), None
-        if request.door not in self.doors:
+        if self.is_stopped or (request.passage and request.passage == self._stopped_passage):
+            self._stopped_passage = request.passage
+            self._end(Outcome.STOPPED, _STOPPED)
+        elif request.door not in self.doors:
             self._end(Outcome.REFUSED, f"the doors file has no door {request.door}.")
         elif not self._is_fresh(JOINTS):
             self._end(Outcome.FAILED, f"{JOINTS} does not give {', '.join(self.arm.names)}. Check the arm's driver.")
@@ -146,7 +189,7 @@ class Coordinator:
         opening = self._opening
         if opening is None or opening.way.door is not door or (self.is_stowed and not opening.holds_the_leaf):
             way = Doorway(door, self.arm.radius)
-            opening = self._opening = Opening(way, self._models, self.senses, self._parameters)
+            opening = self._opening = Opening(way, self._models, self.control, self.senses, self._parameters)
         opening.arm, opening.collisions, opening.reach = self._models
         opening.collisions.at_door(opening.way.frame, opening.way.scene.leaf[:1])
         assert self.senses.joints is not None
@@ -154,7 +197,8 @@ class Coordinator:
         if opening.plan is None:  # a continuous joint is commanded in the turn in which it is reported
             opening.joints = self.senses.joints.copy()
         opening.outcome, self._collides = Outcome.PASSED, True
-        self._paused = self._lagging = 0.0
+        self._paused = self._lagging = self._straining = 0.0
+        self.control.start(opening.joints, self._now)
         return opening
 
     def _doubt(self, opening: Opening, seconds: float) -> str:
@@ -165,28 +209,33 @@ class Coordinator:
         self._lagging = (self._lagging + seconds) * lags
         if self._lagging > _STALL_SECONDS[opening.row is not None]:
             raise Hold("the arm has stalled.")
-        opening.touch.update(senses.joints, senses.efforts, opening.joints)
-        limit = self._parameters.arm.force_limit
-        self._straining = (self._straining + seconds) * (opening.touch.strain > limit)
-        if self._straining > (_STALL_SECONDS[0] if self._failure else 0):  # it takes a moment to ease off
-            opening.joints = opening.joints + self.arm.way(opening.joints, senses.joints)
-            kind = Abort if opening.row is not None else Hold
-            raise kind(f"the force on the arm has passed arm.force_limit, {limit:g} N.")
+        self._check_force(opening, seconds)
         if self._has_shifted(self.arm.carrying):
             raise Hold(f"{' or '.join(self.arm.carrying)} has moved, and the arm with it.")
         if not wanted and not self._failure:
             raise Abort("the navigator has cancelled.")
         doubt, kind = "", Abort
-        if self.request.hold:
+        if self.request.hold and self._is_fresh(REQUEST):
             doubt, kind = "the navigator has stopped the robot.", Hold
         elif not self._is_fresh(JOINTS):
             doubt, kind = f"{JOINTS} has stopped. Check the arm's driver.", Hold
+        elif silence := self.control.estimator.silence(self._now):
+            doubt, kind = silence, Hold
         elif not self._failure:
             doubt = self._doubt_of_senses(opening)
         self._paused = (self._paused + seconds) * bool(doubt)
         if self._paused > _PATIENCE:
             raise kind(doubt)
         return doubt
+
+    def _check_force(self, opening: Opening, seconds: float) -> None:
+        """The inner loop gives way. This ends an attempt in which that is not enough, or should not be needed."""
+        control, limit = self.control, f"arm.force_limit, {self._parameters.arm.force_limit:g} N"
+        self._straining = (self._straining + seconds) * (control.load > 1)
+        if opening.row is None and (control.yielded > _YIELD_IN_AIR or self._straining > _STRAIN_SECONDS):
+            raise Hold(f"the arm has met something in the air, with a force near {limit}.")
+        if control.yielded >= MAX_YIELD or self._straining > _STRAIN_SECONDS:
+            raise Abort(f"giving way does not keep the force on the arm under {limit}.")
 
     def _doubt_of_senses(self, opening: Opening) -> str:
         senses, way = self.senses, opening.way
@@ -211,15 +260,24 @@ class Coordinator:
         """Retract if that is safe. An arm that has stalled, or keeps the leaf off the base, is held."""
         text = f"{self._failure.text} Then {failure.text}" if self._failure else failure.text
         if self.is_stowed and opening.row is None:
-            self.joints = opening.joints + self.arm.way(opening.joints, self.arm.stow)
+            self.control.move_to(opening.joints + self.arm.way(opening.joints, self.arm.stow), self._now)
             self._end(failure.outcome, text)
-        elif isinstance(failure, Hold) or self._failure or opening.holds_the_leaf:
-            self.joints = self.senses.joints if self._is_fresh(JOINTS) else None
+            return
+        if self._is_fresh(JOINTS):
+            opening.joints = self.control.relax()
+        if isinstance(failure, Hold) or self._failure or opening.holds_the_leaf:
             self._end(Outcome.FAILED, f"{text} The arm is held. Send the goal again, or call stow_arm.")
         else:
-            self._steps, self._failure, self._paused = opening.withdraw(), failure, 0.0
-            self.joints = opening.joints
+            self._steps, self._failure, self._paused, self._straining = opening.withdraw(), failure, 0.0, 0.0
+            self.control.move_to(opening.joints, self._now)
 
     def _end(self, outcome: Outcome, text: str) -> None:
+        if self.is_busy:
+            self.control.finish(self._now)
         self._steps = self._failure = None
         self._report = self._report._replace(outcome=outcome, text=text)
+
+
+def _row(values: Mapping[str, float], names: list[str]) -> Floats | None:
+    row = [values.get(name, math.nan) for name in names]
+    return np.array(row) if math.isfinite(sum(row)) else None

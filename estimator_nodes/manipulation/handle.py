@@ -13,7 +13,7 @@ from estimator_nodes.navigation.handover import Outcome
 from estimator_nodes.safety.velocity import STOP
 
 _ASIDE = 0.04  # m along the leaf to the next try
-_FEELING_SPEED, _TRYING_SPEED = 0.05, 0.03  # m/s; a stiff arm gains 10 N for each millimetre against a latch
+_FEELING_SPEED, _TRYING_SPEED = 0.05, 0.03  # m/s
 _MOVED = 0.03  # rad by which a leaf shows that it gave way
 _HELD_FAST = 0.7  # of the force limit, with which the leaf is tried
 
@@ -26,7 +26,7 @@ def unlatch(motions: Motions, task: Task) -> Steps[float]:
         yield from motions.glide("feeling for the handle", {ALONG: way.handle_along + aside.pop(0)})
         top, stiff = yield from _press(motions, task)
         felt |= top is not None
-        if top is not None or not motions.touch.is_measured:
+        if top is not None or not motions.control.estimator.is_measured:
             if (yield from _try_the_leaf(motions, task)):
                 return way.handle_height if top is None else top - ON_LEVER
             shut = dict.fromkeys((ANGLE, LOW, HIGH), task.angle)
@@ -44,7 +44,7 @@ def unlatch(motions: Motions, task: Task) -> Steps[float]:
 def _find_the_face(motions: Motions, task: Task) -> Steps[float]:
     """A hook has little room between leaf and lever, so the leaf is touched first. Returns where to go down."""
     assert motions.row is not None and motions.senses.joints is not None
-    touch, across = motions.touch, float(motions.row[ACROSS])
+    touch, across = motions.control.estimator, float(motions.row[ACROSS])
     if task.pulls and task.angle < LATCHED and touch.is_measured:
         before, (start, _) = touch.force.copy(), motions.arm.tool(motions.senses.joints)
 
@@ -61,7 +61,7 @@ def _find_the_face(motions: Motions, task: Task) -> Steps[float]:
 
 def _press(motions: Motions, task: Task) -> Steps[tuple[float | None, bool]]:
     """Returns the finger's height when it met the lever, if it did, and whether it took all the force allowed."""
-    limits, touch, height = motions.parameters.arm, motions.touch, task.way.handle_height + ON_LEVER
+    limits, touch, height = motions.parameters.arm, motions.control.estimator, task.way.handle_height + ON_LEVER
     free: list[float] = []
 
     def finger() -> float:
@@ -93,7 +93,7 @@ def _press(motions: Motions, task: Task) -> Steps[tuple[float | None, bool]]:
 
 def _try_the_leaf(motions: Motions, task: Task) -> Steps[bool]:
     """A latched leaf is pushed or pulled with well under the force limit."""
-    touch, limits, shut, before = motions.touch, motions.parameters.arm, motions.angle, motions.touch.force.copy()
+    touch, limits, shut, before = motions.control.estimator, motions.parameters.arm, motions.angle, motions.control.force.copy()
 
     def holds_fast() -> bool:
         return bool(np.hypot(*(touch.force - before)[:2]) > _HELD_FAST * limits.force_limit - limits.press_force / 2)

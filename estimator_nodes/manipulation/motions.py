@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
@@ -15,19 +17,22 @@ from estimator_nodes.manipulation import reach
 from estimator_nodes.manipulation.arm import Arm
 from estimator_nodes.manipulation.collisions import Collisions
 from estimator_nodes.manipulation.doorway import LEAST_GAP, Doorway
-from estimator_nodes.manipulation.script import ANGLE, FINGER_SPEED, HANDLE, HEIGHT, YAW, steps_of
+from estimator_nodes.manipulation.force_control import TARGET_SECONDS, ForceController
+from estimator_nodes.manipulation.script import ANGLE, FINGER_SPEED, HANDLE, HEIGHT, YAW, fingertips, steps_of
 from estimator_nodes.manipulation.settings import CoordinatorParameters
-from estimator_nodes.manipulation.touch import Touch
+from estimator_nodes.navigation.controller.go_to_pose import approach, rotate
 from estimator_nodes.navigation.handover import Outcome
-from estimator_nodes.navigation.motion import safe_speed, turn_rate
 from estimator_nodes.safety.velocity import STOP, Velocity
 
 T = TypeVar("T")
 Steps = Generator[Velocity, None, T]
 KNOWN_ANGLE = 0.1  # rad of sigma, beyond which the laser does not see the leaf
-ARM_DELAY, SETTLING = 0.12, 0.3  # s by which the arm trails its command: as a rule, and at most
+_SETTLING = 2.5  # delays after which the arm is where it was sent
+_LONGEST_GLIDE = 30.0  # s
 _BACK = 0.15  # m by which the tool draws back from a door
 _SWING_SPEED, _SWING_RATE = 0.5, 1.2  # m/s of the fingertip and rad/s of a joint, while the arm folds or unfolds
+_SWING_ACCELERATION = 4.0  # rad/s²
+_TURNING = 0.6  # share of the angle that is left, which each command to turn reckons with
 
 
 class Abort(Exception):
@@ -48,7 +53,6 @@ class Senses:
     doors: dict[str, tuple[float, float]] = field(default_factory=dict)  # angle and sigma
     points: Floats = field(default_factory=lambda: np.empty((0, 2)))
     joints: Floats | None = None
-    efforts: Floats | None = None
     others: dict[str, float] = field(default_factory=dict)  # the joints that are not the arm's
 
 
@@ -66,10 +70,10 @@ class Models(NamedTuple):
 class Motions:
     """`row` is the tool's command, as in script.py, while it is at the door."""
 
-    def __init__(self, way: Doorway, models: Models, senses: Senses, parameters: CoordinatorParameters) -> None:
-        self.way, self.senses, self.parameters = way, senses, parameters
+    def __init__(self, way: Doorway, models: Models, control: ForceController, senses: Senses, parameters: CoordinatorParameters) -> None:
+        self.way, self.control, self.senses, self.parameters = way, control, senses, parameters
         self.arm, self.collisions, self.reach = models
-        self.state, self.seconds, self.touch = "looking at the door", 0.0, Touch(self.arm)
+        self.state, self.seconds = "looking at the door", 0.0
         self.joints: Floats = self.arm.stow
         self.row: Floats | None = None
         self.is_looking = self.is_approaching = False
@@ -89,6 +93,21 @@ class Motions:
         if self.seen_angle is None and self.row is not None:
             return float(self.row[ANGLE])
         return self.senses.doors.get(self.way.door.name, (0.0, math.inf))[0]
+
+    @property
+    def arm_delay(self) -> float:
+        """By which the arm trails `joints`."""
+        return self.control.servos.delay + TARGET_SECONDS - self.seconds / 2
+
+    def in_base_frame(self, vector: Floats) -> Floats:
+        """From the frame of the door's model."""
+        x, y = Pose(yaw=-self.base.yaw).apply(vector[:2])
+        return np.array([x, self.way.side * y, vector[2]])
+
+    def approach_speed(self, motion: Floats) -> float:
+        """For a motion of the tool in the frame of the door's model."""
+        length = float(np.linalg.norm(motion))
+        return self.control.approach_speed(self.in_base_frame(motion / length)) if length > 1e-9 else math.inf
 
     def until(
         self, state: str, deadline: float, done: Callable[[], bool], why: str = "", kind: type[Abort] = Abort
@@ -123,16 +142,14 @@ class Motions:
 
         self.is_approaching = True
         for _ in self.until("driving up to the door", 40, is_there):
-            x, y, _ = to_go()
-            off = math.atan2(y, max(x, 0.15)) if math.hypot(x, y) < 0.15 and x > abs(y) else math.atan2(y, x)
-            speed = min(self.parameters.speed, safe_speed(0.6 * x, limits)) * max(0.0, 1 - (off / 0.25) ** 2)
-            yield self.guarded(speed, turn_rate(0.6 * off, limits))
+            yield self.guarded(approach(to_go(), limits, self.parameters.speed))
         for _ in self.until("driving up to the door", 15, lambda: abs(to_go().yaw) < 0.03):
-            yield self.guarded(0.0, turn_rate(0.6 * wrap(to_go().yaw), limits))
+            yield self.guarded(rotate(_TURNING * wrap(to_go().yaw), limits))
         self.is_approaching = False
 
-    def guarded(self, speed: float, turn: float) -> Velocity:
+    def guarded(self, velocity: Velocity) -> Velocity:
         """From the model's frame to the robot's. The base does not close in on what is already near."""
+        speed, _, turn = velocity
         if speed:
             places = self.base.apply(np.array([[0.0, 0.0], [math.copysign(0.08, speed), 0.0]]))
             now, then = self.way.gaps(places, self.angle, self.angle)
@@ -152,16 +169,23 @@ class Motions:
         speed: float = FINGER_SPEED,
         stop: Callable[[], bool] = lambda: False,
     ) -> Steps[bool]:
-        """In a straight line on the leaf, while the base stands. Returns whether `stop` ended it."""
+        """In a straight line on the leaf, at no more than the approach speed, while the base stands.
+
+        Returns whether `stop` ended it.
+        """
         assert self.row is not None
         start, end, base = self.row, self.row.copy(), Pose(*self.row[: YAW + 1].tolist())
         end[list(changes)] = list(changes.values())
-        seconds, now = float(np.linalg.norm((end - start)[ANGLE : HEIGHT + 1])) / speed + 1e-6, 0.0
-        for now in self.until(state, seconds + 2, lambda: now >= seconds + SETTLING):  # noqa: B020, B023
+        motion = np.r_[np.diff(fingertips(np.array([start, end])), axis=0)[0], end[HEIGHT] - start[HEIGHT]]
+        length, share, settled = float(np.linalg.norm(motion)) + 1e-9, 0.0, 0.0
+        for _ in self.until(state, _LONGEST_GLIDE, lambda: settled >= _SETTLING * self.arm_delay):  # noqa: B023
+            rate = min(speed, self.approach_speed(motion)) / length
             if stop():  # the command runs ahead of the arm, which would press on
-                self.aim(start + np.clip((now - ARM_DELAY) / seconds, 0, 1) * (end - start), base)
+                self.aim(start + np.clip(share - rate * (self.arm_delay - settled), 0, share) * (end - start), base)
                 return True
-            self.aim(start + min(now / seconds, 1.0) * (end - start), base)
+            settled += self.seconds * (share == 1)
+            share = min(share + rate * self.seconds, 1.0)
+            self.aim(start + share * (end - start), base)
             yield STOP
         return False
 
@@ -173,12 +197,11 @@ class Motions:
         route = yield from self.think(state, self.reach.route(way.scene, step, self.joints, target))
         if route is None:
             raise Abort(f"the arm has no room while {state}.")
-        for corner in route[1:]:
-            for _ in self.until(state, 30, lambda: np.abs(self.joints - corner).max() < 1e-6):  # noqa: B023
-                move = arm.step(self.joints, corner, self.seconds) - self.joints
-                tip = np.linalg.norm(arm.jacobian(self.joints)[:3] @ move)
-                needed = max(tip / _SWING_SPEED, np.abs(move).max() / _SWING_RATE)
-                self.joints = self.joints + move / max(1.0, needed / (self.seconds + 1e-9))
+        for start, end in pairwise(route):
+            seconds = self._swing_seconds(start, end)
+            path = CubicHermiteSpline([0.0, seconds], [start, end], np.zeros((2, len(start))))
+            for elapsed in self.until(state, 2 * seconds + 1, lambda: np.abs(self.joints - end).max() < 1e-9):  # noqa: B023
+                self.joints = path(min(elapsed + self.seconds, seconds))
                 yield STOP
 
         def there() -> bool:
@@ -197,14 +220,23 @@ class Motions:
             clear = self.way.handle_height + 0.15
             up = np.array([*base.apply(point[:2]), max(point[2], clear) if self.row[HANDLE] else point[2]])
             back = up - (*Pose(yaw=base.yaw).apply(_BACK * direction[:2]), 0)
-            times = np.cumsum([0, up[2] - point[2] + 0.01, _BACK]) / FINGER_SPEED
-            corners, now = np.array([[*up[:2], point[2]], up, back]), 0.0
-            for now in self.until("retracting the arm", 10, lambda: now > times[-1]):  # noqa: B020, B023
-                step[0, reach.GOAL] = [np.interp(now, times, column) for column in corners.T]
-                self._follow(step)
-                yield STOP
+            for start, end in pairwise([np.array([*up[:2], point[2]]), up, back]):
+                length, gone = float(np.linalg.norm(end - start)), 0.0
+                for _ in self.until("retracting the arm", _LONGEST_GLIDE, lambda: gone >= length):  # noqa: B023
+                    gone += self.seconds * min(FINGER_SPEED, self.approach_speed((end - start) * (1, self.way.side, 1)))
+                    step[0, reach.GOAL] = start + min(gone / length, 1.0) * (end - start)
+                    self._follow(step)
+                    yield STOP
             self.row = None
         yield from self.swing_to("stowing the arm", self.arm.stow, (self.angle, self.angle))
+
+    def _swing_seconds(self, start: Floats, end: Floats) -> float:
+        """For a cubic from rest to rest, whose top speed is 1.5 times its mean."""
+        arm, move = self.arm, end - start
+        tip = max(float(np.linalg.norm(arm.jacobian(joints)[:3] @ move)) for joints in np.linspace(start, end, 5)[1:-1])
+        at_top_speed = max(tip / _SWING_SPEED, float(np.max(np.abs(move) / np.minimum(arm.speeds, _SWING_RATE))))
+        accelerating = math.sqrt(6 * np.abs(move).max() / _SWING_ACCELERATION)
+        return max(1.5 * at_top_speed, accelerating, TARGET_SECONDS) / self.control.caution
 
     def _follow(self, step: Floats, liked: Floats | None = None) -> float:
         near = (self.joints if liked is None else liked)[None].copy()

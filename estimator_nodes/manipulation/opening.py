@@ -10,7 +10,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.manipulation.doorway import LEAST_GAP
 from estimator_nodes.manipulation.handle import unlatch
-from estimator_nodes.manipulation.motions import ARM_DELAY, Abort, Motions, Steps
+from estimator_nodes.manipulation.motions import Abort, Motions, Steps
 from estimator_nodes.manipulation.passages import Task
 from estimator_nodes.manipulation.planning import Plan, Planner
 from estimator_nodes.manipulation.script import (
@@ -28,8 +28,9 @@ from estimator_nodes.manipulation.script import (
     Y,
     steps_of,
 )
+from estimator_nodes.navigation.controller.go_to_pose import approach, rotate
 from estimator_nodes.navigation.handover import Outcome
-from estimator_nodes.safety.velocity import STOP
+from estimator_nodes.safety.velocity import STOP, Velocity
 
 _STATES = {
     Stage.REACH: "reaching for the door",
@@ -45,8 +46,10 @@ _STATES = {
 _MOST_LEAD = 0.2  # rad by which the tool may be sent beyond the leaf, which bounds its force
 _BASE_LAG, _TURN_LAG, _TOOL_LAG = 0.04, 0.12, 0.03  # m, rad and m from which the plan waits for them
 _BASE_DELAY = 0.25  # s from a command to the motion
+_LOOKAHEAD, _TURNING = 0.4, 0.4  # m to the point that the base steers for; share of its yaw's error that it turns for
 _GIVING, _MOST_GIVEN = 0.25, 0.04  # m/s and m by which a strained tool draws back from the leaf
-_EASING = 0.42  # share of the force limit from which the plan slows down; at twice that it waits
+_EASING = 0.42  # share of the force limit from which it does
+_YIELD_LAG = 0.015  # m by which the tool may have given way, before the plan slows down
 _PLANS, _MOVED = 3, 0.08  # at most, if the leaf moves meanwhile; by this many rad
 _SPARE = 0.04  # m beyond its clearance that the navigator gets, if it is to drive through
 
@@ -77,7 +80,6 @@ class Opening(Motions):
     def run(self, towards: tuple[float, float], look_only: bool) -> Steps[None]:
         way, self.is_looking, self.is_approaching = self.way, False, False
         if not self.holds_the_leaf:
-            self.plan = None
             yield from self.withdraw()
             crosses = way.own(Pose(*towards)).y * self.base.y < 0  # a route may use only part of a door's edge
             if not crosses or not (plan := (yield from self._come_up(look_only))):
@@ -88,6 +90,11 @@ class Opening(Motions):
         yield from self._follow_plan(self.plan, self._times[-1])
         widest, self.plan, self.row = self.plan.rows[-1, HIGH], None, None
         yield from self.swing_to("stowing the arm", self.arm.stow, (0.0, widest))
+
+    def withdraw(self) -> Steps[None]:
+        """An opening cannot go on from a tool that has begun to leave."""
+        self.plan = None
+        yield from super().withdraw()
 
     def _come_up(self, look_only: bool) -> Steps[Plan | None]:
         """To where a plan begins. There is none for a door that is open."""
@@ -128,6 +135,8 @@ class Opening(Motions):
         ):
             if problem:
                 raise Abort(text, Outcome.REFUSED)
+        if implausible := self.control.estimator.calibrate(self.control.now):
+            raise Abort(implausible, Outcome.REFUSED)
         planner = Planner(self.arm, self.reach, self.collisions, task, self.base)
         plan = yield from self.think("planning the way through", planner.search())
         if isinstance(plan, str):
@@ -169,7 +178,7 @@ class Opening(Motions):
         """The plan's clock waits for base, arm and leaf. The arm works from where the base really is."""
         table, before, velocity = np.c_[plan.rows, plan.joints], self.base, np.zeros(3)
         short = stuck = given = 0.0
-        for _ in self.until(self.state, 3 * end + 20, lambda: self._time >= end, "getting through took too long."):
+        for _ in self.until(self.state, 8 * end + 20, lambda: self._time >= end, "getting through took too long."):
             row, base = self._at(table, self._time), self.base
             stage, self.state = Stage(row[STAGE]), _STATES[Stage(row[STAGE])]
             velocity += 0.5 * (np.divide(before.step_to(base), self.seconds or math.inf) - velocity)
@@ -178,7 +187,7 @@ class Opening(Motions):
             x, _, turn = np.divide(there.step_to(later), _BASE_DELAY)
             is_driving = abs(x) + abs(turn) > 1e-6
             lead = 0.0 if self.seen_angle is None else row[LOW] - self.angle
-            strain = self.touch.strain / (_EASING * self.parameters.arm.force_limit)
+            strain = self.control.load / _EASING
             if stage in (Stage.ROUND, Stage.CATCH):
                 caught = plan.rows[plan.rows[:, STAGE] == Stage.CATCH][-1, ANGLE]
                 is_past = self.angle + 2 * self.senses.doors[self.way.door.name][1] < caught  # as after a pause
@@ -187,24 +196,38 @@ class Opening(Motions):
                 pace = 1.0
             else:
                 lags = [lead / _MOST_LEAD * 2 * (stage < Stage.LET_GO), short / _TOOL_LAG * (stage < Stage.LET_GO)]
-                lags += [strain, off.x * np.sign(x) / _BASE_LAG, off.yaw * np.sign(turn) / _TURN_LAG]
+                lags += [self.control.yielded / _YIELD_LAG, off.x * np.sign(x) / _BASE_LAG, off.yaw * np.sign(turn) / _TURN_LAG]
                 pace = float(np.clip(2 - max(lags), 0, 1))
             stuck = (stuck + self.seconds) * (pace < 0.1)
             if stuck > 2:
-                raise Abort(_why_stuck(lead > 0.9 * _MOST_LEAD or strain > 1.8, short > 1.8 * _TOOL_LAG, stage))
+                raise Abort(_why_stuck(lead > 0.9 * _MOST_LEAD or self.control.yielded > _YIELD_LAG, short > 1.8 * _TOOL_LAG, stage))
+            if stage not in (Stage.ROUND, Stage.CATCH) and stage < Stage.LET_GO:
+                pace = min(pace, self._approach_pace(row, self._at(table, self._time + _BASE_DELAY)))
             self._time = min(end, self._time + pace * self.seconds)
             row = self._at(table, self._time)
             if stage >= Stage.THROUGH:  # the leaf may be at its stop, a little sooner than the file has it
                 given = min(given + _GIVING * max(strain - 1, 0.0) * self.seconds, _MOST_GIVEN)
                 row[ACROSS] -= given
-            moving = Pose(*(ARM_DELAY * velocity * (np.abs(velocity).max() > 0.03)).tolist())
+            moving = Pose(*(self.arm_delay * velocity * (np.abs(velocity).max() > 0.03)).tolist())
             short = self.aim(row[: STAGE + 1], base @ moving, row[STAGE + 1 :])
-            if is_driving:
-                most = self.parameters.speed
-                speed = float(np.clip(pace * x + (off.x if abs(x) > 0.01 else 0), -most, most))
-                yield self.guarded(speed, pace * turn + 1.2 * off.yaw + 12 * speed * off.y)
-            else:
-                yield STOP
+            yield self._steer(off, Velocity(x, 0.0, turn), pace) if is_driving else STOP
+
+    def _steer(self, off: Pose, planned: Velocity, pace: float) -> Velocity:
+        """The plan's own velocity, corrected by the navigator's pose regulator. `off` leads to the planned pose."""
+        limits, sign = self.parameters.base, math.copysign(1.0, planned.x)
+        if abs(planned.x) > 0.01:  # to reverse is to drive ahead, turned half round
+            ahead = Pose(sign * off.x, sign * off.y, off.yaw) @ Pose(_LOOKAHEAD)
+            speed = float(np.clip(sign * (pace * planned.x + off.x), 0.0, self.parameters.speed))
+            regulated = approach(ahead, limits, speed)
+        else:
+            regulated = rotate(_TURNING * off.yaw, limits)
+        return self.guarded(Velocity(sign * regulated.x, 0.0, regulated.turn + pace * planned.turn))
+
+    def _approach_pace(self, row: Floats, later: Floats) -> float:
+        """The share of the plan's speed at which the leaf may be moved, since it could be blocked at any moment."""
+        normal = np.array([-math.sin(row[ANGLE]), math.cos(row[ANGLE]), 0.0])
+        speed = abs((later[ANGLE] - row[ANGLE]) * row[ALONG] + later[ACROSS] - row[ACROSS]) / _BASE_DELAY
+        return self.approach_speed(normal) / max(speed, 1e-6)
 
     def _at(self, table: Floats, time: float) -> Floats:
         later = int(np.clip(np.searchsorted(self._times, time, "right"), 1, len(table) - 1))

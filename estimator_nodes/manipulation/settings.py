@@ -28,8 +28,26 @@ class ArmParameters:
     touch_force: float = parameter(3.0, "More than this on the tool means that it has met the lever.", "N", 0.5, 50)
     press_force: float = parameter(30.0, "The lever is pressed no harder than this.", "N", 1, 200)
     force_limit: float = parameter(
-        80.0, "More than this on the tool stops it, if the arm reports efforts.", "N", 5, 500
+        80.0, "The tool gives way from 70 % of this force, and the attempt ends if it stays beyond it.", "N", 5, 500
     )
+    feedback: str = parameter(
+        "auto",
+        "What tells the force. auto: torque if joint_states has efforts, and otherwise none.",
+        choices=("auto", "torque", "current", "wrench", "none"),
+    )
+    torque_constants: str = parameter("", "For current: each joint's N m for one ampere, gear included, as in arm.stow.")
+    efforts_include_gravity: str = parameter(
+        "auto", "False if the driver takes the arm's own weight out.", choices=("auto", "true", "false")
+    )
+    wrench_topic: str = parameter("wrench", "For wrench: the force on the tool, in the frame of a link at the wrist.")
+    tool_mass: float = parameter(0.1, "For wrench: all that the sensor carries.", "kg", 0, 20)
+    joint_stiffness: str = parameter(
+        "", "Each servo's N m/rad or N/m, as in arm.stow. Empty: 15 times its effort limit, and at least 150."
+    )
+    contact_stiffness: float = parameter(
+        50_000.0, "Of tool, door and base together, were the joints rigid.", "N/m", 1000, 10_000_000
+    )
+    delay: float = parameter(0.1, "By which the arm trails its commands, until that has been measured.", "s", 0, 0.5)
 
 
 @dataclass(frozen=True)

@@ -1,30 +1,36 @@
-"""Commands as ros2_control's joint_trajectory_controller needs them."""
+"""A segment as the points that ros2_control's joint_trajectory_controller needs."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from estimator_nodes.arrays import Floats
-
-SECONDS = 0.1  # in which the arm is to reach each command
-TIMES = np.linspace(0, SECONDS, 11)
+from estimator_nodes.safety.arm_gate import CYCLE, Segment
 
 
-class Trajectories:
-    """Each begins at time zero where the last one is by then, and not where the arm has sagged to.
+class Trajectory(NamedTuple):
+    """A row for each time."""
 
-    With `interpolation_method: none` the controller stands still until a trajectory's first point is due, and from then
-    on jumps to each next point. Hence the point at zero, and the many after it.
+    times: Floats
+    positions: Floats
+    velocities: Floats
+
+
+def trajectory_of(segment: Segment) -> Trajectory:
+    """The first point is at time zero, the points are at most a cycle apart, and the last is at rest.
+
+    With `interpolation_method: none` the controller stands still until the first point is due, and from then on
+    commands each next point as it is. It may refuse a trajectory that does not end at rest.
     """
+    count = math.ceil(segment.seconds / CYCLE - 1e-6)
+    shares, way = np.arange(count + 1) / count, segment.end - segment.start
+    velocities = np.outer(shares < 1, way / segment.seconds)
+    return Trajectory(shares * segment.seconds, segment.start + np.outer(shares, way), velocities)
 
-    def __init__(self) -> None:
-        self._began, self._start, self._end = -math.inf, np.empty(0), np.empty(0)
 
-    def towards(self, joints: Floats, now: float) -> Floats:
-        """The positions at TIMES. After a gap, commands begin anew where the arm is."""
-        share = (now - self._began) / SECONDS
-        start = self._start + min(share, 1.0) * (self._end - self._start) if 0 <= share < 4 else joints
-        self._began, self._start, self._end = now, start, joints
-        return np.linspace(start, joints, len(TIMES))
+def needs_efforts(command_interfaces: list[str], interpolation_method: str, distribution: str) -> bool:
+    """Whether each point must have efforts. In any other case the controller refuses them, or fills them in itself."""
+    return "effort" in command_interfaces and interpolation_method == "none" and distribution not in ("humble", "iron")

@@ -9,6 +9,7 @@ from functools import partial
 from estimator_nodes.navigation.behavior import Behavior, Steps
 from estimator_nodes.navigation.context import ClearCostmap, Decision, Phase
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
+from estimator_nodes.navigation.planners.graph_planner import Unreachable
 from estimator_nodes.navigation.planners.route import Leg, Route
 from estimator_nodes.safety.velocity import STOP
 
@@ -18,12 +19,14 @@ _ATTEMPTS, _DOOR_SECONDS, _ANSWER_SECONDS = 3, 240.0, 5.0
 
 def pass_door(mission: Behavior, door: Leg, detour: Callable[[Leg], Route | None]) -> Steps[Route | None]:
     """Returns None once the robot is through or the door is open, or a route to take instead."""
-    failures, asked = 0, False
+    failures, asked, passage = 0, False, uuid.uuid4().hex[:8]
     while True:
-        report = yield from _hand_over(mission, door, look_only=asked and not mission.is_confirmed)
+        report = yield from _hand_over(mission, door, passage, look_only=asked and not mission.is_confirmed)
         if report.outcome in (Outcome.OPEN, Outcome.PASSED):
             mission.progress.made_progress()
             return None
+        if report.outcome is Outcome.STOPPED:
+            raise Unreachable(f"at door {door.door}, {report.text}")
         failures += 1
         if report.outcome is Outcome.REFUSED or failures >= _ATTEMPTS:
             if not asked and mission.context.door.stowed and (other := detour(door)):
@@ -38,8 +41,9 @@ def pass_door(mission: Behavior, door: Leg, detour: Callable[[Leg], Route | None
         yield from mission.wait(why, partial(_is_confirmed_or_past, mission, mission.context.now + _LOOK_AGAIN))
 
 
-def _hand_over(mission: Behavior, door: Leg, look_only: bool) -> Steps[DoorReport]:
-    request, began = DoorRequest(uuid.uuid4().hex[:8], door.door, door.end, look_only=look_only), mission.context.now
+def _hand_over(mission: Behavior, door: Leg, passage: str, look_only: bool) -> Steps[DoorReport]:
+    request = DoorRequest(uuid.uuid4().hex[:8], door.door, door.end, look_only=look_only, passage=passage)
+    began = mission.context.now
     while True:
         context, report = mission.context, mission.context.door
         decision = Decision(Phase.DOOR, f"{door.door}: {report.text}")

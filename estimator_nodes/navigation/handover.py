@@ -9,13 +9,17 @@ from estimator_nodes.safety.velocity import STOP, Velocity
 
 
 class DoorRequest(NamedTuple):
-    """Repeated for as long as the navigator wants the door opened. `hold` means that it has stopped the base."""
+    """Repeated for as long as the navigator wants the door opened. `hold` means that it has stopped the base.
+
+    Each attempt has a `ticket` of its own. Those that the navigator makes unasked share the first one's `passage`.
+    """
 
     ticket: str
     door: str
     towards: tuple[float, float] = (0.0, 0.0)  # on the map
     hold: bool = False
     look_only: bool = False  # whether it is open by now
+    passage: str = ""
 
 
 class Outcome(str, Enum):
@@ -24,6 +28,11 @@ class Outcome(str, Enum):
     PASSED = "passed"
     REFUSED = "refused"  # this door cannot be opened from here: it is locked, or opens towards the robot
     FAILED = "failed"  # this attempt went wrong
+    STOPPED = "stopped"  # by an emergency stop, after which only a person may ask again
+
+    @property
+    def is_failure(self) -> bool:
+        return self in (Outcome.REFUSED, Outcome.FAILED, Outcome.STOPPED)
 
 
 class DoorReport(NamedTuple):

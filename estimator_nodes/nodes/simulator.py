@@ -25,6 +25,7 @@ from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.perception.settings import DEPTH_TOPIC
 from estimator_nodes.safety.velocity import Velocity
 from estimator_nodes.shipped import shipped_file
+from estimator_nodes.simulation.arm_driver import ArmDriver
 from estimator_nodes.simulation.office_robot import office_robot, scene
 from estimator_nodes.simulation.settings import SimulatorParameters
 
@@ -55,6 +56,7 @@ class SimulatorNode(Node):
             messages.tf_message(messages.time_message(0), mounts)
         )
         if robot.physics:
+            self._driver = ArmDriver(robot.physics, "torque", np.random.default_rng(parameters.random_seed))
             urdf = shipped_file("config", "arm.urdf").read_text()
             publisher(String, "robot_description", messages.LATCHED).publish(String(data=urdf))
             self.create_subscription(JointTrajectory, "arm_controller/joint_trajectory", self._on_trajectory, 10)
@@ -93,7 +95,8 @@ class SimulatorNode(Node):
         link = ("odom", "base_footprint", Transform.from_pose(robot.base.odom_from_base))
         self._tf.publish(messages.tf_message(stamp, [link]))
         if physics := robot.physics:
-            readings = {"position": physics.joints.tolist(), "effort": physics.efforts().tolist()}
+            readings = {"position": physics.joints.tolist(), "velocity": physics.velocities.tolist()}
+            readings["effort"] = self._driver.efforts()
             self._joints.publish(JointState(header=Header(stamp=stamp), name=physics.names, **readings))
         if stamp.nanosec == 0:
             charge = max(0.0, 0.9 - robot.now / 3600 / _BATTERY_HOURS)

@@ -6,7 +6,7 @@ import os
 import sys
 import xml.etree.ElementTree as ElementTree
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from estimator_nodes.errors import EstimatorError
@@ -48,6 +48,9 @@ class Manipulator:
 
     def parameters(self) -> CoordinatorParameters:
         return with_values(CoordinatorParameters(), {"robot_radius": self.radius, **self.values})
+
+    def with_values(self, values: Mapping[str, object]) -> Manipulator:
+        return replace(self, values={**self.values, **values})
 
 
 def manipulator(name: str = "own") -> Manipulator:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import mujoco
 import numpy as np
@@ -18,7 +20,8 @@ from estimator_nodes.simulation.arms import Manipulator
 _TIME_STEP = 0.005  # s
 _HEIGHT, _LEVER = 2.0, 0.13  # m: a leaf's height, and a lever's length
 _RELEASE, _SHUT = math.radians(25), 0.004  # of the handle, and of the leaf
-_EFFORT_NOISE = 0.1  # N m
+_STEPS_PER_CYCLE = 2  # of the physics, for each of the arm's controller
+WRIST = "finger"  # the link that a force sensor carries
 _BOX, _CAPSULE = mujoco.mjtGeom.mjGEOM_BOX, mujoco.mjtGeom.mjGEOM_CAPSULE
 
 
@@ -39,13 +42,15 @@ class SimulatedDoor:
 class DoorPhysics:
     """The base goes where it is told, and the servos follow trajectories as ros2_control's controller does.
 
-    `collision` names the first two things that met, other than the tool and a leaf or its handle.
+    `collision` names the first two things that met, other than the tool and a leaf or its handle. `peak_force` is the
+    most that those two have pressed on each other at any step: at one point, or at all points together.
+    `on_cycle` is called at the controller's rate, and a trajectory reaches the servos `delay` after it was sent.
     """
 
     def __init__(
         self, robot: Manipulator, doors: Sequence[SimulatedDoor], base: Pose, walls: Floats | None = None
     ) -> None:
-        self._doors, self._rng = doors, np.random.default_rng(0)
+        self._doors = doors
         spec, start = arm_spec(robot)
         spec.option.timestep, spec.option.integrator = _TIME_STEP, mujoco.mjtIntegrator.mjINT_IMPLICITFAST
         for number, door in enumerate(doors):
@@ -53,22 +58,41 @@ class DoorPhysics:
         for x, y, u, v in [] if walls is None else walls.tolist():
             size, middle = (math.hypot(u - x, v - y) / 2, 0.001, _HEIGHT / 2), ((x + u) / 2, (y + v) / 2, _HEIGHT / 2)
             spec.worldbody.add_geom(type=_BOX, size=size, pos=middle, quat=_about_z(math.atan2(v - y, u - x)), **SOLID)
+        wrist = spec.body(WRIST).add_site(name=WRIST)
+        spec.add_sensor(type=mujoco.mjtSensor.mjSENS_FORCE, objtype=mujoco.mjtObj.mjOBJ_SITE, objname=wrist.name)
         self._model, self.names = spec.compile(), list(start)
         self._data = data = mujoco.MjData(self._model)
         self._arm = slice(BASE_JOINTS, BASE_JOINTS + len(start))
         data.qpos[:BASE_JOINTS], data.qpos[self._arm.stop :: 2] = base, [door.angle for door in doors]
         data.qpos[self._arm] = data.ctrl[:] = list(start.values())
         mujoco.mj_forward(self._model, data)
-        self.jammed, self.collision, self.most_force = False, "", 0.0
+        self.jammed, self.collision, self.peak_force = False, "", 0.0
+        self.delay, self.on_cycle = 0.0, cast(Callable[[], None], lambda: None)
+        self._kinds, self._steps = self._model.geom_contype.tolist(), 0
+        self._sent: deque[tuple[float, list[int], Floats, Floats]] = deque()
         self._edges: tuple[list[float], Floats] = ([], np.empty((0, 4)))
-        self._servos, self._times, self._points, self._since = [0], np.zeros(1), data.ctrl[None, :1].copy(), 0.0
+        self._servos, self._times, self._points = [0], np.arange(2.0), np.full((2, 1), data.ctrl[0])
+
+    @property
+    def time(self) -> float:
+        return round(self._steps * _TIME_STEP, 6)
 
     @property
     def joints(self) -> Floats:
         return self._data.qpos[self._arm].copy()
 
-    def efforts(self) -> Floats:
-        return self._data.qfrc_actuator[self._arm] + self._rng.normal(0, _EFFORT_NOISE, len(self.names))
+    @property
+    def velocities(self) -> Floats:
+        return self._data.qvel[self._arm].copy()
+
+    @property
+    def torques(self) -> Floats:
+        return self._data.qfrc_actuator[self._arm].copy()
+
+    @property
+    def wrist_force(self) -> Floats:
+        """Of the tool on the arm, in the frame of the link WRIST."""
+        return -self._data.sensordata
 
     @property
     def angles(self) -> list[float]:
@@ -89,37 +113,50 @@ class DoorPhysics:
 
     def command(self, names: Sequence[str], times: Floats, points: Floats) -> None:
         """A trajectory, which replaces the last. Before its first point, the servos start from their last command."""
-        self._servos, self._since = [self.names.index(name) for name in names], 0.0
-        self._times, self._points = np.r_[-1e-9, times], np.vstack([self._data.ctrl[self._servos], points])
+        self._sent.append((self.time + self.delay, [self.names.index(name) for name in names], times, points))
 
     def advance(self, seconds: float, base: Pose) -> None:
         """`base` is where the base is at the end."""
         data, count = self._data, round(seconds / _TIME_STEP)
         way = np.array(base) - data.qpos[:BASE_JOINTS]
         way[2] = (way[2] + math.pi) % math.tau - math.pi
-        times, self._since = self._since + seconds * np.arange(1, count + 1) / count, self._since + seconds
-        commands = np.tile(data.ctrl, (count, 1))
-        for servo, column in zip([] if self.jammed else self._servos, self._points.T, strict=False):
-            commands[:, servo] = np.interp(times, self._times, column)
         data.qvel[:BASE_JOINTS] = way / seconds
         for number, door in enumerate(self._doors):
             leaf, handle = data.qpos[self._arm.stop + 2 * number :][:2].tolist()
             held = data.eq_active[number] or leaf < _SHUT
             data.eq_active[number] = held and (door.locked or abs(handle) < _RELEASE)
-        for number, command in enumerate(commands):
-            data.ctrl[:] = command
+        for _ in range(count):
+            self._drive_servos()
             mujoco.mj_step(self._model, data)
-            if number % 2 and data.ncon:
+            self._steps += 1
+            if data.ncon:
                 self._referee()
+            if self._steps % _STEPS_PER_CYCLE == 0:
+                self.on_cycle()
+
+    def _drive_servos(self) -> None:
+        now, commands = self.time, self._data.ctrl
+        while self._sent and self._sent[0][0] <= now + 1e-9:
+            start, self._servos, times, points = self._sent.popleft()
+            self._times = np.concatenate([[start - 1e-9], start + times])
+            self._points = np.concatenate([commands[None, self._servos], points])
+        if not self.jammed and now <= self._times[-1] + _TIME_STEP:
+            times, points, then = self._times, self._points, min(now + _TIME_STEP, self._times[-1])
+            later = max(int(times.searchsorted(then)), 1)
+            share = (times[later] - then) / (times[later] - times[later - 1])
+            commands[self._servos] = points[later] + share * (points[later - 1] - points[later])
 
     def _referee(self) -> None:
-        model, data, wrench = self._model, self._data, np.zeros(6)
+        model, data, wrench, total = self._model, self._data, np.zeros(6), np.zeros(3)
         for number, pair in enumerate(data.contact.geom.tolist()):
-            if {model.geom_contype[geom] for geom in pair} == {TOOL["contype"], DOOR["contype"]}:
+            if {self._kinds[geom] for geom in pair} == {TOOL["contype"], DOOR["contype"]}:
                 mujoco.mj_contactForce(model, data, number, wrench)
-                self.most_force = max(self.most_force, float(wrench[0]))
+                force = wrench[:3] @ data.contact.frame[number].reshape(3, 3)
+                total += force if self._kinds[pair[1]] == TOOL["contype"] else -force
+                self.peak_force = max(self.peak_force, math.hypot(*force))
             elif not self.collision:
                 self.collision = " and ".join(model.body(model.geom_bodyid[geom]).name for geom in pair)
+        self.peak_force = max(self.peak_force, math.hypot(*total))
 
 
 def _about_z(yaw: float) -> tuple[float, float, float, float]:

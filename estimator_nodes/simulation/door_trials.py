@@ -6,7 +6,7 @@ import dataclasses
 import math
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,17 +14,19 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.manipulation import coordinator
 from estimator_nodes.manipulation.arm import Arm
-from estimator_nodes.manipulation.trajectory import TIMES, Trajectories
+from estimator_nodes.manipulation.trajectory import trajectory_of
 from estimator_nodes.maps.doors import Door
 from estimator_nodes.maps.doors_file import load_doors, save_doors
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.handover import DoorReport, Outcome
 from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.perception.feed import Placed
+from estimator_nodes.safety.arm_gate import CYCLE, Segment
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation import office
+from estimator_nodes.simulation.arm_driver import ArmDriver
 from estimator_nodes.simulation.arms import Manipulator, manipulator
-from estimator_nodes.simulation.door_physics import DoorPhysics, SimulatedDoor
+from estimator_nodes.simulation.door_physics import WRIST, DoorPhysics, SimulatedDoor
 from estimator_nodes.simulation.doorway import coarse_grid, random_build
 from estimator_nodes.simulation.loop import Loop
 from estimator_nodes.simulation.navigation_trials import MOST_ERROR, MOST_YAW_ERROR, office_loop, run_errand
@@ -36,23 +38,63 @@ DOORS_FILE = shipped_file("maps", "office.doors.yaml")
 DOORS = load_doors(DOORS_FILE)
 _DOOR_GAP, _NEAR = 1.1, 4.0  # m: the walls' opening, which holds any door; around the start, in which walls are solid
 _ROOM = 0.22  # m by which a door must be wider than the base
+_AJAR = 1.2  # rad, at which no door is open enough to drive through
+_OVERSHOOT = 1.25  # times arm.force_limit, which the force may reach
+_UNMEASURED_FORCE = 140.0  # N that it may reach with no feedback: ISO/TS 15066's limit for a clamped hand
+_MISPLACED = 0.03  # m
+_LONGEST = 200.0  # s
+
+
+class Conditions(NamedTuple):
+    """`delay` is added to the arm's own, in seconds. `fault` is none, locked, blocked or handle."""
+
+    feedback: str = "torque"
+    delay: float = 0.0
+    fault: str = "none"
+    pose_from: str = "auto"
 
 
 class DoorRig:
     """Adds the coordinator, the arm and the doors to a loop. With `rough`, the coordinator gets its pose from that."""
 
     def __init__(
-        self, loop: Loop, robot: Manipulator, hung: list[SimulatedDoor], known: list[Door], rough: Localizer | None
+        self,
+        loop: Loop,
+        robot: Manipulator,
+        hung: list[SimulatedDoor],
+        known: list[Door],
+        rough: Localizer | None,
+        conditions: Conditions,
+        rng: np.random.Generator,
     ) -> None:
-        self.loop, self._rough, parameters = loop, rough, robot.parameters()
-        arm = Arm(robot.urdf, parameters.arm, "base_footprint", robot.radius)
-        self.coordinator, self._trajectories = coordinator.Coordinator(known, arm, parameters), Trajectories()
-        walls = loop.robot.world.walls.segments
+        self.loop, self._rough, walls = loop, rough, loop.robot.world.walls.segments
         near = walls[distance_to_segments(np.array(loop.robot.base.truth[:2]), walls) < _NEAR]
         self.physics = loop.robot.physics = DoorPhysics(robot, hung, loop.robot.base.truth, near)
-        self.report, self.endings, self.has_efforts = DoorReport(), list[str](), True
+        self.physics.delay, self.physics.on_cycle = CYCLE + conditions.delay, self._feed_back
+        self.driver = ArmDriver(self.physics, conditions.feedback, rng)
+        names = Arm(robot.urdf, robot.parameters().arm, "base_footprint", robot.radius).names
+        parameters = robot.with_values(self.driver.parameters(names)).parameters()
+        arm = Arm(robot.urdf, parameters.arm, "base_footprint", robot.radius)
+        self.coordinator = coordinator.Coordinator(known, arm, parameters, self._send)
+        self.report, self.endings = DoorReport(), list[str]()
         self._map_from_odom, self.has_failed = Pose(), False
         loop.on_scan, loop.before_command = self._on_scan, self._coordinate
+
+    def set_emergency_stop(self, is_on: bool) -> None:
+        self.loop.navigator.gate.evidence.emergency_stop = is_on
+        self.coordinator.set_emergency_stop(is_on, self.loop.robot.now)
+
+    def _send(self, segment: Segment) -> None:
+        times, positions, _ = trajectory_of(segment)
+        self.physics.command(self.coordinator.arm.names, times, positions)
+
+    def _feed_back(self) -> None:
+        physics, now = self.physics, self.physics.time
+        readings = (physics.joints.tolist(), physics.velocities.tolist(), self.driver.efforts())
+        positions, velocities, efforts = (dict(zip(physics.names, one, strict=False)) for one in readings)
+        self.coordinator.hear_joints(now, positions, velocities, efforts, now)
+        if self.driver.feedback == "wrench":
+            self.coordinator.control.hear_wrench(self.driver.force(), WRIST, now)
 
     def _on_scan(self, placed: Placed, result: Localization) -> None:
         senses, loop = self.coordinator.senses, self.loop
@@ -65,19 +107,15 @@ class DoorRig:
 
     def _coordinate(self) -> None:
         subject, loop = self.coordinator, self.loop
-        physics, subject.senses.pose = self.physics, self._map_from_odom @ loop.robot.base.odom_from_base
-        readings = (physics.joints, physics.efforts() * self.has_efforts)
-        positions, efforts = (dict(zip(physics.names, one.tolist(), strict=True)) for one in readings)
-        subject.hear_joints(positions, efforts, loop.robot.now)
+        subject.senses.pose = self._map_from_odom @ loop.robot.base.odom_from_base
+        subject.set_emergency_stop(loop.navigator.gate.evidence.emergency_stop, loop.robot.now)
         if request := loop.navigator.door_request:
             subject.request = request
             subject.heard(coordinator.REQUEST, loop.robot.now)
         before, self.report = self.report, subject.step(loop.robot.now)
         if self.report[:2] != before[:2] and self.report.outcome is not Outcome.WORKING:
             self.endings.append(f"{self.report.outcome.value}: {self.report.text}")
-            self.has_failed |= self.report.outcome in (Outcome.FAILED, Outcome.REFUSED)
-        if subject.joints is not None:
-            physics.command(subject.arm.names, TIMES, self._trajectories.towards(subject.joints, loop.robot.now))
+            self.has_failed |= self.report.outcome.is_failure
         loop.navigator.hear_door(self.report, loop.robot.now)
 
 
@@ -87,7 +125,7 @@ def make_rig(
     rng: np.random.Generator,
     robot: Manipulator | None = None,
     said: Door | None = None,
-    pose_from: str = "auto",
+    conditions: Conditions = Conditions(),  # noqa: B008
 ) -> DoorRig:
     """`said` is the door as the robot's file has it. The grid is 10 cm, and 2.5 cm off. The other door is shut."""
     robot, door = robot or manipulator(), simulated.door
@@ -100,10 +138,9 @@ def make_rig(
         localizer: dict[str, object] = {"doors_file": str(path), "random_seed": int(rng.integers(1 << 30))}
         loop = office_loop(World(office.walls(_DOOR_GAP)), start, rng, navigator, localizer, laser, grid)
     rough = None
-    if pose_from == "mcl":
-        rough = make_localizer(grid, start, {"filter": "mcl"})
-        robot = dataclasses.replace(robot, values={**robot.values, "most_sigma": 1.0})
-    return DoorRig(loop, robot, hung, known, rough)
+    if conditions.pose_from == "mcl":
+        rough, robot = make_localizer(grid, start, {"filter": "mcl"}), robot.with_values({"most_sigma": 1.0})
+    return DoorRig(loop, robot, hung, known, rough, conditions, np.random.default_rng(rng.integers(1 << 30)))
 
 
 def before_and_behind(door: Door, pulls: bool, rng: np.random.Generator) -> tuple[Pose, Pose]:
@@ -119,35 +156,60 @@ def before_and_behind(door: Door, pulls: bool, rng: np.random.Generator) -> tupl
     return Pose(x, y, rng.uniform(-math.pi, math.pi)), Pose(goal[0], goal[1], onwards)
 
 
-def random_state(door: Door, rng: np.random.Generator) -> SimulatedDoor:
-    simulated = SimulatedDoor(door)
-    if rng.random() < 0.4:
-        return dataclasses.replace(simulated, closer=rng.uniform(2, 6), angle=rng.choice([0.0, rng.uniform(0, 1.5)]))
-    return dataclasses.replace(simulated, angle=rng.choice([0.0, rng.uniform(0, 1.7)]))
+def random_state(door: Door, fault: str, rng: np.random.Generator) -> SimulatedDoor:
+    """Shut or ajar, and two in five with a closer."""
+    closer = rng.uniform(2, 6) if rng.random() < 0.4 else 0.0
+    angle = float(rng.choice([0.0, rng.uniform(0, _AJAR)]))
+    if fault == "locked":
+        return SimulatedDoor(door, 0.0, closer, locked=True)
+    if fault == "blocked":
+        stop = rng.uniform(0.1, _AJAR)
+        return SimulatedDoor(door, angle * stop / _AJAR, closer, stop=stop)
+    return SimulatedDoor(door, 0.0 if fault == "handle" else angle, closer)
 
 
-def make_trial(seed: int, number: int, swing: str, arm: str, pose_from: str = "auto") -> tuple[DoorRig, Pose]:
+def misplace_handle(said: Door, door: Door, rng: np.random.Generator) -> Door:
+    """In any direction from where it is on `door`."""
+    error = rng.normal(size=3)
+    x, y, z = (door.model.handle + _MISPLACED * error / np.linalg.norm(error)).tolist()
+    return dataclasses.replace(said, model=dataclasses.replace(said.model, handle=(x, y, z)))
+
+
+def make_trial(seed: int, number: int, swing: str, arm: str, conditions: Conditions) -> tuple[DoorRig, Pose]:
     rng, robot = np.random.default_rng([seed, number]), manipulator(arm)
     door, said = random_build(DOORS[rng.integers(len(DOORS))], 2 * robot.radius + _ROOM, rng)
     start, goal = before_and_behind(door, swing == "pull", rng)
-    return make_rig(random_state(door, rng), start, rng, robot, said, pose_from), goal
+    said = misplace_handle(said, door, rng) if conditions.fault == "handle" else said
+    return make_rig(random_state(door, conditions.fault, rng), start, rng, robot, said, conditions), goal
 
 
 def door_trial(
-    seed: int, number: int, swing: str = "push", arm: str = "own", pose_from: str = "auto"
+    seed: int,
+    number: int,
+    swing: str = "push",
+    arm: str = "own",
+    conditions: Conditions = Conditions(),  # noqa: B008
 ) -> dict[str, Any]:
-    """It succeeds if the robot parks behind the door at the first attempt, and only its tool touches anything.
+    """It succeeds if the robot parks behind the door at the first attempt, or gives up at one that cannot be opened.
 
-    To leave the door's corridor is counted, and is no failure: the base must make room for the leaf.
+    Only the tool may touch anything, and only with the force allowed. To leave the door's corridor is counted, and is
+    no failure: the base must make room for the leaf.
     """
-    rig, goal = make_trial(seed, number, swing, arm, pose_from)
-    physics = rig.physics
-    result = run_errand(rig.loop, goal, 150.0, lambda: bool(physics.collision) or rig.has_failed)
-    met = [f"{physics.collision} collided"] * bool(physics.collision)
+    rig, goal = make_trial(seed, number, swing, arm, conditions)
+    physics, navigator = rig.physics, rig.loop.navigator
+    result = run_errand(rig.loop, goal, _LONGEST, lambda: bool(physics.collision) or rig.has_failed)
+    for _ in range(round(rig.has_failed / rig.loop.robot.tick)):  # the force may peak after the attempt has ended
+        rig.loop.step()
+    limit = rig.coordinator.arm.parameters.force_limit
+    allowed = _UNMEASURED_FORCE if conditions.feedback == "none" else _OVERSHOOT * limit
+    harm = [f"{physics.collision} collided"] * bool(physics.collision)
+    harm += [f"the force passed {allowed:g} N"] * (physics.peak_force > allowed)
     parked = result["error_m"] <= MOST_ERROR and math.radians(result["yaw_error_deg"]) <= MOST_YAW_ERROR
+    ended_well = rig.has_failed if conditions.fault in ("locked", "blocked") else parked and navigator.phase is Phase.ARRIVED
     return result | {
-        "succeeded": parked and rig.loop.navigator.phase is Phase.ARRIVED and not (met or result["collision"]),
-        "collision": result["collision"] or bool(met),
-        "most_force_n": physics.most_force,
-        "ending": "; ".join([*met, *rig.endings, result["ending"]]),
+        "succeeded": ended_well and not (harm or result["collision"]),
+        "collision": result["collision"] or bool(physics.collision),
+        "peak_force": physics.peak_force,
+        "most_force_n": physics.peak_force,
+        "ending": "; ".join([*harm, *rig.endings, result["ending"]]),
     }

@@ -13,7 +13,10 @@ from tqdm import tqdm
 
 
 def run_trials(trial: Callable[[int], dict[str, Any]], count: int) -> dict[str, Any]:
-    """Each trial that fails gets a line. The summary adds up counts and what is true, and spans a measure."""
+    """Each trial that fails gets a line. The summary adds up counts and what is true, and spans a measure.
+
+    Of a measure named `peak_*` it gives the largest.
+    """
     results: list[dict[str, Any]] = []
     with ProcessPoolExecutor(initializer=signal.signal, initargs=(signal.SIGTERM, signal.SIG_DFL)) as pool:
         try:
@@ -31,6 +34,8 @@ def run_trials(trial: Callable[[int], dict[str, Any]], count: int) -> dict[str, 
         values = [result[key] for result in results]
         if isinstance(first, int):
             summary["collisions" if key == "collision" else key] = sum(values)
+        elif key.startswith("peak_"):
+            summary[key] = round(max(values), 3)
         elif isinstance(first, float) and (finite := [value for value in values if np.isfinite(value)]):
             spread = np.round([*np.percentile(finite, [0, 50, 100]), np.mean(finite)], 3).tolist()
             summary[key] = dict(zip(("least", "median", "most", "mean"), spread, strict=True))

@@ -22,7 +22,7 @@ def request_message(request: DoorRequest) -> String:
 
 def request_from(message: String) -> DoorRequest | None:
     """None if it is malformed, so that its sender counts as silent."""
-    fields = _fields(message, ticket=str, door=str, towards=list, hold=bool, look_only=bool)
+    fields = _fields(message, ticket=str, door=str, towards=list, hold=bool, look_only=bool, passage=str)
     towards = [number for number in map(finite_number, fields.pop("towards", ())) if number is not None]
     return DoorRequest(towards=(towards[0], towards[1]), **fields) if len(towards) == 2 else None
 
@@ -38,7 +38,7 @@ def report_from(message: String) -> DoorReport | None:
 
 
 def status_message(report: DoorReport) -> DiagnosticStatus:
-    level = DiagnosticStatus.WARN if report.outcome in (Outcome.REFUSED, Outcome.FAILED) else DiagnosticStatus.OK
+    level = DiagnosticStatus.WARN if report.outcome.is_failure else DiagnosticStatus.OK
     return diagnostic(report.ticket, level, report.text, {"outcome": report.outcome.value, "stowed": report.stowed})
 
 

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseWithCovarianceStamped, Twist
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, WrenchStamped
 from rclpy.node import Node
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
+from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.manipulation import coordinator
 from estimator_nodes.manipulation.arm import Arm, OtherJoints
 from estimator_nodes.manipulation.settings import CoordinatorParameters
@@ -37,9 +38,12 @@ from estimator_nodes.nodes.common.runtime import (
 )
 from estimator_nodes.nodes.door_coordinator.controller import Controller
 from estimator_nodes.perception.beams import Beams
+from estimator_nodes.perception.feed import stamp_seconds
+from estimator_nodes.safety.arm_gate import Segment
 from estimator_nodes.safety.nav2_limits import nav2_limits
 
 _PERIOD, _IDLE_PERIOD = 0.05, 0.5  # s
+_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # a queue would add to the loop's delay
 
 
 class DoorCoordinatorNode(Node):
@@ -55,11 +59,14 @@ class DoorCoordinatorNode(Node):
         self._velocity = self.create_publisher(Twist, handover.VELOCITY_TOPIC, 1)
         self._status = self.create_publisher(DiagnosticStatus, handover.STATUS_TOPIC, 10)
         self._controller: Controller | None = None
+        self._is_stopped, self._wrenches = False, list[Any]()
         self._apply(NodeParameters(self, CoordinatorParameters(), self._apply, nav2_limits).value)
         subscribe = self.create_subscription
         subscribe(String, "robot_description", self._on_description, messages.LATCHED)
         subscribe(String, handover.REQUEST_TOPIC, self._on_request, 10)
         subscribe(JointState, "joint_states", self._on_joints, qos_profile_sensor_data)
+        for qos in (messages.LATCHED, 10, qos_profile_sensor_data):  # it must be heard, whatever its publisher's QoS
+            subscribe(Bool, "emergency_stop", self._on_emergency, qos)
         subscribe(JointState, "door_states", self._on_angles, messages.LATCHED)
         subscribe(JointState, "door_sigmas", self._on_sigmas, messages.LATCHED)
         subscribe(PoseWithCovarianceStamped, "amcl_pose", self._on_pose, messages.LATCHED)
@@ -67,17 +74,23 @@ class DoorCoordinatorNode(Node):
         self.create_timer(_PERIOD, self._step)
         Diagnostics(self, self._diagnose)
 
+    def before_shutdown(self) -> None:
+        if self._coordinator:
+            self._coordinator.set_emergency_stop(True, self._listener.now)
+
     def _apply(self, parameters: CoordinatorParameters) -> None:
         if self._coordinator and self._coordinator.is_busy:
             raise EstimatorError("the arm is at work. Cancel the goal first.")
         check_topic(parameters.trajectory_topic)
+        check_topic(parameters.arm.wrench_topic)
         doors = load_doors(Path(parameters.doors_file).expanduser()) if parameters.doors_file else []
         same = self._controller if self._controller and self._controller.topic == parameters.trajectory_topic else None
         if urdf := parameters.robot_description or self._description:
             joints, radius = same.joints if same else [], parameters.base.shape.radius
             try:
                 arm = Arm(urdf, parameters.arm, parameters.frames.base_frame_id, radius, joints)
-                self._coordinator = coordinator.Coordinator(doors, arm, parameters)
+                self._coordinator = coordinator.Coordinator(doors, arm, parameters, self._send)
+                self._coordinator.set_emergency_stop(self._is_stopped, self._listener.now)
             except OtherJoints as error:
                 if joints or parameters.arm.joints:
                     raise
@@ -86,6 +99,11 @@ class DoorCoordinatorNode(Node):
             if self._controller:
                 self._controller.close()
             self._controller = Controller(self, parameters.trajectory_topic)
+        while self._wrenches:
+            self.destroy_subscription(self._wrenches.pop())
+        if parameters.arm.feedback == "wrench":
+            topic = parameters.arm.wrench_topic
+            self._wrenches.append(self.create_subscription(WrenchStamped, topic, self._on_wrench, _NEWEST))
         self._parameters_now = parameters
         self._listener.feed.frames, self._listener.map_frame = parameters.frames, parameters.global_frame_id
 
@@ -122,10 +140,24 @@ class DoorCoordinatorNode(Node):
 
     def _on_joints(self, message: JointState) -> None:
         if self._coordinator:
-            positions, efforts = (
-                dict(zip(message.name, one, strict=False)) for one in (message.position, message.effort)
-            )
-            self._coordinator.hear_joints(positions, efforts, self._listener.now)
+            fields = (message.position, message.velocity, message.effort)
+            positions, velocities, efforts = (dict(zip(message.name, one, strict=False)) for one in fields)
+            now = self._listener.now
+            self._coordinator.hear_joints(stamp_seconds(message.header.stamp) or now, positions, velocities, efforts, now)
+
+    def _on_wrench(self, message: WrenchStamped) -> None:
+        force = np.array([message.wrench.force.x, message.wrench.force.y, message.wrench.force.z])
+        if self._coordinator and np.isfinite(force).all():
+            self._coordinator.control.hear_wrench(force, frame_name(message.header.frame_id), self._listener.now)
+
+    def _on_emergency(self, message: Bool) -> None:
+        self._is_stopped = message.data
+        if self._coordinator:
+            self._coordinator.set_emergency_stop(message.data, self._listener.now)
+
+    def _send(self, segment: Segment) -> None:
+        assert self._controller and self._coordinator
+        self._controller.send(self._coordinator.arm.names, segment, self._coordinator.idle)
 
     def _on_angles(self, message: JointState) -> None:
         self._angles = dict(zip(message.name, message.position, strict=False))
@@ -142,10 +174,8 @@ class DoorCoordinatorNode(Node):
             self._coordinator.senses.sigma = math.sqrt(abs(message.pose.covariance[0] + message.pose.covariance[7]))
 
     def _stow(self, _: Any, response: Any) -> Any:
-        response.success = bool(self._coordinator and self._coordinator.stow())
-        response.message = (
-            "stowing" if response.success else "the arm is at work, or its joints or the doors are unknown."
-        )
+        refusal = self._coordinator.stow() if self._coordinator else self._problem
+        response.success, response.message = not refusal, refusal or "stowing"
         return response
 
     def _step(self) -> None:
@@ -159,8 +189,6 @@ class DoorCoordinatorNode(Node):
         if subject.is_busy and self._scans:
             subject.senses.points = listener.map_from_odom.apply(np.concatenate(list(self._scans.values())))
         before, self._report = self._report, subject.step(listener.now)
-        if subject.joints is not None:
-            self._controller.send(subject.arm.names, subject.joints, subject.idle, listener.now)
         if subject.is_busy or self._report != before or abs(listener.now - self._reported_at) >= _IDLE_PERIOD:
             self._reported_at = listener.now
             self._publish(self._report)
@@ -173,9 +201,9 @@ class DoorCoordinatorNode(Node):
     def _diagnose(self) -> Finding:
         if self._coordinator is None:
             return Finding(ERROR, self._problem)
-        troubled = self._report.outcome in (Outcome.FAILED, Outcome.REFUSED) or not (
-            self._report.stowed or self._coordinator.is_busy
-        )
+        if problem := self._coordinator.feedback_problem:
+            return Finding(ERROR, problem)
+        troubled = self._report.outcome.is_failure or not (self._report.stowed or self._coordinator.is_busy)
         return Finding(WARN if troubled else OK, self._report.text)
 
 

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from estimator_nodes.errors import EstimatorError
 from estimator_nodes.tools.commands.options import BAG, FORCE, RECORDING, Commands, localizer_parameters
 
 
@@ -58,11 +59,18 @@ def add_trial_options(trials: argparse.ArgumentParser) -> None:
     trials.add_argument("--pose-from", choices=("auto", "mcl"), default="auto", help="for door trials")
     trials.add_argument("--swing", choices=("push", "pull"), default="push", help="for door trials; default: push")
     trials.add_argument("--arm", choices=("own", "tiago", "panda", "ur5"), default="own", help="default: own")
+    feedback, faults = ("torque", "current", "wrench", "none"), ("none", "locked", "blocked", "handle")
+    trials.add_argument("--feedback", choices=feedback, default="torque", help="of the arm's force; default: torque")
+    trials.add_argument("--fault", choices=faults, default="none", help="of the door, or its handle's place in the file")
+    trials.add_argument("--arm-delay", type=float, default=0.0, metavar="S", help="added to the arm's own; default: 0")
 
 
 def trial(args: argparse.Namespace) -> Callable[[int], Any]:
     from estimator_nodes.simulation.arms import manipulator
-    from estimator_nodes.simulation.door_trials import door_trial
+    from estimator_nodes.simulation.door_trials import Conditions, door_trial
 
     manipulator(args.arm)  # refuses here, and not in each worker
-    return partial(door_trial, args.seed, swing=args.swing, arm=args.arm, pose_from=args.pose_from)
+    if not 0 <= args.arm_delay <= 0.5:
+        raise EstimatorError("--arm-delay must be from 0 to 0.5 s.")
+    conditions = Conditions(args.feedback, args.arm_delay, args.fault, args.pose_from)
+    return partial(door_trial, args.seed, swing=args.swing, arm=args.arm, conditions=conditions)

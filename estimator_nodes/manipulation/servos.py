@@ -1,0 +1,66 @@
+"""The arm's position servos, as springs that follow their command late."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from estimator_nodes.arrays import Floats
+from estimator_nodes.manipulation.arm import Arm
+
+_MAX_DELAY = 0.5  # s
+_PRIOR_WEIGHT, _MEMORY = 0.02, 5.0  # rad²/s of motion: that arm.delay counts for, and after which a measurement fades
+_ROTOR_INERTIA = 0.02  # kg m², which URDFs leave out
+
+
+class Servos:
+    """`delay` runs from sending a command to hearing that the arm is there. It is measured in free motion."""
+
+    def __init__(self, arm: Arm) -> None:
+        self._arm, self.delay, self._weight = arm, arm.parameters.delay, _PRIOR_WEIGHT
+        self._commands: deque[tuple[float, Floats]] = deque()
+
+    def forget_commands(self) -> None:
+        self._commands.clear()
+
+    def note_command(self, command: Floats, now: float) -> None:
+        self._commands.append((now, command))
+        while len(self._commands) > 2 and not 0 <= now - self._commands[1][0] < _MAX_DELAY:
+            self._commands.popleft()
+
+    def measure_delay(self, lag: Floats, velocities: Floats, seconds: float) -> None:
+        """Recursive least squares on lag = delay · velocity."""
+        weight = float(velocities @ velocities) * seconds
+        self._weight = min(self._weight + weight, _MEMORY)
+        self.delay += (float(lag @ velocities) * seconds - self.delay * weight) / self._weight
+        self.delay = min(max(self.delay, 0.0), _MAX_DELAY)
+
+    def efforts(self, joints: Floats, now: float) -> Floats:
+        """What the servos exert, judged by how far the arm is from where it should be by now."""
+        then = now - self.delay
+        later, command = self._commands[-1]
+        for time, earlier in reversed(self._commands):
+            if time <= then:
+                command = earlier + (then - time) / max(later - time, 1e-9) * (command - earlier)
+                break
+            later, command = time, earlier
+        return self._arm.stiffness * self._arm.way(joints, command)
+
+    def deflection(self, jacobian: Floats, force: Floats) -> Floats:
+        """The change of command that takes this force off a tool which rests against something."""
+        in_contact = np.linalg.solve(jacobian @ jacobian.T + 1e-3 * np.eye(3), force)
+        return force @ jacobian / self._arm.stiffness + in_contact @ jacobian / self._arm.parameters.contact_stiffness
+
+    def impact_impedance(self, joints: Floats, direction: Floats, period: float) -> float:
+        """The newtons for each m/s with which the tool meets something fixed, along a unit vector.
+
+        The arm's momentum gives v √(k m), as in ISO/TS 15066, and the command runs on for the delay and a period.
+        """
+        arm = self._arm
+        levers = direction @ arm.jacobian(joints)[:3]
+        stiffness = 1 / (float(levers**2 @ (1 / arm.stiffness)) + 1 / arm.parameters.contact_stiffness)
+        inertia = arm.inertia(joints) + _ROTOR_INERTIA * np.eye(len(joints))
+        mass = 1 / max(float(levers @ np.linalg.solve(inertia, levers)), 0.01)
+        return math.sqrt(stiffness * mass) + stiffness * (self.delay + period)
