@@ -9,6 +9,7 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.manipulation.arm import Arm
+from estimator_nodes.manipulation.base_motion import BaseMotion
 from estimator_nodes.manipulation.doorway import Doorway
 from estimator_nodes.manipulation.feedback import JointSample
 from estimator_nodes.manipulation.force_control import MAX_YIELD, ForceController
@@ -44,7 +45,7 @@ class Coordinator:
         self, doors: list[Door], arm: Arm, parameters: CoordinatorParameters, send: Callable[[Segment], None]
     ) -> None:
         self.doors, self.arm, self._parameters = {door.name: door for door in doors}, arm, parameters
-        self.senses, self.request = Senses(), DoorRequest("", "")
+        self.senses, self.request = Senses(BaseMotion(parameters.base.reaction_time)), DoorRequest("", "")
         self.control, self._stopped_passage = ForceController(arm, send), ""
         self._models, self._standing = Models.of(arm), dict[str, float]()
         self._collides = False
@@ -87,6 +88,7 @@ class Coordinator:
     def step(self, now: float) -> DoorReport:
         seconds, self._now = min(max(now - self._now, 0.0), _LONGEST_STEP), now
         velocity = STOP
+        self.senses.motion.update(self.senses.pose, self.request.command if self._is_fresh(REQUEST) else (0, 0), now)
         if self._is_fresh(REQUEST) and self.request.ticket != self._report.ticket and self._steps is None:
             self._begin()
         if self._steps is not None and (opening := self._opening):
@@ -140,6 +142,7 @@ class Coordinator:
     def _advance(self, opening: Opening, steps: Iterator[Velocity]) -> Velocity:
         before, doubt = opening.joints, self._doubt(opening, opening.seconds)
         velocity = STOP if doubt else next(steps)
+        opening.pace *= not doubt
         if not math.isfinite(sum(velocity) + opening.joints.sum()):
             opening.joints = before
             raise Hold("a command was not finite.")

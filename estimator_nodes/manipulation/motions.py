@@ -15,6 +15,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.manipulation import reach
 from estimator_nodes.manipulation.arm import Arm
+from estimator_nodes.manipulation.base_motion import BaseMotion
 from estimator_nodes.manipulation.collisions import Collisions
 from estimator_nodes.manipulation.doorway import LEAST_GAP, Doorway
 from estimator_nodes.manipulation.force_control import TARGET_SECONDS, ForceController
@@ -28,6 +29,7 @@ T = TypeVar("T")
 Steps = Generator[Velocity, None, T]
 KNOWN_ANGLE = 0.1  # rad of sigma, beyond which the laser does not see the leaf
 _SETTLING = 2.5  # delays after which the arm is where it was sent
+_SEEKING = 0.7  # share of the approach speed, in a motion that is meant to end in a contact
 _LONGEST_GLIDE = 30.0  # s
 _BACK = 0.15  # m by which the tool draws back from a door
 _SWING_SPEED, _SWING_RATE = 0.5, 1.2  # m/s of the fingertip and rad/s of a joint, while the arm folds or unfolds
@@ -48,6 +50,7 @@ class Hold(Abort):
 class Senses:
     """The newest of all that the coordinator hears. `points` are the lasers', on the map."""
 
+    motion: BaseMotion
     pose: Pose = Pose()
     sigma: float = math.inf
     doors: dict[str, tuple[float, float]] = field(default_factory=dict)  # angle and sigma
@@ -74,6 +77,7 @@ class Motions:
         self.way, self.control, self.senses, self.parameters = way, control, senses, parameters
         self.arm, self.collisions, self.reach = models
         self.state, self.seconds = "looking at the door", 0.0
+        self.pace = 0.0  # the share of its speed at which a plan is followed
         self.joints: Floats = self.arm.stow
         self.row: Floats | None = None
         self.is_looking = self.is_approaching = False
@@ -167,7 +171,7 @@ class Motions:
         state: str,
         changes: dict[int, float],
         speed: float = FINGER_SPEED,
-        stop: Callable[[], bool] = lambda: False,
+        stop: Callable[[], bool] | None = None,
     ) -> Steps[bool]:
         """In a straight line on the leaf, at no more than the approach speed, while the base stands.
 
@@ -179,8 +183,8 @@ class Motions:
         motion = np.r_[np.diff(fingertips(np.array([start, end])), axis=0)[0], end[HEIGHT] - start[HEIGHT]]
         length, share, settled = float(np.linalg.norm(motion)) + 1e-9, 0.0, 0.0
         for _ in self.until(state, _LONGEST_GLIDE, lambda: settled >= _SETTLING * self.arm_delay):  # noqa: B023
-            rate = min(speed, self.approach_speed(motion)) / length
-            if stop():  # the command runs ahead of the arm, which would press on
+            rate = min(speed, (_SEEKING if stop else 1.0) * self.approach_speed(motion)) / length
+            if stop and stop():  # the command runs ahead of the arm, which would press on
                 self.aim(start + np.clip(share - rate * (self.arm_delay - settled), 0, share) * (end - start), base)
                 return True
             settled += self.seconds * (share == 1)

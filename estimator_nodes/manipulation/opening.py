@@ -47,8 +47,11 @@ _MOST_LEAD = 0.2  # rad by which the tool may be sent beyond the leaf, which bou
 _BASE_LAG, _TURN_LAG, _TOOL_LAG = 0.04, 0.12, 0.03  # m, rad and m from which the plan waits for them
 _BASE_DELAY = 0.25  # s from a command to the motion
 _LOOKAHEAD, _TURNING = 0.4, 0.4  # m to the point that the base steers for; share of its yaw's error that it turns for
-_GIVING, _MOST_GIVEN = 0.25, 0.04  # m/s and m by which a strained tool draws back from the leaf
-_EASING = 0.42  # share of the force limit from which it does
+_GIVING, _MAX_GIVEN = 0.05, 0.04  # m/s and m by which the tool's path on the leaf moves away from a force
+_EASING = 0.5  # share of the force limit from which it does
+_SPEEDING_UP = 0.7  # of the pace, each second
+_SLOWING_DOWN, _MIN_PACE = 1.0, 0.15  # s of the plan in which a pulled leaf is slowed to this pace, before it is let go
+_RATE_SECONDS = 0.2  # over which the leaf's rate is averaged
 _YIELD_LAG = 0.015  # m by which the tool may have given way, before the plan slows down
 _PLANS, _MOVED = 3, 0.08  # at most, if the leaf moves meanwhile; by this many rad
 _SPARE = 0.04  # m beyond its clearance that the navigator gets, if it is to drive through
@@ -176,41 +179,58 @@ class Opening(Motions):
 
     def _follow_plan(self, plan: Plan, end: float) -> Steps[None]:
         """The plan's clock waits for base, arm and leaf. The arm works from where the base really is."""
-        table, before, velocity = np.c_[plan.rows, plan.joints], self.base, np.zeros(3)
-        short = stuck = given = 0.0
-        for _ in self.until(self.state, 8 * end + 20, lambda: self._time >= end, "getting through took too long."):
-            row, base = self._at(table, self._time), self.base
+        table, racing = np.c_[plan.rows, plan.joints], plan.rows[:, STAGE] == Stage.ROUND
+        lets_go_at = self._times[np.argmax(racing) - 1] if racing.any() else math.inf
+        short = stuck = rate = self.pace = 0.0
+        given, angle = np.zeros(2), self.angle
+        for _ in self.until(self.state, 20 * end + 20, lambda: self._time >= end, "getting through took too long."):
+            row, later = self._at(table, self._time), self._at(table, self._time + _BASE_DELAY)
             stage, self.state = Stage(row[STAGE]), _STATES[Stage(row[STAGE])]
-            velocity += 0.5 * (np.divide(before.step_to(base), self.seconds or math.inf) - velocity)
-            before, off = base, base.step_to(Pose(*row[: YAW + 1].tolist()))
-            there, later = (Pose(*self._at(table, self._time + t)[: YAW + 1].tolist()) for t in (0.0, _BASE_DELAY))
-            x, _, turn = np.divide(there.step_to(later), _BASE_DELAY)
-            is_driving = abs(x) + abs(turn) > 1e-6
+            there = Pose(*row[: YAW + 1].tolist())
+            off = self.way.own(self.senses.motion.pose_after(0.0)).step_to(there)
+            x, _, turn = np.divide(there.step_to(Pose(*later[: YAW + 1].tolist())), _BASE_DELAY)
             lead = 0.0 if self.seen_angle is None else row[LOW] - self.angle
-            strain = self.control.load / _EASING
+            rate, angle = rate + (self.angle - angle - rate * self.seconds) / _RATE_SECONDS, self.angle
             if stage in (Stage.ROUND, Stage.CATCH):
-                caught = plan.rows[plan.rows[:, STAGE] == Stage.CATCH][-1, ANGLE]
-                is_past = self.angle + 2 * self.senses.doors[self.way.door.name][1] < caught  # as after a pause
-                if lead > _MOST_LEAD or (is_past and stage == Stage.ROUND):
-                    raise Abort("the leaf has shut before the tool was round it. Check closing_rate.")
-                pace = 1.0
+                self._check_race(plan, stage, lead)
+                self.pace = 1.0
             else:
-                lags = [lead / _MOST_LEAD * 2 * (stage < Stage.LET_GO), short / _TOOL_LAG * (stage < Stage.LET_GO)]
-                lags += [self.control.yielded / _YIELD_LAG, off.x * np.sign(x) / _BASE_LAG, off.yaw * np.sign(turn) / _TURN_LAG]
-                pace = float(np.clip(2 - max(lags), 0, 1))
-            stuck = (stuck + self.seconds) * (pace < 0.1)
-            if stuck > 2:
-                raise Abort(_why_stuck(lead > 0.9 * _MOST_LEAD or self.control.yielded > _YIELD_LAG, short > 1.8 * _TOOL_LAG, stage))
-            if stage not in (Stage.ROUND, Stage.CATCH) and stage < Stage.LET_GO:
-                pace = min(pace, self._approach_pace(row, self._at(table, self._time + _BASE_DELAY)))
-            self._time = min(end, self._time + pace * self.seconds)
+                lags = {"the base does not get on.": max(off.x * np.sign(x) / _BASE_LAG, off.yaw * np.sign(turn) / _TURN_LAG)}
+                if stage < Stage.LET_GO:
+                    blocked = "the leaf does not follow the hook." if stage == Stage.PULL else "something blocks the leaf."
+                    lags[blocked] = max(2 * lead / _MOST_LEAD, self.control.yielded / _YIELD_LAG)
+                    lags["the arm cannot follow the leaf."] = short / _TOOL_LAG
+                pace = float(np.clip(2 - max(lags.values()), 0, 1))
+                stuck = (stuck + self.seconds) * (pace < 0.1)
+                if stuck > 2:
+                    raise Abort(max(lags, key=lags.__getitem__))
+                if stage < Stage.LET_GO:
+                    pace = min(pace, self._approach_pace(row, later, rate), self.pace + _SPEEDING_UP * self.seconds)
+                    pace = min(pace, max(1 - self.control.load, 0.0) / (1 - _EASING))
+                    given = self._feel(row, given)
+                if stage == Stage.PULL:
+                    pace = min(pace, _MIN_PACE + (lets_go_at - self._time) / _SLOWING_DOWN)
+                self.pace = pace
+            self._time = min(end, self._time + self.pace * self.seconds)
             row = self._at(table, self._time)
-            if stage >= Stage.THROUGH:  # the leaf may be at its stop, a little sooner than the file has it
-                given = min(given + _GIVING * max(strain - 1, 0.0) * self.seconds, _MOST_GIVEN)
-                row[ACROSS] -= given
-            moving = Pose(*(self.arm_delay * velocity * (np.abs(velocity).max() > 0.03)).tolist())
-            short = self.aim(row[: STAGE + 1], base @ moving, row[STAGE + 1 :])
-            yield self._steer(off, Velocity(x, 0.0, turn), pace) if is_driving else STOP
+            row[[ALONG, ACROSS]] += given
+            base = self.way.own(self.senses.motion.pose_after(self.arm_delay))
+            short = self.aim(row[: STAGE + 1], base, row[STAGE + 1 :])
+            yield self._steer(off, Velocity(x, 0.0, turn), self.pace) if abs(x) + abs(turn) > 1e-6 else STOP
+
+    def _check_race(self, plan: Plan, stage: Stage, lead: float) -> None:
+        caught = plan.rows[plan.rows[:, STAGE] == Stage.CATCH][-1, ANGLE]
+        is_past = self.angle + 2 * self.senses.doors[self.way.door.name][1] < caught  # as after a pause
+        if lead > _MOST_LEAD or (is_past and stage == Stage.ROUND):
+            raise Abort("the leaf has shut before the tool was round it. Check closing_rate.")
+
+    def _feel(self, row: Floats, given: Floats) -> Floats:
+        """The path's offset along and across the leaf. A force says that the true arc, or its stop, is elsewhere."""
+        c, s = math.cos(row[ANGLE]), math.sin(row[ANGLE])
+        axes = np.array([self.in_base_frame(np.array(axis)) for axis in ((c, s, 0.0), (-s, c, 0.0))])
+        strain = axes @ self.control.force / (_EASING * self.parameters.arm.force_limit)
+        excess = np.clip(strain - np.clip(strain, -1, 1), -1, 1)
+        return np.clip(given + _GIVING * excess * self.seconds, -_MAX_GIVEN, _MAX_GIVEN)
 
     def _steer(self, off: Pose, planned: Velocity, pace: float) -> Velocity:
         """The plan's own velocity, corrected by the navigator's pose regulator. `off` leads to the planned pose."""
@@ -223,11 +243,15 @@ class Opening(Motions):
             regulated = rotate(_TURNING * off.yaw, limits)
         return self.guarded(Velocity(sign * regulated.x, 0.0, regulated.turn + pace * planned.turn))
 
-    def _approach_pace(self, row: Floats, later: Floats) -> float:
-        """The share of the plan's speed at which the leaf may be moved, since it could be blocked at any moment."""
+    def _approach_pace(self, row: Floats, later: Floats, leaf_rate: float) -> float:
+        """The share of the plan's speed at which the tool may move the leaf, which could be blocked at any moment.
+
+        A leaf that is closing brings a speed of its own.
+        """
         normal = np.array([-math.sin(row[ANGLE]), math.cos(row[ANGLE]), 0.0])
         speed = abs((later[ANGLE] - row[ANGLE]) * row[ALONG] + later[ACROSS] - row[ACROSS]) / _BASE_DELAY
-        return self.approach_speed(normal) / max(speed, 1e-6)
+        allowed = self.approach_speed(normal)
+        return max(allowed + min(leaf_rate, 0.0) * row[ALONG], _MIN_PACE * allowed) / max(speed, 1e-6)
 
     def _at(self, table: Floats, time: float) -> Floats:
         later = int(np.clip(np.searchsorted(self._times, time, "right"), 1, len(table) - 1))
@@ -235,9 +259,3 @@ class Opening(Motions):
         row = table[later - 1] + share * (table[later] - table[later - 1])
         row[STAGE] = table[later, STAGE]
         return row
-
-
-def _why_stuck(leaf: bool, tool: bool, stage: Stage) -> str:
-    if leaf:
-        return "the leaf does not follow the hook." if stage == Stage.PULL else "something blocks the leaf."
-    return "the arm cannot follow the leaf." if tool else "the base does not get on."

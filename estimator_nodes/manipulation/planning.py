@@ -17,7 +17,7 @@ from estimator_nodes.manipulation.collisions import Collisions
 from estimator_nodes.manipulation.doorway import LEAST_GAP
 from estimator_nodes.manipulation.passages import Task
 from estimator_nodes.manipulation.reach import AT_HANDLE, CROWDING, HOOK_TILT, MISS, TILT, Reach
-from estimator_nodes.manipulation.script import ANGLE, HANDLE, HIGH, LOW, SECONDS, STAGE, YAW, Stage, Y, steps_of
+from estimator_nodes.manipulation.script import ANGLE, HANDLE, HIGH, LOW, SECONDS, STAGE, YAW, Stage, Y, fingertips, steps_of
 
 _FRESH, _WANDERING, _MOST_TRIES = 20, 15, 4000  # tries: for each descent, for each of its steps, and in all
 _PROGRESS = (0.7, 0.92)  # share of its cost that a step may leave: in a descent that is far behind the best, and else
@@ -32,6 +32,7 @@ _REACHED, _LEVEL = 0.004, 0.25  # m from its goal, and rad from level, that the 
 _LEAD, _LATE = 0.03, 0.3  # rad by which it must be ahead of a closing leaf; s by which tucking it in may delay the base
 _BASE_MARGIN = 0.015  # m
 _LEAST_LEVER = 0.08  # m that the tool moves for each radian, in its worst direction. With less, it feels no force
+_MIN_ALONG = 0.28  # m from the hinge, within which a closer would press too hard on the tool
 _DOUBT = 0.035  # m along the leaf, beyond the margin, by which the handle may be off
 
 
@@ -181,8 +182,15 @@ class Planner:
             "the arm would have to flip over": moves.max(axis=1) - _MOST_JUMP,
             "the arm cannot reach the handle": np.where(rows[:, HANDLE] > 0.9, tilted, -_NEAR),
             "the arm is too stretched to feel the handle": stretched,
+            "the tool would prise the leaf near its hinge": np.where(stages >= Stage.LET_GO, self._prising(rows), -_NEAR),
             "the arm has no room": 10 * (faults[:, CROWDING] - _REACHED - self._leniency * (stages >= Stage.PUSH)),
         }
+
+    def _prising(self, rows: Floats) -> Floats:
+        """Positive where a closing leaf would rest on the fingertip with so short a lever."""
+        (x, y), c, s = fingertips(rows).T, np.cos(rows[:, LOW]), np.sin(rows[:, LOW])
+        along, depth = c * x + s * y, c * y - s * x - self._task.way.push_face + _TRUE_MARGIN
+        return 10 * np.minimum(np.minimum(_MIN_ALONG - along, along), depth)
 
     def _verify(self, plan: Plan) -> Generator[None, None, str]:
         """By the true shapes, at and between the rows. The arm must also get to the first, and from the last."""

@@ -13,6 +13,9 @@ from estimator_nodes.manipulation.arm import Arm
 _MAX_DELAY = 0.5  # s
 _PRIOR_WEIGHT, _MEMORY = 0.02, 5.0  # rad²/s of motion: that arm.delay counts for, and after which a measurement fades
 _ROTOR_INERTIA = 0.02  # kg m², which URDFs leave out
+_MAX_MASS = 100.0  # kg, since in a singular direction the base gives way
+_FRICTION = 0.3  # between tool and door
+_ALONG_FINGER = 0.07  # m from its tip, up to which the finger may be met
 
 
 class Servos:
@@ -56,11 +59,24 @@ class Servos:
     def impact_impedance(self, joints: Floats, direction: Floats, period: float) -> float:
         """The newtons for each m/s with which the tool meets something fixed, along a unit vector.
 
-        The arm's momentum gives v √(k m), as in ISO/TS 15066, and the command runs on for the delay and a period.
+        The arm's momentum gives v √(k m), as in ISO/TS 15066. The command then runs on into the servos' stiffness,
+        until the force has been heard and the answer has taken effect.
         """
-        arm = self._arm
-        levers = direction @ arm.jacobian(joints)[:3]
-        stiffness = 1 / (float(levers**2 @ (1 / arm.stiffness)) + 1 / arm.parameters.contact_stiffness)
-        inertia = arm.inertia(joints) + _ROTOR_INERTIA * np.eye(len(joints))
-        mass = 1 / max(float(levers @ np.linalg.solve(inertia, levers)), 0.01)
-        return math.sqrt(stiffness * mass) + stiffness * (self.delay + period)
+        arm, contact = self._arm, self._arm.parameters.contact_stiffness
+        linear, angular = np.split(arm.jacobian(joints), 2)
+        mobility = np.linalg.inv(arm.inertia(joints) + _ROTOR_INERTIA * np.eye(len(joints)))
+        further_up = linear + np.cross(_ALONG_FINGER * arm.tool(joints).direction, angular.T).T
+        impedances = []
+        for jacobian in (linear, further_up):
+            stiffness = _resistance(jacobian / arm.stiffness @ jacobian.T + np.eye(3) / contact, direction)
+            mass = _resistance(jacobian @ mobility @ jacobian.T + np.eye(3) / _MAX_MASS, direction)
+            impedances.append(math.sqrt(contact * mass) + stiffness * (self.delay + period))
+        return max(impedances)
+
+
+def _resistance(compliance: Floats, direction: Floats) -> float:
+    """The force for each unit of motion into a surface, on which the tool sticks or slides."""
+    moved = compliance @ direction
+    normal = float(moved @ direction)
+    sliding = normal - _FRICTION * math.hypot(*moved - normal * direction)
+    return 1 / max(sliding, 1 / math.hypot(*np.linalg.solve(compliance, direction)))

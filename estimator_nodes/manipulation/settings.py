@@ -45,7 +45,7 @@ class ArmParameters:
         "", "Each servo's N m/rad or N/m, as in arm.stow. Empty: 15 times its effort limit, and at least 150."
     )
     contact_stiffness: float = parameter(
-        50_000.0, "Of tool, door and base together, were the joints rigid.", "N/m", 1000, 10_000_000
+        100_000.0, "Of tool, door and base together, were the joints rigid.", "N/m", 1000, 10_000_000
     )
     delay: float = parameter(0.1, "By which the arm trails its commands, until that has been measured.", "s", 0, 0.5)
 

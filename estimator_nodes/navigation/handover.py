@@ -20,6 +20,7 @@ class DoorRequest(NamedTuple):
     hold: bool = False
     look_only: bool = False  # whether it is open by now
     passage: str = ""
+    command: tuple[float, float] = (0.0, 0.0)  # the speed and the rate of turn that the base was last given
 
 
 class Outcome(str, Enum):

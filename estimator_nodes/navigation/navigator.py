@@ -84,8 +84,8 @@ class Navigator:
 
     @property
     def door_request(self) -> DoorRequest | None:
-        request = self._decision.door_request
-        return request._replace(hold=bool(self.gate.fault)) if request else None
+        request, command = self._decision.door_request, (self.command.x, self.command.turn)
+        return request._replace(hold=bool(self.gate.fault), command=command) if request else None
 
     @property
     def command(self) -> Velocity:

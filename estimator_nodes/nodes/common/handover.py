@@ -22,9 +22,9 @@ def request_message(request: DoorRequest) -> String:
 
 def request_from(message: String) -> DoorRequest | None:
     """None if it is malformed, so that its sender counts as silent."""
-    fields = _fields(message, ticket=str, door=str, towards=list, hold=bool, look_only=bool, passage=str)
-    towards = [number for number in map(finite_number, fields.pop("towards", ())) if number is not None]
-    return DoorRequest(towards=(towards[0], towards[1]), **fields) if len(towards) == 2 else None
+    fields = _fields(message, ticket=str, door=str, towards=list, hold=bool, look_only=bool, passage=str, command=list)
+    towards, command = (_pair(fields.pop(name, [])) for name in ("towards", "command"))
+    return DoorRequest(towards=towards, command=command, **fields) if towards and command else None
 
 
 def report_message(report: DoorReport) -> String:
@@ -40,6 +40,11 @@ def report_from(message: String) -> DoorReport | None:
 def status_message(report: DoorReport) -> DiagnosticStatus:
     level = DiagnosticStatus.WARN if report.outcome.is_failure else DiagnosticStatus.OK
     return diagnostic(report.ticket, level, report.text, {"outcome": report.outcome.value, "stowed": report.stowed})
+
+
+def _pair(values: list[Any]) -> tuple[float, float] | None:
+    numbers = [number for number in map(finite_number, values) if number is not None]
+    return (numbers[0], numbers[1]) if len(numbers) == 2 else None
 
 
 def _fields(message: String, **kinds: type) -> dict[str, Any]:
