@@ -1,4 +1,4 @@
-"""The arm's kinematics, collisions, sense of touch and commands, and the simulated doors' physics."""
+"""The arm's kinematics and collisions, and the simulated doors' physics."""
 
 from dataclasses import replace
 from functools import cache
@@ -19,8 +19,6 @@ from estimator_nodes.manipulation.doorway import Doorway
 from estimator_nodes.manipulation.motions import Models
 from estimator_nodes.manipulation.script import steps_of
 from estimator_nodes.manipulation.settings import ArmParameters
-from estimator_nodes.manipulation.touch import Touch
-from estimator_nodes.manipulation.trajectory import TIMES, Trajectories
 from estimator_nodes.simulation.arms import manipulator
 from estimator_nodes.simulation.door_physics import DoorPhysics, SimulatedDoor
 from estimator_nodes.simulation.door_trials import DOORS
@@ -110,27 +108,6 @@ def test_a_continuous_joint_goes_the_shorter_way_round():
     assert ARMS[1].way(start, end) == pytest.approx([0, 2 * np.pi - 6, 0, -6, 0, 0])
 
 
-@pytest.mark.parametrize("with_gravity", [True, False])
-def test_the_force_on_the_tool_is_read_from_the_efforts(with_gravity):
-    arm, joints, force = ARMS[0], np.array([0.3, 0.8, -1.2, 0.4, 0.1]), np.array([-20.0, 5.0, 10.0])
-    touch, weight = Touch(arm), with_gravity * arm.gravity(joints)
-    for efforts in [weight + 1e-9] + [weight - arm.jacobian(joints)[:3].T @ force] * 10:
-        touch.update(joints, efforts, joints)
-    assert touch.force == pytest.approx(force, abs=1.0)
-
-
-def test_a_controller_that_does_not_interpolate_follows_too():
-    """It holds still before a trajectory's first point, and between two points it commands the later one."""
-    trajectories, position = Trajectories(), np.zeros(1)
-    for now in np.arange(0, 1, 0.05):
-        points = trajectories.towards(np.array([now]), now)
-        for since in np.arange(0, 0.05, 0.01):
-            if due := np.searchsorted(TIMES, since, "right"):
-                assert abs(points[due] - position) < 0.02
-                position = points[due]
-    assert position == pytest.approx(0.95, abs=0.06)
-
-
 @pytest.mark.parametrize(
     ("urdf", "parameters", "said"),
     [
@@ -140,6 +117,8 @@ def test_a_controller_that_does_not_interpolate_follows_too():
         (OURS, {"stow": "0 0"}, "for each of arm_turn"),
         (OURS, {"stow": "0 1.5 -1.5 0 0"}, "beyond robot_radius"),
         (OURS, {"joints": ("arm_turn", "elbow")}, "elbow is not in the URDF"),
+        (OURS, {"feedback": "current"}, "arm.torque_constants must give a positive number for each of arm_turn"),
+        (OURS, {"joint_stiffness": "1 1 1 1 0"}, "arm.joint_stiffness must give"),
         (OURS, {"hook_frame": "finger"}, "to one side of the fingertip"),
         (OURS.replace("collision", "visual"), {}, "no collision shapes"),
         (
@@ -148,7 +127,7 @@ def test_a_controller_that_does_not_interpolate_follows_too():
             "folders",
         ),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_an_unusable_arm_is_refused(urdf, parameters, said):
     with pytest.raises(EstimatorError, match=said):

@@ -8,29 +8,18 @@ import pytest
 pytest.importorskip("pinocchio")
 pytest.importorskip("mujoco")
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.navigation.floors import Goal
 from estimator_nodes.navigation.navigator import Phase
+from estimator_nodes.simulation import arm_body
 from estimator_nodes.simulation.arms import Manipulator
-from estimator_nodes.simulation.door_physics import SimulatedDoor
-from estimator_nodes.simulation.door_trials import DOORS, door_trial, make_rig
+from estimator_nodes.simulation.door_trials import Conditions, door_trial
 from estimator_nodes.simulation.navigation_trials import run_errand
 from estimator_nodes.simulation.world import Person
 
 from support.arms import OURS, SIX_JOINTS, real_arm
 from support.command import run
+from support.door_rig import BEFORE, BEHIND, SOUTH, rig_at, run_to_state, run_until
 
-SOUTH = DOORS[0]
-BEFORE, BEHIND = Pose(5.7, 6.0, -1.57), Pose(5.7, 3.1, -1.57)
 BOTH_WAYS = pytest.mark.parametrize("pulls", [False, True], ids=["push", "pull"])
-
-
-def rig_at(pulls=False, robot=None, said=None, **door):
-    """On its way through the door, to `rig.goal`."""
-    start, goal = (BEHIND._replace(yaw=1.57), BEFORE._replace(yaw=1.57)) if pulls else (BEFORE, BEHIND)
-    rig = make_rig(SimulatedDoor(SOUTH, **door), start, np.random.default_rng(0), robot, said)
-    rig.goal = goal
-    rig.loop.navigator.start(Goal(goal, ""))
-    return rig
 
 
 def with_handle(x, z):
@@ -41,23 +30,7 @@ def passes(rig):
     run_until(rig, lambda: rig.endings)
     assert rig.endings == ["passed: done"] and rig.report.stowed
     assert (rig.loop.robot.base.truth.y - 4.9) * (rig.goal.y - 4.9) > 0.4
-
-
-def run_until(rig, done, goal=None):
-    """Only the tool touches anything, and the arm's commands keep within its limits."""
-    if goal:
-        rig.loop.navigator.start(Goal(goal, ""))
-    arm, end = rig.coordinator.arm, rig.loop.robot.now + 60
-    while not done():
-        rig.loop.step()
-        assert rig.loop.robot.gap() > 0.02 and rig.loop.robot.now < end, (rig.report, rig.endings)
-        assert not rig.physics.collision
-        if (joints := rig.coordinator.joints) is not None:
-            assert np.all((joints >= arm.low) & (joints <= arm.high))
-
-
-def run_to_state(rig, state):
-    run_until(rig, lambda: state in rig.report.text)
+    assert rig.physics.peak_force <= 100
 
 
 def ending(rig):
@@ -72,18 +45,26 @@ def ending(rig):
 
 
 def test_the_trials_command():
-    summary = run("trials", "door", "--count", 1, "--swing", "pull")
+    summary = run("trials", "door", "--count", 1, "--swing", "pull", "--feedback", "wrench")
     assert (summary["trials"], summary["succeeded"], summary["collisions"]) == (1, 1, 0)
+    assert 0 < summary["peak_force"] <= 100
 
 
-@pytest.mark.parametrize(("name", "pulls"), [("tiago", False), ("panda", True), ("ur5", False)])
-def test_a_real_arm_opens_a_door_with_a_closer(name, pulls):
-    passes(rig_at(pulls, real_arm(name), closer=3.0))
+@pytest.mark.parametrize(
+    ("name", "pulls", "feedback"), [("tiago", False, "torque"), ("panda", True, "wrench"), ("ur5", False, "current")]
+)
+def test_a_real_arm_opens_a_door_with_a_closer(name, pulls, feedback):
+    passes(rig_at(pulls, real_arm(name), feedback=feedback, closer=3.0))
 
 
 def test_a_stiff_arm_draws_back_from_a_leaf_that_is_at_its_stop():
-    result = door_trial(0, 25, "pull", "ur5")
-    assert result["succeeded"], result["ending"]
+    passes(rig_at(False, real_arm("ur5"), angle=0.9, stop=1.53))
+
+
+def test_a_trial_fails_on_its_force(monkeypatch):
+    monkeypatch.setattr("estimator_nodes.simulation.door_trials._OVERSHOOT", 0.1)
+    result = door_trial(0, 0, conditions=Conditions(fault="blocked"))
+    assert not result["succeeded"] and result["ending"].startswith("the force passed 8 N")
 
 
 def test_an_arm_with_a_lift_and_a_continuous_joint_that_reports_a_whole_turn_more():
@@ -94,14 +75,12 @@ def test_an_arm_with_a_lift_and_a_continuous_joint_that_reports_a_whole_turn_mor
 
 
 @pytest.mark.parametrize(
-    ("pulls", "handle", "has_efforts"),
-    [(False, (0.83, 1.0), True), (True, (0.78, 1.05), True), (False, (0.78, 1.04), False)],
+    ("pulls", "handle", "feedback"),
+    [(False, (0.83, 1.0), "torque"), (True, (0.78, 1.05), "torque"), (False, (0.78, 1.04), "none")],
     ids=["aside", "too high", "with no efforts"],
 )
-def test_a_handle_is_found_5_cm_from_its_place(pulls, handle, has_efforts):
-    rig = rig_at(pulls, said=with_handle(*handle))
-    rig.has_efforts = has_efforts
-    passes(rig)
+def test_a_handle_is_found_5_cm_from_its_place(pulls, handle, feedback):
+    passes(rig_at(pulls, said=with_handle(*handle), feedback=feedback))
 
 
 def test_a_missed_handle_is_not_called_a_locked_door():
@@ -119,7 +98,7 @@ def test_an_open_door_is_passed_with_the_arm_stowed():
 def test_a_locked_door_leads_to_a_request_for_help_and_is_passed_once_opened(pulls):
     rig = rig_at(pulls, locked=True)
     assert ending(rig).startswith("refused: it is locked") and rig.report.stowed
-    assert rig.physics.most_force < 80
+    assert rig.physics.peak_force < 80
     assert rig.loop.navigator.notices[0].text.startswith("Please open door south: it is locked")
     if not pulls:
         rig.physics.open_by_hand(0, 1.65)
@@ -140,18 +119,37 @@ def test_with_no_hook_a_door_that_opens_towards_the_robot_leads_to_another_route
 
 
 @pytest.mark.parametrize(
-    ("pulls", "has_efforts", "said"),
+    ("pulls", "feedback", "delay", "said"),
     [
-        (True, True, "does not follow the hook"),
-        (False, True, "force_limit"),
-        (False, False, "something blocks the leaf"),
+        (True, "torque", 0.0, "does not follow the hook"),
+        (False, "torque", 0.05, "something blocks the leaf"),
+        (False, "none", 0.0, "something blocks the leaf"),
     ],
 )
-def test_a_blocked_leaf_is_not_forced(pulls, has_efforts, said):
-    rig = rig_at(pulls, angle=0.3, stop=0.6)
-    rig.has_efforts = has_efforts
+def test_a_blocked_leaf_is_not_forced(pulls, feedback, delay, said):
+    rig = rig_at(pulls, feedback=feedback, delay=delay, angle=0.3, stop=0.6)
     assert said in ending(rig)
-    assert rig.physics.most_force < 110 or not has_efforts
+    assert rig.physics.peak_force <= (140 if feedback == "none" else 100)
+
+
+def test_servos_that_are_stiffer_than_stated_are_found_out(monkeypatch):
+    monkeypatch.setattr(arm_body, "_STIFFNESS", 4 * arm_body._STIFFNESS)
+    rig = rig_at(stop=0.3)
+    assert "something blocks the leaf" in ending(rig) and rig.physics.peak_force <= 100
+    assert rig.coordinator.control.servos.compliance == pytest.approx(1 / 4, abs=0.1)
+
+
+def test_a_wrist_sensor_with_the_wrong_sign_is_named():
+    rig = rig_at(feedback="wrench", locked=True)
+    rig.driver.force = lambda force=rig.driver.force: -force()
+    assert "has the wrong sign" in ending(rig) and rig.physics.peak_force <= 100
+
+
+def test_currents_that_are_taken_for_torques_are_named_before_the_arm_moves():
+    rig = rig_at()
+    rig.driver.feedback = "current"
+    assert "If they are amperes, set arm.feedback to current" in ending(rig)
+    assert rig.report.stowed and not rig.sent
 
 
 def test_the_arm_stops_at_its_force_limit():
@@ -184,7 +182,7 @@ def test_a_stalled_arm_is_held_and_the_robot_does_not_drive_off():
     rig.loop.navigator.end(Phase.IDLE, "cancelled")
     run_until(rig, lambda: not rig.coordinator.is_busy)
     rig.physics.jammed = False
-    assert rig.coordinator.stow()
+    assert rig.coordinator.stow() == ""
     run_until(rig, lambda: rig.loop.robot.base.velocity.speed > 0.1, Pose(9, 6, 0))
     assert rig.report.stowed and rig.physics.angles[0] < 0.01
 

@@ -235,6 +235,9 @@ class Coordinator:
         """The inner loop gives way. This ends an attempt in which that is not enough, or should not be needed."""
         control, limit = self.control, f"arm.force_limit, {self._parameters.arm.force_limit:g} N"
         self._straining = (self._straining + seconds) * (control.load > 1)
+        if control.servos.give_against_the_force:
+            control.servos.compliance = 1.0
+            raise Hold("the force feedback has the wrong sign: the arm gives the other way. Check its driver and frame.")
         if opening.row is None and (control.yielded > _YIELD_IN_AIR or self._straining > _STRAIN_SECONDS):
             raise Hold(f"the arm has met something in the air, with a force near {limit}.")
         if control.yielded >= MAX_YIELD or self._straining > _STRAIN_SECONDS:

@@ -29,11 +29,15 @@ class JointSample(NamedTuple):
 
 
 class ForceEstimator:
-    """`force` acts on the tool, in the base frame. `source` is "none" until `calibrate` has accepted another."""
+    """`force` acts on the tool, in the base frame. `source` is "none" until `calibrate` has accepted another.
+
+    `by_following_error` is the force that the servos' stated stiffness implies. With no source it is all there is.
+    """
 
     def __init__(self, arm: Arm, servos: Servos) -> None:
         self._arm, self._servos, self._parameters = arm, servos, arm.parameters
         self.source, self.force, self.velocities = "none", np.zeros(3), np.zeros(len(arm.names))
+        self.by_following_error = np.zeros(3)
         self._sample = JointSample(-math.inf, arm.stow)
         self._accelerations = np.zeros(len(arm.names))
         self._efforts, self._wrench = _Signal(), _Signal()
@@ -58,17 +62,17 @@ class ForceEstimator:
         self._wrench.hear(force, now)
 
     def update(self, jacobian: Floats, seconds: float, now: float) -> None:
-        """From efforts this is a momentum observer (De Luca and Mattone): what the arm's dynamics do not explain."""
-        arm, joints = self._arm, self._sample.positions
+        """From efforts it is the residual of the inverse dynamics, low-passed."""
+        arm, joints, share = self._arm, self._sample.positions, seconds / (seconds + _FILTER_SECONDS)
+        needed, gravity = arm.inverse_dynamics(joints, self.velocities, self._accelerations), arm.gravity(joints)
+        to_force = _to_force(jacobian)
+        force = implied = to_force @ (needed - gravity - self._servos.efforts(joints, now))
         if self.source == "wrench":
             force = arm.rotation(joints, self._frame) @ (self._wrench.last - self._bias) - self._tool_weight
-        else:
-            needed = arm.inverse_dynamics(joints, self.velocities, self._accelerations)
-            if not (self.is_measured and self._with_gravity):
-                needed = needed - arm.gravity(joints)
-            exerted = self._efforts.last - self._bias if self.is_measured else self._servos.efforts(joints, now)
-            force = _on_tool(jacobian, needed - exerted)
-        self.force = self.force + seconds / (seconds + _FILTER_SECONDS) * (force - self.force)
+        elif self.is_measured:
+            force = to_force @ (needed - (not self._with_gravity) * gravity - self._efforts.last + self._bias)
+        self.force = self.force + share * (force - self.force)
+        self.by_following_error = self.by_following_error + share * (implied - self.by_following_error)
 
     def silence(self, now: float) -> str:
         """Says so if the source in use has stopped."""
@@ -139,7 +143,7 @@ class ForceEstimator:
                     f"the efforts on joint_states, read as {source}s, hold {share:.0%} of the arm's weight. "
                     f"{cure} arm.torque_constants. If the driver takes gravity out, set arm.efforts_include_gravity."
                 )
-        size = math.hypot(*_on_tool(arm.jacobian(joints)[:3], with_gravity * weight - efforts))
+        size = math.hypot(*_to_force(arm.jacobian(joints)[:3]) @ (with_gravity * weight - efforts))
         if size > self._parameters.force_limit / 2:
             return f"the efforts on joint_states mean {size:.0f} N on the tool at rest. Free it, and check their unit."
         return ""
@@ -160,6 +164,6 @@ class _Signal:
         self.last, self._heard = reading, now
 
 
-def _on_tool(jacobian: Floats, torques: Floats) -> Floats:
-    """The force that best explains torques from outside, by damped least squares."""
-    return np.linalg.solve(jacobian @ jacobian.T + _DAMPING**2 * np.eye(3), jacobian @ torques).astype(float)
+def _to_force(jacobian: Floats) -> Floats:
+    """From torques to the force on the tool that best explains them, by damped least squares."""
+    return np.linalg.solve(jacobian @ jacobian.T + _DAMPING**2 * np.eye(3), jacobian).astype(float)

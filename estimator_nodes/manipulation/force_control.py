@@ -115,6 +115,8 @@ class ForceController:
         if self.is_in_free_air:
             self.servos.measure_delay(self._arm.way(self._joints, command), self.estimator.velocities, seconds)
         self.estimator.update(jacobian, seconds, now)
+        if self.estimator.is_measured and not self.is_in_free_air:
+            self.servos.measure_compliance(self.force, self.estimator.by_following_error, seconds)
         self._admittance.update(self.force, seconds, self.servos.delay + self._period)
         if self.yielded or self._admittance.relief.any():
             self._give_way(jacobian, now)

@@ -32,7 +32,7 @@ _REACHED, _LEVEL = 0.004, 0.25  # m from its goal, and rad from level, that the 
 _LEAD, _LATE = 0.03, 0.3  # rad by which it must be ahead of a closing leaf; s by which tucking it in may delay the base
 _BASE_MARGIN = 0.015  # m
 _LEAST_LEVER = 0.08  # m that the tool moves for each radian, in its worst direction. With less, it feels no force
-_MIN_ALONG = 0.28  # m from the hinge, within which a closer would press too hard on the tool
+_MIN_ALONG = 0.3  # m from the hinge, within which a closer would press too hard on the tool
 _DOUBT = 0.035  # m along the leaf, beyond the margin, by which the handle may be off
 
 
@@ -189,8 +189,9 @@ class Planner:
     def _prising(self, rows: Floats) -> Floats:
         """Positive where a closing leaf would rest on the fingertip with so short a lever."""
         (x, y), c, s = fingertips(rows).T, np.cos(rows[:, LOW]), np.sin(rows[:, LOW])
-        along, depth = c * x + s * y, c * y - s * x - self._task.way.push_face + _TRUE_MARGIN
-        return 10 * np.minimum(np.minimum(_MIN_ALONG - along, along), depth)
+        along, depth = c * x + s * y, c * y - s * x - self._task.way.push_face
+        margin = np.clip((_MIN_ALONG - along) / 4, 0, _DOUBT)
+        return 10 * np.minimum(np.minimum(_MIN_ALONG - along, along), depth + margin)
 
     def _verify(self, plan: Plan) -> Generator[None, None, str]:
         """By the true shapes, at and between the rows. The arm must also get to the first, and from the last."""

@@ -60,6 +60,7 @@ class Reach:
         self._spheres = spheres = spheres[np.sort(np.argsort(-spheres[:, 3])[:_MOST_SPHERES])]
         from_tip = np.linalg.norm(spheres[:, :3] - placed.translation, axis=1)
         self._spheres = np.c_[spheres, np.clip(from_tip / TIP - 0.85, 0, 1)]
+        self._untouching = np.c_[spheres, np.ones(len(spheres))]  # not even the fingertip may meet the leaf
         height = arm.parameters.base_height
         body = [_box_around(points) for points, link in parts if not link and points[:, 2].max() > height]
         self._body = np.array([[0, 0, height / 2, 0, 0, height / 2, arm.radius, 0], *body[:_MOST_BODY]])
@@ -80,11 +81,12 @@ class Reach:
         """The posture and the faults at each step. The arm moves as little as it can, or stays near `liked`."""
         joints = np.empty((len(steps), len(start)))
         joints[0] = start
-        return joints, self._run(scene, steps, joints[:0] if liked is None else liked, iterations, joints)
+        return joints, self._run(scene, steps, self._spheres, joints[:0] if liked is None else liked, iterations, joints)
 
-    def crowding(self, scene: Scene, step: Floats, postures: Floats) -> Floats:
+    def crowding(self, scene: Scene, step: Floats, postures: Floats, may_touch: bool = True) -> Floats:
         steps = np.repeat(step[None], len(postures), axis=0)
-        return self._run(scene, steps, postures[:0], 0, np.ascontiguousarray(postures))[:, CROWDING]
+        spheres = self._spheres if may_touch else self._untouching
+        return self._run(scene, steps, spheres, postures[:0], 0, np.ascontiguousarray(postures))[:, CROWDING]
 
     def random_posture(self, rng: np.random.Generator) -> Floats:
         stow = self._arm.stow
@@ -92,12 +94,14 @@ class Reach:
 
     def route(self, scene: Scene, step: Floats, start: Floats, end: Floats) -> Generator[None, None, Floats | None]:
         """Postures from start to end, with free straight lines between them (RRT-Connect). It yields now and then."""
-        rng, allowed = np.random.default_rng(0), max(0.0, *self.crowding(scene, step, np.array([start, end]))) + 1e-3
+        rng, ends = np.random.default_rng(0), np.array([start, end])
+        allowed = max(0.0, *self.crowding(scene, step, ends)) + 1e-3
+        may_touch = self.crowding(scene, step, ends, False).max() > allowed  # since an end does
 
         def is_free(a: Floats, b: Floats) -> bool:
             count = 2 + int(np.abs(b - a).max() / _FINE)
             return all(
-                self.crowding(scene, step, np.linspace(a, b, n)).max() <= allowed for n in (min(6, count), count)
+                self.crowding(scene, step, np.linspace(a, b, n), may_touch).max() <= allowed for n in (min(6, count), count)
             )
 
         trees: list[list[list[Floats]]] = [[[start]], [[end]]]  # each node is the whole way to it
@@ -120,11 +124,11 @@ class Reach:
             short.append(path[0])
         return np.array(short) if short else None
 
-    def _run(self, scene: Scene, steps: Floats, liked: Floats, iterations: int, joints: Floats) -> Floats:
+    def _run(self, scene: Scene, steps: Floats, spheres: Floats, liked: Floats, iterations: int, joints: Floats) -> Floats:
         assert steps.shape == (len(joints), COLUMNS) and joints.shape[1] == len(self._chain) and len(scene.leaf)
         assert not len(liked) or liked.shape == joints.shape
         faults = np.empty((len(steps), 4))
-        model = (self._chain, self._tool, self._spheres, self._pairs, self._body, self._from_body)
+        model = (self._chain, self._tool, spheres, self._pairs, self._body, self._from_body)
         _reach_kernel.follow(*model, *scene, self._sizes, steps, liked, iterations, joints, faults)
         return faults
 

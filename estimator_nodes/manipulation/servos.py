@@ -12,6 +12,10 @@ from estimator_nodes.manipulation.arm import Arm
 
 _MAX_DELAY = 0.5  # s
 _PRIOR_WEIGHT, _MEMORY = 0.02, 5.0  # rad²/s of motion: that arm.delay counts for, and after which a measurement fades
+_PRIOR_LOAD, _LOAD_MEMORY = 30.0, 2000.0  # N² s of contact: the same for arm.joint_stiffness
+_MIN_LOAD = 6.0  # N, below which the tool is taken to touch nothing
+_MIN_COMPLIANCE, _REVERSED = 0.05, -0.3  # as shares of what arm.joint_stiffness says
+_SAG_SECONDS = 0.5
 _ROTOR_INERTIA = 0.02  # kg m², which URDFs leave out
 _MAX_MASS = 100.0  # kg, since in a singular direction the base gives way
 _FRICTION = 0.3  # between tool and door
@@ -19,11 +23,24 @@ _ALONG_FINGER = 0.07  # m from its tip, up to which the finger may be met
 
 
 class Servos:
-    """`delay` runs from sending a command to hearing that the arm is there. It is measured in free motion."""
+    """`delay` runs from sending a command to hearing that the arm is there. It is measured in free motion.
+
+    `compliance` is how far they give under a measured force, as a share of what their stated stiffness says.
+    """
 
     def __init__(self, arm: Arm) -> None:
         self._arm, self.delay, self._weight = arm, arm.parameters.delay, _PRIOR_WEIGHT
         self._commands: deque[tuple[float, Floats]] = deque()
+        self.compliance, self._load, self._sag = 1.0, _PRIOR_LOAD, np.zeros(3)
+
+    @property
+    def stiffness(self) -> Floats:
+        """Never less than stated."""
+        return self._arm.stiffness / min(max(self.compliance, _MIN_COMPLIANCE), 1.0)
+
+    @property
+    def give_against_the_force(self) -> bool:
+        return self.compliance < _REVERSED
 
     def forget_commands(self) -> None:
         self._commands.clear()
@@ -40,6 +57,15 @@ class Servos:
         self.delay += (float(lag @ velocities) * seconds - self.delay * weight) / self._weight
         self.delay = min(max(self.delay, 0.0), _MAX_DELAY)
 
+    def measure_compliance(self, force: Floats, by_following_error: Floats, seconds: float) -> None:
+        """Recursive least squares on by_following_error = compliance · force + sag."""
+        if (squared := float(force @ force)) < _MIN_LOAD**2:
+            self._sag += seconds / _SAG_SECONDS * (by_following_error - self.compliance * force - self._sag)
+        else:
+            self._load = min(self._load + squared * seconds, _LOAD_MEMORY)
+            residual = float((by_following_error - self._sag) @ force) - self.compliance * squared
+            self.compliance += residual * seconds / self._load
+
     def efforts(self, joints: Floats, now: float) -> Floats:
         """What the servos exert, judged by how far the arm is from where it should be by now."""
         then = now - self.delay
@@ -54,7 +80,7 @@ class Servos:
     def deflection(self, jacobian: Floats, force: Floats) -> Floats:
         """The change of command that takes this force off a tool which rests against something."""
         in_contact = np.linalg.solve(jacobian @ jacobian.T + 1e-3 * np.eye(3), force)
-        return force @ jacobian / self._arm.stiffness + in_contact @ jacobian / self._arm.parameters.contact_stiffness
+        return force @ jacobian / self.stiffness + in_contact @ jacobian / self._arm.parameters.contact_stiffness
 
     def impact_impedance(self, joints: Floats, direction: Floats, period: float) -> float:
         """The newtons for each m/s with which the tool meets something fixed, along a unit vector.
@@ -68,7 +94,7 @@ class Servos:
         further_up = linear + np.cross(_ALONG_FINGER * arm.tool(joints).direction, angular.T).T
         impedances = []
         for jacobian in (linear, further_up):
-            stiffness = _resistance(jacobian / arm.stiffness @ jacobian.T + np.eye(3) / contact, direction)
+            stiffness = _resistance(jacobian / self.stiffness @ jacobian.T + np.eye(3) / contact, direction)
             mass = _resistance(jacobian @ mobility @ jacobian.T + np.eye(3) / _MAX_MASS, direction)
             impedances.append(math.sqrt(contact * mass) + stiffness * (self.delay + period))
         return max(impedances)
