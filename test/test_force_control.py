@@ -27,14 +27,12 @@ CURRENT = {"feedback": "current", "torque_constants": "13 12 11 9 8"}
 
 def estimator_of(**parameters):
     arm = Arm(OURS, ArmParameters(**parameters), "base_footprint", 0.25)
-    servos = Servos(arm)
-    servos.note_command(JOINTS, 0.0)
-    return arm, ForceEstimator(arm, servos)
+    return arm, ForceEstimator(arm, Servos(arm))
 
 
 def settled(arm, estimator):
     for _ in range(20):
-        estimator.update(arm.jacobian(JOINTS)[:3], CYCLE, 0.01)
+        estimator.update(arm.jacobian(JOINTS)[:3], 0 * JOINTS, CYCLE)
     return estimator.force
 
 

@@ -61,12 +61,12 @@ class ForceEstimator:
         self._frame = frame
         self._wrench.hear(force, now)
 
-    def update(self, jacobian: Floats, seconds: float, now: float) -> None:
-        """From efforts it is the residual of the inverse dynamics, low-passed."""
+    def update(self, jacobian: Floats, lag: Floats, seconds: float) -> None:
+        """From efforts it is the residual of the inverse dynamics, low-passed. `lag` leads to the command."""
         arm, joints, share = self._arm, self._sample.positions, seconds / (seconds + _FILTER_SECONDS)
         needed, gravity = arm.inverse_dynamics(joints, self.velocities, self._accelerations), arm.gravity(joints)
         to_force = _to_force(jacobian)
-        force = implied = to_force @ (needed - gravity - self._servos.efforts(joints, now))
+        force = implied = to_force @ (needed - gravity - self._servos.efforts(lag, self.velocities))
         if self.source == "wrench":
             force = arm.rotation(joints, self._frame) @ (self._wrench.last - self._bias) - self._tool_weight
         elif self.is_measured:

@@ -52,7 +52,6 @@ class ForceController:
     def start(self, joints: Floats, now: float) -> None:
         """From where the arm is. Nothing is sent until the target moves."""
         self.gate.enable(joints, now)
-        self.servos.forget_commands()
         self.estimator.force, self._updated, self._ends_at, self._has_moved = np.zeros(3), now, math.inf, False
         self._set_target(joints)
 
@@ -110,11 +109,10 @@ class ForceController:
             return
         seconds, self._updated = min(abs(now - self._updated), _MAX_PERIOD), now
         self._period += 0.1 * (seconds - self._period)
-        command, jacobian = self.gate.position(now), self._arm.jacobian(self._joints)[:3]
-        self.servos.note_command(command, now)
+        lag, jacobian = self._arm.way(self._joints, self.gate.position(now)), self._arm.jacobian(self._joints)[:3]
         if self.is_in_free_air:
-            self.servos.measure_delay(self._arm.way(self._joints, command), self.estimator.velocities, seconds)
-        self.estimator.update(jacobian, seconds, now)
+            self.servos.measure_delay(lag, self.estimator.velocities, seconds)
+        self.estimator.update(jacobian, lag, seconds)
         if self.estimator.is_measured and not self.is_in_free_air:
             self.servos.measure_compliance(self.force, self.estimator.by_following_error, seconds)
         self._admittance.update(self.force, seconds, self.servos.delay + self._period)

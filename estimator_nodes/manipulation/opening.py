@@ -51,6 +51,7 @@ _GIVING, _MAX_GIVEN = 0.05, 0.04  # m/s and m by which the tool's path on the le
 _EASING = 0.5  # share of the force limit from which it does
 _SPEEDING_UP = 0.7  # of the pace, each second
 _SLOWING_DOWN, _MIN_PACE = 1.0, 0.15  # s of the plan in which a pulled leaf is slowed to this pace, before it is let go
+_BLENDING = 2.0  # s in which the arm goes over from where it is to where the plan and the estimate have it
 _RATE_SECONDS = 0.2  # over which the leaf's rate is averaged
 _YIELD_LAG = 0.015  # m by which the tool may have given way, before the plan slows down
 _PLANS, _MOVED = 3, 0.08  # at most, if the leaf moves meanwhile; by this many rad
@@ -183,6 +184,9 @@ class Opening(Motions):
         lets_go_at = self._times[np.argmax(racing) - 1] if racing.any() else math.inf
         short = stuck = rate = self.pace = 0.0
         given, angle = np.zeros(2), self.angle
+        assert self.row is not None
+        base_jump = np.array(self.way.own(self.senses.motion.pose_after(0.0)).step_to(Pose(*self.row[: YAW + 1].tolist())))
+        posture_jump = self.joints - self._at(table, self._time)[STAGE + 1 :]
         for _ in self.until(self.state, 20 * end + 20, lambda: self._time >= end, "getting through took too long."):
             row, later = self._at(table, self._time), self._at(table, self._time + _BASE_DELAY)
             stage, self.state = Stage(row[STAGE]), _STATES[Stage(row[STAGE])]
@@ -214,8 +218,9 @@ class Opening(Motions):
             self._time = min(end, self._time + self.pace * self.seconds)
             row = self._at(table, self._time)
             row[[ALONG, ACROSS]] += given
-            base = self.way.own(self.senses.motion.pose_after(self.arm_delay))
-            short = self.aim(row[: STAGE + 1], base, row[STAGE + 1 :])
+            base_jump, posture_jump = (jump * (1 - self.seconds / _BLENDING) for jump in (base_jump, posture_jump))
+            base = self.way.own(self.senses.motion.pose_after(self.arm_delay)) @ Pose(*base_jump.tolist())
+            short = self.aim(row[: STAGE + 1], base, row[STAGE + 1 :] + posture_jump)
             yield self._steer(off, Velocity(x, 0.0, turn), self.pace) if abs(x) + abs(turn) > 1e-6 else STOP
 
     def _check_race(self, plan: Plan, stage: Stage, lead: float) -> None:

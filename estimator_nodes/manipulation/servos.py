@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from estimator_nodes.manipulation.arm import Arm
 _MAX_DELAY = 0.5  # s
 _PRIOR_WEIGHT, _MEMORY = 0.02, 5.0  # rad²/s of motion: that arm.delay counts for, and after which a measurement fades
 _PRIOR_LOAD, _LOAD_MEMORY = 30.0, 2000.0  # N² s of contact: the same for arm.joint_stiffness
-_MIN_LOAD = 6.0  # N, below which the tool is taken to touch nothing
+_MIN_LOAD = 8.0  # N, below which the tool is taken to touch nothing
 _MIN_COMPLIANCE, _REVERSED = 0.05, -0.3  # as shares of what arm.joint_stiffness says
 _SAG_SECONDS = 0.5
 _ROTOR_INERTIA = 0.02  # kg m², which URDFs leave out
@@ -30,7 +29,6 @@ class Servos:
 
     def __init__(self, arm: Arm) -> None:
         self._arm, self.delay, self._weight = arm, arm.parameters.delay, _PRIOR_WEIGHT
-        self._commands: deque[tuple[float, Floats]] = deque()
         self.compliance, self._load, self._sag = 1.0, _PRIOR_LOAD, np.zeros(3)
 
     @property
@@ -40,15 +38,7 @@ class Servos:
 
     @property
     def give_against_the_force(self) -> bool:
-        return self.compliance < _REVERSED
-
-    def forget_commands(self) -> None:
-        self._commands.clear()
-
-    def note_command(self, command: Floats, now: float) -> None:
-        self._commands.append((now, command))
-        while len(self._commands) > 2 and not 0 <= now - self._commands[1][0] < _MAX_DELAY:
-            self._commands.popleft()
+        return self.compliance < _REVERSED and self._load > 4 * _PRIOR_LOAD
 
     def measure_delay(self, lag: Floats, velocities: Floats, seconds: float) -> None:
         """Recursive least squares on lag = delay · velocity."""
@@ -66,16 +56,9 @@ class Servos:
             residual = float((by_following_error - self._sag) @ force) - self.compliance * squared
             self.compliance += residual * seconds / self._load
 
-    def efforts(self, joints: Floats, now: float) -> Floats:
-        """What the servos exert, judged by how far the arm is from where it should be by now."""
-        then = now - self.delay
-        later, command = self._commands[-1]
-        for time, earlier in reversed(self._commands):
-            if time <= then:
-                command = earlier + (then - time) / max(later - time, 1e-9) * (command - earlier)
-                break
-            later, command = time, earlier
-        return self._arm.stiffness * self._arm.way(joints, command)
+    def efforts(self, lag: Floats, velocities: Floats) -> Floats:
+        """What the servos exert, judged by the lag behind their command that the delay does not explain."""
+        return self._arm.stiffness * (lag - self.delay * velocities)
 
     def deflection(self, jacobian: Floats, force: Floats) -> Floats:
         """The change of command that takes this force off a tool which rests against something."""
