@@ -159,3 +159,11 @@ def test_the_latch_holds_until_contact_turns_the_handle(door, pressed, locked, o
     hold(0.05, 0.012, 1.12)
     hold(0, 0.2, 1.12, 4.0)
     assert physics.angles[0] < 0.01  # the closer has shut it
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_what_a_leaf_has_swept_holds_neither_the_frame_nor_the_leaf(mirrored):
+    door = replace(DOORS[0], mirrored=mirrored)
+    swept, solid = Doorway(door, 0.25).swept(0.0, 1.3), door.segments(1.3)
+    assert not swept.contains(np.linspace(solid[:, :2], solid[:, 2:], 20).reshape(-1, 2)).any()
+    assert swept.contains(door.hinge.apply(np.array([[0.17, 0.16], [0.6, 0.5]]) * door.flip)).all()

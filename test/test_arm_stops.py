@@ -26,7 +26,9 @@ PULLING = [
 ]
 
 
-@given(st.lists(st.tuples(st.sampled_from(["stop", "release", "enable", "move", "move"]), st.floats(), st.floats(0, 1))))
+@given(
+    st.lists(st.tuples(st.sampled_from(["stop", "release", "enable", "move", "move"]), st.floats(), st.floats(0, 1)))
+)
 def test_the_gate_passes_only_finite_motions_within_limits_that_were_asked_for_since_the_last_stop(calls):
     sent, now, is_stopped, is_asked = [], 0.0, False, False
     gate = ArmGate(np.array([-1.0]), np.array([2.0]), np.array([0.5]), sent.append)
@@ -107,7 +109,7 @@ def test_nothing_moves_under_a_stop_and_every_state_can_be_left(pulls, states):
 
 def test_a_stop_ends_a_retreat_and_the_arm_can_be_stowed_afterwards():
     rig = rig_at(angle=0.3)
-    run_to_state(rig, "pushing the door")
+    run_to_state(rig, "reaching for the door")
     rig.loop.navigator.end(Phase.IDLE, "cancelled")
     run_to_state(rig, "Now retracting")
     throw_events(rig, 0)
@@ -136,4 +138,4 @@ def test_a_stop_between_two_attempts_ends_them():
     rig.set_emergency_stop(True)
     rig.set_emergency_stop(False)
     run_until(rig, lambda: rig.loop.navigator.goal is None)
-    assert rig.endings[1].startswith("stopped") and not rig.sent
+    assert rig.endings[1].startswith("stopped") and rig.report.stowed

@@ -17,7 +17,7 @@ from estimator_nodes.manipulation.motions import Abort, Hold, Models, Senses
 from estimator_nodes.manipulation.opening import Opening
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.doors import Door
-from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
+from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome, Sector
 from estimator_nodes.safety.arm_gate import Segment
 from estimator_nodes.safety.velocity import STOP, Velocity
 
@@ -102,7 +102,8 @@ class Coordinator:
                 self._fail(opening, failure)
         if self.senses.joints is None:
             return self._report._replace(stowed=False, text=f"waiting for {', '.join(self.arm.names)} on {JOINTS}.")
-        return self._report._replace(stowed=self.is_stowed, velocity=velocity)
+        swept = self._opening.swept if self._opening and self.is_busy else Sector()
+        return self._report._replace(stowed=self.is_stowed, velocity=velocity, swept=swept)
 
     @property
     def is_stopped(self) -> bool:
@@ -237,7 +238,9 @@ class Coordinator:
         self._straining = (self._straining + seconds) * (control.load > 1)
         if control.servos.give_against_the_force:
             control.servos.compliance = 1.0
-            raise Hold("the force feedback has the wrong sign: the arm gives the other way. Check its driver and frame.")
+            raise Hold(
+                "the force feedback has the wrong sign: the arm gives the other way. Check its driver and frame."
+            )
         if opening.row is None and (control.yielded > _YIELD_IN_AIR or self._straining > _STRAIN_SECONDS):
             raise Hold(f"the arm has met something in the air, with a force near {limit}.")
         if control.yielded >= MAX_YIELD or self._straining > _STRAIN_SECONDS:

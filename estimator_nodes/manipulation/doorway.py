@@ -16,12 +16,14 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.manipulation.reach import Scene
 from estimator_nodes.maps.doors import Door, edges
 from estimator_nodes.maps.vector_map import distance_to_segments
+from estimator_nodes.navigation.handover import Sector
 
 LEAST_GAP = 0.05  # m between the base and anything
 _WIDEST = 1.62  # rad
 _PART_OF_IT = 0.12  # m within which a point belongs to the leaf, its handle, the frame or a post
 _HEIGHT, _LEVER = 2.2, (0.09, 0.02)  # m: of walls; half the length and height that a lever may fill
 _STAND_OFF = (0.035, 0.09)  # m between which a lever is from its leaf
+_SWEPT_APEX = (0.09, 0.07)  # m from the hinge
 _POST, _AROUND, _MOST_POSTS = 0.08, 2.3, 120  # m between posts, and from the door
 
 
@@ -54,6 +56,12 @@ class Doorway:
 
     def own_points(self, on_map: Floats) -> Floats:
         return self.door.hinge.inverse().apply(on_map) * self.door.flip
+
+    def swept(self, low: float, high: float) -> Sector:
+        """What the leaf has passed over between two angles, short of the frame and of where it is now."""
+        x, y = self.door.hinge.apply(np.array(_SWEPT_APEX) * self.door.flip).tolist()
+        start = self.door.hinge.yaw + (low if self.side > 0 else -high)
+        return Sector(x, y, self.width, start, max(high - low, 0.0))
 
     def standing(self, before: Floats, now: Floats, angle: float) -> Floats:
         """Of two scans, the points near the door that stayed. What is in the doorway itself is never taken to stay."""

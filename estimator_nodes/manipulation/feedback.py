@@ -127,7 +127,9 @@ class ForceEstimator:
         if not self._arm.is_on_tool(self._frame):
             return f"{topic} is in the frame '{self._frame}', which is no link of the URDF at the arm's end."
         if (size := math.hypot(*self._wrench.mean)) > self._parameters.force_limit + math.hypot(*self._tool_weight):
-            return f"{topic} reads {size:.0f} N at rest. Free the tool, zero the sensor, and check that it gives newtons."
+            return (
+                f"{topic} reads {size:.0f} N at rest. Free the tool, zero the sensor, and check that it gives newtons."
+            )
         return ""
 
     def _efforts_problem(self, source: str, now: float) -> str:

@@ -77,7 +77,9 @@ class ForceController:
     def approach_speed(self, direction: Floats) -> float:
         """From which the tool, moving along this unit vector, stays under the limit if it meets something fixed."""
         room = self._limit * (1 - self.load)
-        return max(self.caution * room / self.servos.impact_impedance(self._joints, direction, self._period), _MIN_SPEED)
+        return max(
+            self.caution * room / self.servos.impact_impedance(self._joints, direction, self._period), _MIN_SPEED
+        )
 
     def hear_joints(self, sample: JointSample, now: float) -> None:
         self._joints = sample.positions

@@ -93,7 +93,12 @@ def _press(motions: Motions, task: Task) -> Steps[tuple[float | None, bool]]:
 
 def _try_the_leaf(motions: Motions, task: Task) -> Steps[bool]:
     """A latched leaf is pushed or pulled with well under the force limit."""
-    touch, limits, shut, before = motions.control.estimator, motions.parameters.arm, motions.angle, motions.control.force.copy()
+    touch, limits, shut, before = (
+        motions.control.estimator,
+        motions.parameters.arm,
+        motions.angle,
+        motions.control.force.copy(),
+    )
 
     def holds_fast() -> bool:
         return bool(np.hypot(*(touch.force - before)[:2]) > _HELD_FAST * limits.force_limit - limits.press_force / 2)

@@ -73,7 +73,9 @@ class Models(NamedTuple):
 class Motions:
     """`row` is the tool's command, as in script.py, while it is at the door."""
 
-    def __init__(self, way: Doorway, models: Models, control: ForceController, senses: Senses, parameters: CoordinatorParameters) -> None:
+    def __init__(
+        self, way: Doorway, models: Models, control: ForceController, senses: Senses, parameters: CoordinatorParameters
+    ) -> None:
         self.way, self.control, self.senses, self.parameters = way, control, senses, parameters
         self.arm, self.collisions, self.reach = models
         self.state, self.seconds = "looking at the door", 0.0

@@ -29,7 +29,7 @@ from estimator_nodes.manipulation.script import (
     steps_of,
 )
 from estimator_nodes.navigation.controller.go_to_pose import approach, rotate
-from estimator_nodes.navigation.handover import Outcome
+from estimator_nodes.navigation.handover import Outcome, Sector
 from estimator_nodes.safety.velocity import STOP, Velocity
 
 _STATES = {
@@ -70,6 +70,12 @@ class Opening(Motions):
         if self.row[STAGE] >= Stage.THROUGH:
             return True
         return self.plan.task.pulls and self.row[STAGE] == Stage.PUSH and self.angle > self.row[ANGLE] - 2 * _MOST_LEAD
+
+    @property
+    def swept(self) -> Sector:
+        if self.plan is None:
+            return Sector()
+        return self.way.swept(max(self.plan.task.angle - 2 * _MOST_LEAD, 0.0), self.angle)
 
     def strangers(self) -> int:
         """Points in the way of base, arm or leaf."""
@@ -185,7 +191,9 @@ class Opening(Motions):
         short = stuck = rate = self.pace = 0.0
         given, angle = np.zeros(2), self.angle
         assert self.row is not None
-        base_jump = np.array(self.way.own(self.senses.motion.pose_after(0.0)).step_to(Pose(*self.row[: YAW + 1].tolist())))
+        base_jump = np.array(
+            self.way.own(self.senses.motion.pose_after(0.0)).step_to(Pose(*self.row[: YAW + 1].tolist()))
+        )
         posture_jump = self.joints - self._at(table, self._time)[STAGE + 1 :]
         for _ in self.until(self.state, 20 * end + 20, lambda: self._time >= end, "getting through took too long."):
             row, later = self._at(table, self._time), self._at(table, self._time + _BASE_DELAY)
@@ -199,9 +207,15 @@ class Opening(Motions):
                 self._check_race(plan, stage, lead)
                 self.pace = 1.0
             else:
-                lags = {"the base does not get on.": max(off.x * np.sign(x) / _BASE_LAG, off.yaw * np.sign(turn) / _TURN_LAG)}
+                lags = {
+                    "the base does not get on.": max(
+                        off.x * np.sign(x) / _BASE_LAG, off.yaw * np.sign(turn) / _TURN_LAG
+                    )
+                }
                 if stage < Stage.LET_GO:
-                    blocked = "the leaf does not follow the hook." if stage == Stage.PULL else "something blocks the leaf."
+                    blocked = (
+                        "the leaf does not follow the hook." if stage == Stage.PULL else "something blocks the leaf."
+                    )
                     lags[blocked] = max(2 * lead / _MOST_LEAD, self.control.yielded / _YIELD_LAG)
                     lags["the arm cannot follow the leaf."] = short / _TOOL_LAG
                 pace = float(np.clip(2 - max(lags.values()), 0, 1))

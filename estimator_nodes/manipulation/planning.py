@@ -17,7 +17,19 @@ from estimator_nodes.manipulation.collisions import Collisions
 from estimator_nodes.manipulation.doorway import LEAST_GAP
 from estimator_nodes.manipulation.passages import Task
 from estimator_nodes.manipulation.reach import AT_HANDLE, CROWDING, HOOK_TILT, MISS, TILT, Reach
-from estimator_nodes.manipulation.script import ANGLE, HANDLE, HIGH, LOW, SECONDS, STAGE, YAW, Stage, Y, fingertips, steps_of
+from estimator_nodes.manipulation.script import (
+    ANGLE,
+    HANDLE,
+    HIGH,
+    LOW,
+    SECONDS,
+    STAGE,
+    YAW,
+    Stage,
+    Y,
+    fingertips,
+    steps_of,
+)
 
 _FRESH, _WANDERING, _MOST_TRIES = 20, 15, 4000  # tries: for each descent, for each of its steps, and in all
 _PROGRESS = (0.7, 0.92)  # share of its cost that a step may leave: in a descent that is far behind the best, and else
@@ -182,7 +194,9 @@ class Planner:
             "the arm would have to flip over": moves.max(axis=1) - _MOST_JUMP,
             "the arm cannot reach the handle": np.where(rows[:, HANDLE] > 0.9, tilted, -_NEAR),
             "the arm is too stretched to feel the handle": stretched,
-            "the tool would prise the leaf near its hinge": np.where(stages >= Stage.LET_GO, self._prising(rows), -_NEAR),
+            "the tool would prise the leaf near its hinge": np.where(
+                stages >= Stage.LET_GO, self._prising(rows), -_NEAR
+            ),
             "the arm has no room": 10 * (faults[:, CROWDING] - _REACHED - self._leniency * (stages >= Stage.PUSH)),
         }
 

@@ -81,7 +81,9 @@ class Reach:
         """The posture and the faults at each step. The arm moves as little as it can, or stays near `liked`."""
         joints = np.empty((len(steps), len(start)))
         joints[0] = start
-        return joints, self._run(scene, steps, self._spheres, joints[:0] if liked is None else liked, iterations, joints)
+        return joints, self._run(
+            scene, steps, self._spheres, joints[:0] if liked is None else liked, iterations, joints
+        )
 
     def crowding(self, scene: Scene, step: Floats, postures: Floats, may_touch: bool = True) -> Floats:
         steps = np.repeat(step[None], len(postures), axis=0)
@@ -101,7 +103,8 @@ class Reach:
         def is_free(a: Floats, b: Floats) -> bool:
             count = 2 + int(np.abs(b - a).max() / _FINE)
             return all(
-                self.crowding(scene, step, np.linspace(a, b, n), may_touch).max() <= allowed for n in (min(6, count), count)
+                self.crowding(scene, step, np.linspace(a, b, n), may_touch).max() <= allowed
+                for n in (min(6, count), count)
             )
 
         trees: list[list[list[Floats]]] = [[[start]], [[end]]]  # each node is the whole way to it
@@ -124,7 +127,9 @@ class Reach:
             short.append(path[0])
         return np.array(short) if short else None
 
-    def _run(self, scene: Scene, steps: Floats, spheres: Floats, liked: Floats, iterations: int, joints: Floats) -> Floats:
+    def _run(
+        self, scene: Scene, steps: Floats, spheres: Floats, liked: Floats, iterations: int, joints: Floats
+    ) -> Floats:
         assert steps.shape == (len(joints), COLUMNS) and joints.shape[1] == len(self._chain) and len(scene.leaf)
         assert not len(liked) or liked.shape == joints.shape
         faults = np.empty((len(steps), 4))

@@ -35,7 +35,9 @@ class ArmParameters:
         "What tells the force. auto: torque if joint_states has efforts, and otherwise none.",
         choices=("auto", "torque", "current", "wrench", "none"),
     )
-    torque_constants: str = parameter("", "For current: each joint's N m for one ampere, gear included, as in arm.stow.")
+    torque_constants: str = parameter(
+        "", "For current: each joint's N m for one ampere, gear included, as in arm.stow."
+    )
     efforts_include_gravity: str = parameter(
         "auto", "False if the driver takes the arm's own weight out.", choices=("auto", "true", "false")
     )

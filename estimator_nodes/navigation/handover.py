@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from enum import Enum
 from typing import NamedTuple
 
+import numpy as np
+
+from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.safety.velocity import STOP, Velocity
 
 
@@ -36,11 +40,29 @@ class Outcome(str, Enum):
         return self in (Outcome.REFUSED, Outcome.FAILED, Outcome.STOPPED)
 
 
+class Sector(NamedTuple):
+    """On the map, counter-clockwise from the yaw `start`."""
+
+    x: float = 0.0
+    y: float = 0.0
+    radius: float = 0.0
+    start: float = 0.0
+    span: float = 0.0
+
+    def contains(self, points: Floats) -> Array:
+        x, y = (points - (self.x, self.y)).T
+        return (np.hypot(x, y) < self.radius) & ((np.arctan2(y, x) - self.start) % math.tau < self.span)
+
+
 class DoorReport(NamedTuple):
-    """The navigator passes `velocity` on to the base, so the base only ever hears one node."""
+    """The navigator passes `velocity` on to the base, so the base only ever hears one node.
+
+    The leaf has passed over `swept`, so what the navigator remembers there was the leaf.
+    """
 
     ticket: str = ""
     outcome: Outcome = Outcome.WORKING
     text: str = "idle"
     stowed: bool = True
     velocity: Velocity = STOP
+    swept: Sector = Sector()

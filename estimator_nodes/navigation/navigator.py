@@ -250,8 +250,10 @@ class Navigator:
         hold(Cause.ARM_OUT, elsewhere and parameters.use_door_coordinator and not self.door.stowed, self.door.text)
 
     def _surroundings(self) -> Surroundings:
-        """At a door the camera sees the arm, so only the lasers count."""
+        """At a door the camera sees the arm, so only the lasers count. They remember the leaf where it was."""
         points = self.costmap.points(with_camera=not self.door_request)
+        if self.door_request:
+            points = points[~self.door.swept.contains(self.map_from_odom.apply(points[:, :2]))]
         return Surroundings(points[:, :2], self.costmap.tracker.rows(self.now)[:, :5])
 
     def _watch_floor(self) -> None:

@@ -205,7 +205,9 @@ def door_trial(
     harm = [f"{physics.collision} collided"] * bool(physics.collision)
     harm += [f"the force passed {allowed:g} N"] * (physics.peak_force > allowed)
     parked = result["error_m"] <= MOST_ERROR and math.radians(result["yaw_error_deg"]) <= MOST_YAW_ERROR
-    ended_well = rig.has_failed if conditions.fault in ("locked", "blocked") else parked and navigator.phase is Phase.ARRIVED
+    ended_well = (
+        rig.has_failed if conditions.fault in ("locked", "blocked") else parked and navigator.phase is Phase.ARRIVED
+    )
     return result | {
         "succeeded": ended_well and not (harm or result["collision"]),
         "collision": result["collision"] or bool(physics.collision),

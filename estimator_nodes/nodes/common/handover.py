@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from std_msgs.msg import String
 
 from estimator_nodes.files import finite_number
-from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
+from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome, Sector
 from estimator_nodes.nodes.common.messages import diagnostic
 
 REQUEST_TOPIC, REPORT_TOPIC, VELOCITY_TOPIC = "door_request", "door_report", "door_cmd_vel"
@@ -23,8 +23,10 @@ def request_message(request: DoorRequest) -> String:
 def request_from(message: String) -> DoorRequest | None:
     """None if it is malformed, so that its sender counts as silent."""
     fields = _fields(message, ticket=str, door=str, towards=list, hold=bool, look_only=bool, passage=str, command=list)
-    towards, command = (_pair(fields.pop(name, [])) for name in ("towards", "command"))
-    return DoorRequest(towards=towards, command=command, **fields) if towards and command else None
+    towards, command = (_numbers(fields.pop(name, [])) for name in ("towards", "command"))
+    if not len(towards) == len(command) == 2:
+        return None
+    return DoorRequest(towards=(towards[0], towards[1]), command=(command[0], command[1]), **fields)
 
 
 def report_message(report: DoorReport) -> String:
@@ -32,7 +34,10 @@ def report_message(report: DoorReport) -> String:
 
 
 def report_from(message: String) -> DoorReport | None:
-    fields = _fields(message, ticket=str, outcome=str, text=str, stowed=bool)
+    fields = _fields(message, ticket=str, outcome=str, text=str, stowed=bool, swept=list)
+    if len(swept := _numbers(fields.pop("swept", []))) != len(Sector()):
+        return None
+    fields["swept"] = Sector(*swept)
     said = fields.pop("outcome", None)
     return next((DoorReport(outcome=outcome, **fields) for outcome in Outcome if outcome.value == said), None)
 
@@ -42,9 +47,8 @@ def status_message(report: DoorReport) -> DiagnosticStatus:
     return diagnostic(report.ticket, level, report.text, {"outcome": report.outcome.value, "stowed": report.stowed})
 
 
-def _pair(values: list[Any]) -> tuple[float, float] | None:
-    numbers = [number for number in map(finite_number, values) if number is not None]
-    return (numbers[0], numbers[1]) if len(numbers) == 2 else None
+def _numbers(values: list[Any]) -> list[float]:
+    return [number for number in map(finite_number, values) if number is not None]
 
 
 def _fields(message: String, **kinds: type) -> dict[str, Any]:

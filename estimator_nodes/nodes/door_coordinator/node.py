@@ -143,7 +143,9 @@ class DoorCoordinatorNode(Node):
             fields = (message.position, message.velocity, message.effort)
             positions, velocities, efforts = (dict(zip(message.name, one, strict=False)) for one in fields)
             now = self._listener.now
-            self._coordinator.hear_joints(stamp_seconds(message.header.stamp) or now, positions, velocities, efforts, now)
+            self._coordinator.hear_joints(
+                stamp_seconds(message.header.stamp) or now, positions, velocities, efforts, now
+            )
 
     def _on_wrench(self, message: WrenchStamped) -> None:
         force = np.array([message.wrench.force.x, message.wrench.force.y, message.wrench.force.z])

@@ -61,7 +61,9 @@ def add_trial_options(trials: argparse.ArgumentParser) -> None:
     trials.add_argument("--arm", choices=("own", "tiago", "panda", "ur5"), default="own", help="default: own")
     feedback, faults = ("torque", "current", "wrench", "none"), ("none", "locked", "blocked", "handle")
     trials.add_argument("--feedback", choices=feedback, default="torque", help="of the arm's force; default: torque")
-    trials.add_argument("--fault", choices=faults, default="none", help="of the door, or its handle's place in the file")
+    trials.add_argument(
+        "--fault", choices=faults, default="none", help="of the door, or its handle's place in the file"
+    )
     trials.add_argument("--arm-delay", type=float, default=0.0, metavar="S", help="added to the arm's own; default: 0")
 
 
