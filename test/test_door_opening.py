@@ -145,11 +145,11 @@ def test_a_wrist_sensor_with_the_wrong_sign_is_named():
     assert "has the wrong sign" in ending(rig) and rig.physics.peak_force <= 100
 
 
-def test_currents_that_are_taken_for_torques_are_named_before_the_arm_moves():
+def test_currents_that_are_taken_for_torques_are_named_before_the_door_is_touched():
     rig = rig_at()
     rig.driver.feedback = "current"
     assert "If they are amperes, set arm.feedback to current" in ending(rig)
-    assert np.abs(np.vstack(rig.sent)).max() < 0.01
+    assert rig.report.stowed and rig.physics.peak_force == 0
 
 
 def test_the_arm_stops_at_its_force_limit():

@@ -32,7 +32,7 @@ def estimator_of(**parameters):
 
 def settled(arm, estimator):
     for _ in range(20):
-        estimator.update(arm.jacobian(JOINTS)[:3], 0 * JOINTS, CYCLE)
+        estimator.update(arm.jacobian(JOINTS)[:3], 0 * JOINTS, 0 * JOINTS, CYCLE)
     return estimator.force
 
 
@@ -102,6 +102,14 @@ def test_the_bases_pose_is_smoothed_and_follows_wheels_that_are_slower_than_told
         motion.update(Pose(0.18 * now + rng.normal(0, 0.003)), (0.2, 0.0), now)
         errors.append(motion.pose_after(0.1).x - 0.18 * (now + 0.1))
     assert np.abs(errors[80:]).max() < 0.004 and np.diff(errors[80:]).std() < 0.001
+
+
+@pytest.mark.parametrize("steps_late", [1, 6])
+def test_the_bases_delay_is_measured(steps_late):
+    rng, motion, turns = np.random.default_rng(0), BaseMotion(0.35), 0.5 * np.sin(np.arange(200) / 5)
+    for step, yaw in enumerate(np.r_[np.zeros(1 + steps_late), 0.05 * np.cumsum(turns)][:200]):
+        motion.update(Pose(yaw=yaw + rng.normal(0, 0.002)), (0.0, turns[step]), 0.05 * step)
+    assert motion.delay == pytest.approx(0.05 * steps_late, abs=0.03)
 
 
 @given(st.floats(-1, 1), st.floats(CYCLE, 2))

@@ -88,7 +88,7 @@ class Coordinator:
     def step(self, now: float) -> DoorReport:
         seconds, self._now = min(max(now - self._now, 0.0), _LONGEST_STEP), now
         velocity = STOP
-        self.senses.motion.update(self.senses.pose, self.request.command if self._is_fresh(REQUEST) else (0, 0), now)
+        self.senses.motion.update(self.senses.pose, self.request.command if self._is_fresh(REQUEST) else None, now)
         if self._is_fresh(REQUEST) and self.request.ticket != self._report.ticket and self._steps is None:
             self._begin()
         if self._steps is not None and (opening := self._opening):

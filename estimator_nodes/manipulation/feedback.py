@@ -11,7 +11,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.manipulation.arm import Arm
 from estimator_nodes.manipulation.servos import Servos
 
-_FILTER_SECONDS, _MEAN_SECONDS = 0.01, 0.3
+_FILTER_SECONDS, _MEAN_SECONDS = 0.01, 0.1
 _DAMPING = 0.025  # m; near a singularity, a force along the arm is not told from noise
 _WITH_GRAVITY, _WITHOUT_GRAVITY = (0.7, 1.4), 0.04  # shares of the arm's weight that efforts at rest may show
 _MIN_WEIGHT = 2.0  # N m, below which the weight says nothing of the unit
@@ -31,13 +31,14 @@ class JointSample(NamedTuple):
 class ForceEstimator:
     """`force` acts on the tool, in the base frame. `source` is "none" until `calibrate` has accepted another.
 
-    `by_following_error` is the force that the servos' stated stiffness implies. With no source it is all there is.
+    `by_following_error` is the force that the servos' stated stiffness implies, to within `doubt`. With no source it
+    is all there is.
     """
 
     def __init__(self, arm: Arm, servos: Servos) -> None:
         self._arm, self._servos, self._parameters = arm, servos, arm.parameters
         self.source, self.force, self.velocities = "none", np.zeros(3), np.zeros(len(arm.names))
-        self.by_following_error = np.zeros(3)
+        self.by_following_error, self.doubt = np.zeros(3), 0.0
         self._sample = JointSample(-math.inf, arm.stow)
         self._accelerations = np.zeros(len(arm.names))
         self._efforts, self._wrench = _Signal(), _Signal()
@@ -61,12 +62,14 @@ class ForceEstimator:
         self._frame = frame
         self._wrench.hear(force, now)
 
-    def update(self, jacobian: Floats, lag: Floats, seconds: float) -> None:
-        """From efforts it is the residual of the inverse dynamics, low-passed. `lag` leads to the command."""
+    def update(self, jacobian: Floats, lag: Floats, in_flight: Floats, seconds: float) -> None:
+        """From efforts it is the residual of the inverse dynamics, low-passed. See `Servos.efforts`."""
         arm, joints, share = self._arm, self._sample.positions, seconds / (seconds + _FILTER_SECONDS)
         needed, gravity = arm.inverse_dynamics(joints, self.velocities, self._accelerations), arm.gravity(joints)
         to_force = _to_force(jacobian)
-        force = implied = to_force @ (needed - gravity - self._servos.efforts(lag, self.velocities))
+        exerted, doubt = self._servos.efforts(lag, self.velocities, in_flight)
+        force = implied = to_force @ (needed - gravity - exerted)
+        self.doubt = math.hypot(*to_force @ doubt)
         if self.source == "wrench":
             force = arm.rotation(joints, self._frame) @ (self._wrench.last - self._bias) - self._tool_weight
         elif self.is_measured:

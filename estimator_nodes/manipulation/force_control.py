@@ -33,7 +33,7 @@ class ForceController:
         self.yielded, self.is_in_free_air, self.now = 0.0, True, 0.0
         self._joints, self._target, self._offset = arm.stow, arm.stow, np.zeros(len(arm.names))
         self._due, self._updated, self._period = 0.0, -math.inf, CYCLE
-        self._ends_at, self._has_moved = math.inf, False
+        self._ends_at, self._has_moved, self._obeyed = math.inf, False, arm.stow
 
     @property
     def force(self) -> Floats:
@@ -53,6 +53,7 @@ class ForceController:
         """From where the arm is. Nothing is sent until the target moves."""
         self.gate.enable(joints, now)
         self.estimator.force, self._updated, self._ends_at, self._has_moved = np.zeros(3), now, math.inf, False
+        self._obeyed = joints
         self._set_target(joints)
 
     def move_to(self, target: Floats, now: float) -> None:
@@ -111,12 +112,14 @@ class ForceController:
             return
         seconds, self._updated = min(abs(now - self._updated), _MAX_PERIOD), now
         self._period += 0.1 * (seconds - self._period)
-        lag, jacobian = self._arm.way(self._joints, self.gate.position(now)), self._arm.jacobian(self._joints)[:3]
+        command, jacobian = self.gate.position(now), self._arm.jacobian(self._joints)[:3]
+        lag = self._arm.way(self._joints, command)
+        self._obeyed = self._obeyed + seconds / (seconds + self.servos.delay) * (command - self._obeyed)
         if self.is_in_free_air:
             self.servos.measure_delay(lag, self.estimator.velocities, seconds)
-        self.estimator.update(jacobian, lag, seconds)
+        self.estimator.update(jacobian, lag, command - self._obeyed, seconds)
         if self.estimator.is_measured and not self.is_in_free_air:
-            self.servos.measure_compliance(self.force, self.estimator.by_following_error, seconds)
+            self.servos.measure_compliance(self.force, self.estimator.by_following_error, self.estimator.doubt, seconds)
         self._admittance.update(self.force, seconds, self.servos.delay + self._period)
         if self.yielded or self._admittance.relief.any():
             self._give_way(jacobian, now)

@@ -52,6 +52,7 @@ _EASING = 0.5  # share of the force limit from which it does
 _SPEEDING_UP = 0.7  # of the pace, each second
 _SLOWING_DOWN, _MIN_PACE = 1.0, 0.15  # s of the plan in which a pulled leaf is slowed to this pace, before it is let go
 _BLENDING = 2.0  # s in which the arm goes over from where it is to where the plan and the estimate have it
+_RESTING = 0.5  # s after which the feedback of an arm that has moved reads as at rest
 _RATE_SECONDS = 0.2  # over which the leaf's rate is averaged
 _YIELD_LAG = 0.015  # m by which the tool may have given way, before the plan slows down
 _PLANS, _MOVED = 3, 0.08  # at most, if the leaf moves meanwhile; by this many rad
@@ -145,13 +146,16 @@ class Opening(Motions):
         ):
             if problem:
                 raise Abort(text, Outcome.REFUSED)
-        if implausible := self.control.estimator.calibrate(self.control.now):
-            raise Abort(implausible, Outcome.REFUSED)
+        self._calibrate()
         planner = Planner(self.arm, self.reach, self.collisions, task, self.base)
         plan = yield from self.think("planning the way through", planner.search())
         if isinstance(plan, str):
             raise Abort(f"no way through was found: {plan}.", Outcome.REFUSED)
         return plan
+
+    def _calibrate(self) -> None:
+        if implausible := self.control.estimator.calibrate(self.control.now):
+            raise Abort(implausible, Outcome.REFUSED)
 
     def _wait_for_precision(self, task: Task) -> Steps[None]:
         steady, most = 0.0, self.parameters.most_sigma * (1 if task.by_handle else 3)
@@ -173,6 +177,11 @@ class Opening(Motions):
         ]
         turns = self.joints + self.arm.way(self.joints, posture) - posture  # whole ones, of continuous joints
         yield from self.swing_to("unfolding the arm", posture, (task.angle, task.angle))
+        for waited in self.until(self.state, math.inf, lambda: False):
+            if waited > _RESTING:
+                break
+            yield STOP
+        self._calibrate()  # again, since a folded arm may be too well balanced to show the unit
         self.plan, self._time, self._times = Plan(task, rows, plan.joints + turns), 0.0, np.cumsum(rows[:, SECONDS])
         self.row, reached = first[0], np.flatnonzero(rows[:, STAGE] == Stage.REACH)[-1]
         yield from self.glide(_STATES[Stage.REACH], {ACROSS: rows[reached, ACROSS]})
@@ -232,6 +241,7 @@ class Opening(Motions):
             self._time = min(end, self._time + self.pace * self.seconds)
             row = self._at(table, self._time)
             row[[ALONG, ACROSS]] += given
+            row[LOW] += min(given[1], 0.0) / self.way.width * (stage >= Stage.LET_GO)
             base_jump, posture_jump = (jump * (1 - self.seconds / _BLENDING) for jump in (base_jump, posture_jump))
             base = self.way.own(self.senses.motion.pose_after(self.arm_delay)) @ Pose(*base_jump.tolist())
             short = self.aim(row[: STAGE + 1], base, row[STAGE + 1 :] + posture_jump)

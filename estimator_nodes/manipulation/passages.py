@@ -32,6 +32,7 @@ OFF_FACE = 0.012  # m from the leaf to the fingertip, while the hook goes down b
 ON_LEVER = 0.018  # m from the lever's axis up to the finger's, when they touch
 _ROOM_BEHIND = 0.5  # rad from which the tool can get behind a leaf that opens towards it
 _HOVER, _TOUCH, _FROM_THE_TIP = 0.1, 0.008, 0.08  # m
+_BACKING = 0.025  # m from the leaf, at which the tool moves along it once it has let go
 _STRIDE = 0.06  # m between the base's rows
 
 # Each choice: the least, the usual, the most, and the stage that it bears on first. Turns are the finger's.
@@ -211,6 +212,9 @@ def _through(task: Task, script: Script, rows: Floats, held: int, choice: dict[s
     x, y = path[:, X] + out * np.cos(path[:, YAW] + bearing), path[:, Y] + out * np.sin(path[:, YAW] + bearing)
     free, (c, s) = np.tile(last, (len(path), 1)), _unit(last[ANGLE])
     free[:, : YAW + 1], free[:, HEIGHT], free[:, ALONG], free[:, ACROSS] = path, height, c * x + s * y, c * y - s * x
+    past_the_tip = np.maximum(free[:, ALONG] - task.way.width - _FROM_THE_TIP, 0)
+    backing = _BACKING * np.minimum(np.arange(1, len(free) + 1) / 2, 1)  # the leaf may be at its stop
+    free[:, ACROSS] = np.minimum(free[:, ACROSS], last[ACROSS] - backing + past_the_tip)
     free[:, TURN] -= path[:, YAW] + bearing - last[YAW] - start[1]
     script.add(Stage.LET_GO, free[: 2 * tucking], choice["tuck_speed"] + task.base_speed)
     script.add(Stage.LEAVE, free[2 * tucking :], choice["tuck_speed"] + task.base_speed)

@@ -204,7 +204,7 @@ class Planner:
         """Positive where a closing leaf would rest on the fingertip with so short a lever."""
         (x, y), c, s = fingertips(rows).T, np.cos(rows[:, LOW]), np.sin(rows[:, LOW])
         along, depth = c * x + s * y, c * y - s * x - self._task.way.push_face
-        margin = np.clip((_MIN_ALONG - along) / 4, 0, _DOUBT)
+        margin = np.clip((_MIN_ALONG - along) / 4, 0, _DOUBT) - 2 * self._leniency
         return 10 * np.minimum(np.minimum(_MIN_ALONG - along, along), depth + margin)
 
     def _verify(self, plan: Plan) -> Generator[None, None, str]:

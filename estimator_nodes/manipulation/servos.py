@@ -14,9 +14,10 @@ _PRIOR_WEIGHT, _MEMORY = 0.02, 5.0  # rad²/s of motion: that arm.delay counts f
 _PRIOR_LOAD, _LOAD_MEMORY = 30.0, 2000.0  # N² s of contact: the same for arm.joint_stiffness
 _MIN_LOAD = 8.0  # N, below which the tool is taken to touch nothing
 _MIN_COMPLIANCE, _REVERSED = 0.05, -0.3  # as shares of what arm.joint_stiffness says
-_SAG_SECONDS = 0.5
+_SAG_SECONDS, _USUAL_DOUBT = 0.5, 5.0  # s and N
 _ROTOR_INERTIA = 0.02  # kg m², which URDFs leave out
 _MAX_MASS = 100.0  # kg, since in a singular direction the base gives way
+_DELAYS_TO_YIELD = 1.5  # the force is heard after one, and giving way then takes a while to gather speed
 _FRICTION = 0.3  # between tool and door
 _ALONG_FINGER = 0.07  # m from its tip, up to which the finger may be met
 
@@ -47,8 +48,9 @@ class Servos:
         self.delay += (float(lag @ velocities) * seconds - self.delay * weight) / self._weight
         self.delay = min(max(self.delay, 0.0), _MAX_DELAY)
 
-    def measure_compliance(self, force: Floats, by_following_error: Floats, seconds: float) -> None:
-        """Recursive least squares on by_following_error = compliance · force + sag."""
+    def measure_compliance(self, force: Floats, by_following_error: Floats, doubt: float, seconds: float) -> None:
+        """Recursive least squares on by_following_error = compliance · force + sag. `doubt` is in newtons."""
+        seconds /= 1 + (doubt / _USUAL_DOUBT) ** 2
         if (squared := float(force @ force)) < _MIN_LOAD**2:
             self._sag += seconds / _SAG_SECONDS * (by_following_error - self.compliance * force - self._sag)
         else:
@@ -56,9 +58,14 @@ class Servos:
             residual = float((by_following_error - self._sag) @ force) - self.compliance * squared
             self.compliance += residual * seconds / self._load
 
-    def efforts(self, lag: Floats, velocities: Floats) -> Floats:
-        """What the servos exert, judged by the lag behind their command that the delay does not explain."""
-        return self._arm.stiffness * (lag - self.delay * velocities)
+    def efforts(self, lag: Floats, velocities: Floats, in_flight: Floats) -> tuple[Floats, Floats]:
+        """What the servos exert, by the lag that the delay does not explain, and by how much that may be off.
+
+        Damping explains a lag in proportion to the arm's velocity. A slow link explains the commands `in_flight`.
+        The delay is made of both, in unknown shares.
+        """
+        damped, stiffness = self.delay * velocities, self._arm.stiffness
+        return stiffness * (lag - (damped + in_flight) / 2), stiffness * (damped - in_flight) / 2
 
     def deflection(self, jacobian: Floats, force: Floats) -> Floats:
         """The change of command that takes this force off a tool which rests against something."""
@@ -79,7 +86,7 @@ class Servos:
         for jacobian in (linear, further_up):
             stiffness = _resistance(jacobian / self.stiffness @ jacobian.T + np.eye(3) / contact, direction)
             mass = _resistance(jacobian @ mobility @ jacobian.T + np.eye(3) / _MAX_MASS, direction)
-            impedances.append(math.sqrt(contact * mass) + stiffness * (self.delay + period))
+            impedances.append(math.sqrt(contact * mass) + stiffness * _DELAYS_TO_YIELD * (self.delay + period))
         return max(impedances)
 
 

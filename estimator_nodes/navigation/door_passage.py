@@ -14,7 +14,7 @@ from estimator_nodes.navigation.planners.route import Leg, Route
 from estimator_nodes.safety.velocity import STOP
 
 _LOOK_AGAIN = 10.0  # s between looks at a door that someone was asked to open
-_ATTEMPTS, _DOOR_SECONDS, _ANSWER_SECONDS = 3, 240.0, 5.0
+_ATTEMPTS, _DOOR_SECONDS, _ANSWER_SECONDS = 3, 600.0, 5.0
 
 
 def pass_door(mission: Behavior, door: Leg, detour: Callable[[Leg], Route | None]) -> Steps[Route | None]:

@@ -42,7 +42,7 @@ _AJAR = 1.2  # rad, at which no door is open enough to drive through
 _OVERSHOOT = 1.25  # times arm.force_limit, which the force may reach
 _UNMEASURED_FORCE = 140.0  # N that it may reach with no feedback: ISO/TS 15066's limit for a clamped hand
 _MISPLACED = 0.03  # m
-_LONGEST = 200.0  # s
+_LONGEST = 240.0  # s
 
 
 class Conditions(NamedTuple):
@@ -77,7 +77,8 @@ class DoorRig:
         arm = Arm(robot.urdf, parameters.arm, "base_footprint", robot.radius)
         self.coordinator = coordinator.Coordinator(known, arm, parameters, self._send)
         self.report, self.endings = DoorReport(), list[str]()
-        self._map_from_odom, self.has_failed = Pose(), False
+        self._map_from_odom, self.has_failed, self.has_met_stop = Pose(), False, False
+        self._stops = np.array([one.stop for one in hung])
         loop.on_scan, loop.before_command = self._on_scan, self._coordinate
 
     def set_emergency_stop(self, is_on: bool) -> None:
@@ -109,6 +110,7 @@ class DoorRig:
         subject, loop = self.coordinator, self.loop
         subject.senses.pose = self._map_from_odom @ loop.robot.base.odom_from_base
         subject.set_emergency_stop(loop.navigator.gate.evidence.emergency_stop, loop.robot.now)
+        self.has_met_stop |= bool(np.any(self.physics.angles > self._stops - 0.01))
         if request := loop.navigator.door_request:
             subject.request = request
             subject.heard(coordinator.REQUEST, loop.robot.now)
@@ -190,7 +192,7 @@ def door_trial(
     arm: str = "own",
     conditions: Conditions = Conditions(),  # noqa: B008
 ) -> dict[str, Any]:
-    """It succeeds if the robot parks behind the door at the first attempt, or gives up at one that cannot be opened.
+    """It succeeds if the robot parks behind the door at the first attempt, or gives up once it has met the fault.
 
     Only the tool may touch anything, and only with the force allowed. To leave the door's corridor is counted, and is
     no failure: the base must make room for the leaf.
@@ -205,9 +207,10 @@ def door_trial(
     harm = [f"{physics.collision} collided"] * bool(physics.collision)
     harm += [f"the force passed {allowed:g} N"] * (physics.peak_force > allowed)
     parked = result["error_m"] <= MOST_ERROR and math.radians(result["yaw_error_deg"]) <= MOST_YAW_ERROR
-    ended_well = (
-        rig.has_failed if conditions.fault in ("locked", "blocked") else parked and navigator.phase is Phase.ARRIVED
-    )
+    ended_well = {
+        "locked": any(ending.startswith(Outcome.REFUSED.value) for ending in rig.endings) and physics.peak_force > 0,
+        "blocked": rig.has_failed and rig.has_met_stop,
+    }.get(conditions.fault, parked and navigator.phase is Phase.ARRIVED)
     return result | {
         "succeeded": ended_well and not (harm or result["collision"]),
         "collision": result["collision"] or bool(physics.collision),

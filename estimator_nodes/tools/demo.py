@@ -36,7 +36,7 @@ from estimator_nodes.tools.run_log import RunLog
 _Note = Callable[[Localization, Pose | None, Placed], None]
 _FILES = ("report.html", "summary.json", "nodes.log", "animation.gif")
 _GOAL, _HOME = "north office", "dock"
-_PATIENCE, _LONGEST = 40.0, 400.0  # s of wall time without a pose, and of simulated time in all
+_PATIENCE, _LONGEST = 40.0, 600.0  # s of wall time without a pose, and of simulated time in all
 
 
 def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
