@@ -15,6 +15,7 @@ _FILTER_SECONDS, _MEAN_SECONDS = 0.01, 0.1
 _DAMPING = 0.025  # m; near a singularity, a force along the arm is not told from noise
 _WITH_GRAVITY, _WITHOUT_GRAVITY = (0.7, 1.4), 0.04  # shares of the arm's weight that efforts at rest may show
 _MIN_WEIGHT = 2.0  # N m, below which the weight says nothing of the unit
+_MIN_INTERVAL = 0.007  # s, since differences over less are mostly noise
 _STALE = 0.2  # s
 _GRAVITY = np.array([0.0, 0.0, -9.81])
 
@@ -39,7 +40,7 @@ class ForceEstimator:
         self._arm, self._servos, self._parameters = arm, servos, arm.parameters
         self.source, self.force, self.velocities = "none", np.zeros(3), np.zeros(len(arm.names))
         self.by_following_error, self.doubt = np.zeros(3), 0.0
-        self._sample = JointSample(-math.inf, arm.stow)
+        self._sample = self._differenced = JointSample(-math.inf, arm.stow)
         self._accelerations = np.zeros(len(arm.names))
         self._efforts, self._wrench = _Signal(), _Signal()
         self._frame, self._bias, self._with_gravity = "", np.zeros(3), True
@@ -49,14 +50,17 @@ class ForceEstimator:
         return self.source != "none"
 
     def hear_joints(self, sample: JointSample, now: float) -> None:
-        last, self._sample = self._sample, sample
+        last, self._sample = self._differenced, sample
+        if sample.efforts is not None:
+            self._efforts.hear(sample.efforts * self._arm.torque_constants, now)
+        if 0 <= sample.stamp - last.stamp < _MIN_INTERVAL:
+            return
+        self._differenced = sample
         seconds = sample.stamp - last.stamp if 0 < sample.stamp - last.stamp < _STALE else math.inf
         velocities = sample.velocities
         if velocities is None:
             velocities = self._arm.way(last.positions, sample.positions) / seconds
         self.velocities, self._accelerations = velocities, (velocities - self.velocities) / seconds
-        if sample.efforts is not None:
-            self._efforts.hear(sample.efforts * self._arm.torque_constants, now)
 
     def hear_wrench(self, force: Floats, frame: str, now: float) -> None:
         self._frame = frame

@@ -49,7 +49,7 @@ class ArmGate:
         self.is_enabled = False
 
     def set_emergency_stop(self, is_on: bool, joints: Floats | None, now: float) -> None:
-        """The hold is at `joints`, where the arm is, so that it presses on nothing. If that is unknown, at the command."""
+        """The hold is at `joints`, where the arm is, so that it presses on nothing, or failing that at the command."""
         is_moving = abs(now - self._sent_at) < self._segment.seconds and self._segment.start is not self._segment.end
         if is_on and not self.is_stopped and (self.is_enabled or is_moving):
             is_known = joints is not None and np.isfinite(joints).all()
