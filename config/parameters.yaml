@@ -423,8 +423,24 @@
     # arm.touch_force: 3.0
     ## The lever is pressed no harder than this. (1 to 200 N)
     # arm.press_force: 30.0
-    ## More than this on the tool stops it, if the arm reports efforts. (5 to 500 N)
+    ## The tool gives way from 70 % of this force, and the attempt ends if it stays beyond it. (5 to 500 N)
     # arm.force_limit: 80.0
+    ## What tells the force. auto: torque if joint_states has efforts, and otherwise none. (auto or torque or current or wrench or none)
+    # arm.feedback: "auto"
+    ## For current: each joint's N m for one ampere, gear included, as in arm.stow. (text)
+    # arm.torque_constants: ""
+    ## Whether the driver takes the arm's own weight out. (auto or included or removed)
+    # arm.gravity_in_efforts: "auto"
+    ## For wrench: the force on the tool, in the frame of a link at the wrist. (text)
+    # arm.wrench_topic: "wrench"
+    ## For wrench: all that the sensor carries. (0 to 20 kg)
+    # arm.tool_mass: 0.1
+    ## Each servo's N m/rad or N/m, as in arm.stow. Empty: 15 times its effort limit, and at least 150. (text)
+    # arm.joint_stiffness: ""
+    ## Of tool, door and base together, were the joints rigid. (1000 to 1e+07 N/m)
+    # arm.contact_stiffness: 100000.0
+    ## By which the arm trails its commands, until that has been measured. (0 to 0.5 s)
+    # arm.delay: 0.1
 
 /**/monitor:
   ros__parameters:

@@ -64,7 +64,7 @@ def test_a_wrist_sensor_is_freed_of_its_offset_and_the_tools_weight():
         ({}, 0.1, "", "hold 10% of the arm's weight. If they are amperes"),
         (CURRENT, 1.0, "", "Check arm.torque_constants"),
         ({}, -1.0, "", "hold -100%"),
-        ({"efforts_include_gravity": "true"}, 1e-3, "", "hold 0%"),
+        ({"gravity_in_efforts": "included"}, 1e-3, "", "hold 0%"),
         ({"feedback": "torque"}, 0.0, "", "has no efforts"),
         ({"feedback": "wrench"}, 1.0, "", "no finite force arrives on wrench"),
         ({"feedback": "wrench"}, 1.0, "turret", "no link of the URDF at the arm's end"),

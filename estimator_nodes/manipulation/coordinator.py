@@ -136,7 +136,7 @@ class Coordinator:
             return "the arm is at work. Cancel the goal first."
         if not self._is_fresh(JOINTS) or not self.doors or self._unknown():
             return "the arm's joints or the doors are unknown."
-        if not self.control.estimator.is_measured:
+        if not self.control.estimator.is_measured or self.control.estimator.silence(self._now):
             self.control.estimator.calibrate(self._now)  # if that fails, the following error serves
         opening = self._take_over(self._opening.way.door if self._opening else next(iter(self.doors.values())))
         self._steps, self._failure = opening.withdraw(), Abort("the arm was stowed on request.")

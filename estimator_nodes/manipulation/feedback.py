@@ -122,8 +122,8 @@ class ForceEstimator:
         return self._parameters.feedback
 
     def _includes_gravity(self) -> bool:
-        if (said := self._parameters.efforts_include_gravity) != "auto":
-            return said == "true"
+        if (said := self._parameters.gravity_in_efforts) != "auto":
+            return said == "included"
         efforts, weight = self._efforts.mean, self._arm.gravity(self._sample.positions)
         return bool(np.linalg.norm(efforts - weight) < np.linalg.norm(efforts))
 
@@ -144,13 +144,13 @@ class ForceEstimator:
             return f"arm.feedback is {source}, but joint_states has no efforts for the arm."
         arm, joints, efforts = self._arm, self._sample.positions, self._efforts.mean
         weight, with_gravity = arm.gravity(joints), self._includes_gravity()
-        if np.linalg.norm(weight) > _MIN_WEIGHT and self._parameters.efforts_include_gravity != "false":
+        if np.linalg.norm(weight) > _MIN_WEIGHT and self._parameters.gravity_in_efforts != "removed":
             share = float(efforts @ weight / (weight @ weight))
             if not (_WITH_GRAVITY[0] < share < _WITH_GRAVITY[1] if with_gravity else abs(share) < _WITHOUT_GRAVITY):
                 cure = "If they are amperes, set arm.feedback to current, and" if source == "torque" else "Check"
                 return (
                     f"the efforts on joint_states, read as {source}s, hold {share:.0%} of the arm's weight. "
-                    f"{cure} arm.torque_constants. If the driver takes gravity out, set arm.efforts_include_gravity."
+                    f"{cure} arm.torque_constants. If the driver takes gravity out, set arm.gravity_in_efforts."
                 )
         size = math.hypot(*_to_force(arm.jacobian(joints)[:3]) @ (with_gravity * weight - efforts))
         if size > self._parameters.force_limit / 2:

@@ -38,8 +38,8 @@ class ArmParameters:
     torque_constants: str = parameter(
         "", "For current: each joint's N m for one ampere, gear included, as in arm.stow."
     )
-    efforts_include_gravity: str = parameter(
-        "auto", "False if the driver takes the arm's own weight out.", choices=("auto", "true", "false")
+    gravity_in_efforts: str = parameter(
+        "auto", "Whether the driver takes the arm's own weight out.", choices=("auto", "included", "removed")
     )
     wrench_topic: str = parameter("wrench", "For wrench: the force on the tool, in the frame of a link at the wrist.")
     tool_mass: float = parameter(0.1, "For wrench: all that the sensor carries.", "kg", 0, 20)
