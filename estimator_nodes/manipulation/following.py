@@ -28,6 +28,7 @@ STATES = {
 MAX_LEAD = 0.2  # rad by which the plan may be ahead of the leaf
 _BASE_LAG, _TURN_LAG, _TOOL_LAG = 0.04, 0.12, 0.03  # m, rad and m from which the plan waits for them
 _YIELD_LAG = 0.015  # m by which the tool may have given way, before the plan slows down
+_YIELDING, _YIELDING_SHARE = 0.001, 0.3  # m given way, from which this share of the approach speed is left
 _PREVIEW = 0.25  # s of the plan over which its velocities are taken
 _LOOKAHEAD, _TURNING = 0.4, 0.4  # m to the point that the base steers for; share of its yaw's error that it turns for
 _GIVING, _MAX_GIVEN = 0.05, 0.04  # m/s and m by which the tool's path on the leaf moves away from a force
@@ -35,6 +36,7 @@ _EASING = 0.5  # share of the force limit from which it does, and from which the
 _SPEEDING_UP = 0.7  # of the pace, each second
 _SLOWING_DOWN, _MIN_PACE = 1.0, 0.15  # s of the plan in which a pulled leaf is slowed to this pace, before it is let go
 _BLENDING = 2.0  # s in which the arm goes over from where it is to where the plan and the estimate have it
+_MAKING_UP, _LIGHT_LOAD = 0.01, 0.3  # m/s at which it moves after a leaf that sags, while the load is under this
 _RATE_SECONDS = 0.2  # over which the leaf's rate is averaged
 
 
@@ -70,6 +72,8 @@ class PlanFollower(Motions):
                     raise Abort(why)
                 if stage < Stage.LET_GO:
                     pace, given = min(pace, self._contact_pace(row, later, rate)), self._feel(row, given)
+                if stage == Stage.THROUGH and later[ANGLE] == row[ANGLE] and self.control.load < _LIGHT_LOAD:
+                    given[1] += np.clip(lead * row[ALONG], 0.0, _MAKING_UP) * self.seconds
                 if stage == Stage.PULL:
                     pace = min(pace, _MIN_PACE + (pull_ends - self.time) / _SLOWING_DOWN)
             self.pace, self.time = pace, min(end, self.time + pace * self.seconds)
@@ -81,6 +85,11 @@ class PlanFollower(Motions):
             short = self.aim(row[: STAGE + 1], base, row[STAGE + 1 :] + posture_jump)
             yield self._steer(off, planned) if abs(x) + abs(turn) > 1e-6 else STOP
 
+    @property
+    def _is_yielding(self) -> bool:
+        """The force has then been high, and would be again as soon as the tool went on."""
+        return self.control.yielded > _YIELDING
+
     def _base_after(self, seconds: float) -> Pose:
         return self.way.own(self.senses.motion.pose_after(seconds))
 
@@ -90,7 +99,8 @@ class PlanFollower(Motions):
         lags = [(base, "the base does not get on.")]
         if stage < Stage.LET_GO:
             blocked = "the leaf does not follow the hook." if stage == Stage.PULL else "something blocks the leaf."
-            lags.append((max(2 * lead / MAX_LEAD, self.control.yielded / _YIELD_LAG), blocked))
+            max_lead = MAX_LEAD / 2 if self._is_yielding else MAX_LEAD
+            lags.append((max(2 * lead / max_lead, self.control.yielded / _YIELD_LAG), blocked))
             lags.append((short / _TOOL_LAG, "the arm cannot follow the leaf."))
         return max(lags)
 
@@ -101,7 +111,7 @@ class PlanFollower(Motions):
         """
         normal = np.array([-math.sin(row[ANGLE]), math.cos(row[ANGLE]), 0.0])
         speed = abs((later[ANGLE] - row[ANGLE]) * row[ALONG] + later[ACROSS] - row[ACROSS]) / _PREVIEW
-        allowed = self.approach_speed(normal)
+        allowed = self.approach_speed(normal) * (_YIELDING_SHARE if self._is_yielding else 1.0)
         by_speed = max(allowed + min(leaf_rate, 0.0) * row[ALONG], _MIN_PACE * allowed) / max(speed, 1e-6)
         by_load = max(1 - self.control.load, 0.0) / (1 - _EASING)
         return min(by_speed, by_load, self.pace + _SPEEDING_UP * self.seconds)

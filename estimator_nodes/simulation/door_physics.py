@@ -6,7 +6,6 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import cast
 
 import mujoco
 import numpy as np
@@ -67,7 +66,8 @@ class DoorPhysics:
         data.qpos[self._arm] = data.ctrl[:] = list(start.values())
         mujoco.mj_forward(self._model, data)
         self.jammed, self.collision, self.peak_force = False, "", 0.0
-        self.delay, self.on_cycle = 0.0, cast(Callable[[], None], lambda: None)
+        self.delay = 0.0
+        self.on_cycle: Callable[[], None] = lambda: None
         self._kinds, self._steps = self._model.geom_contype.tolist(), 0
         self._sent: deque[tuple[float, list[int], Floats, Floats]] = deque()
         self._edges: tuple[list[float], Floats] = ([], np.empty((0, 4)))
