@@ -33,6 +33,7 @@ ON_LEVER = 0.018  # m from the lever's axis up to the finger's, when they touch
 _ROOM_BEHIND = 0.5  # rad from which the tool can get behind a leaf that opens towards it
 _HOVER, _TOUCH, _FROM_THE_TIP = 0.1, 0.008, 0.08  # m
 _BACKING = 0.025  # m from the leaf, at which the tool moves along it once it has let go
+_BACKING_SLOPE = 0.15  # more, towards the hinge: the laser is past the door by then, and the pose centimetres off
 _STRIDE = 0.06  # m between the base's rows
 
 # Each choice: the least, the usual, the most, and the stage that it bears on first. Turns are the finger's.
@@ -214,6 +215,7 @@ def _through(task: Task, script: Script, rows: Floats, held: int, choice: dict[s
     free[:, : YAW + 1], free[:, HEIGHT], free[:, ALONG], free[:, ACROSS] = path, height, c * x + s * y, c * y - s * x
     past_the_tip = np.maximum(free[:, ALONG] - task.way.width - _FROM_THE_TIP, 0)
     backing = _BACKING * np.minimum(np.arange(1, len(free) + 1) / 2, 1)  # the leaf may be at its stop
+    backing += np.clip(_BACKING_SLOPE * (last[ALONG] - free[:, ALONG]), 0, 2 * _BACKING)
     free[:, ACROSS] = np.minimum(free[:, ACROSS], last[ACROSS] - backing + past_the_tip)
     free[:, TURN] -= path[:, YAW] + bearing - last[YAW] - start[1]
     script.add(Stage.LET_GO, free[: 2 * tucking], choice["tuck_speed"] + task.base_speed)
