@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.manipulation.doorway import LEAST_GAP
+from estimator_nodes.manipulation.following import MAX_LEAD, STATES, PlanFollower
 from estimator_nodes.manipulation.handle import unlatch
-from estimator_nodes.manipulation.motions import ARM_DELAY, Abort, Motions, Steps
+from estimator_nodes.manipulation.motions import Abort, Steps
 from estimator_nodes.manipulation.passages import Task
 from estimator_nodes.manipulation.planning import Plan, Planner
 from estimator_nodes.manipulation.script import (
@@ -28,30 +28,15 @@ from estimator_nodes.manipulation.script import (
     Y,
     steps_of,
 )
-from estimator_nodes.navigation.handover import Outcome
+from estimator_nodes.navigation.handover import Outcome, Sector
 from estimator_nodes.safety.velocity import STOP
 
-_STATES = {
-    Stage.REACH: "reaching for the door",
-    Stage.RELEASE: "letting the handle rise",
-    Stage.PULL: "pulling the door",
-    Stage.ROUND: "reaching round the leaf",
-    Stage.CATCH: "reaching round the leaf",
-    Stage.PUSH: "pushing the door",
-    Stage.THROUGH: "holding the door and driving through",
-    Stage.LET_GO: "letting go of the leaf",
-    Stage.LEAVE: "driving clear of the door",
-}
-_MOST_LEAD = 0.2  # rad by which the tool may be sent beyond the leaf, which bounds its force
-_BASE_LAG, _TURN_LAG, _TOOL_LAG = 0.04, 0.12, 0.03  # m, rad and m from which the plan waits for them
-_BASE_DELAY = 0.25  # s from a command to the motion
-_GIVING, _MOST_GIVEN = 0.25, 0.04  # m/s and m by which a strained tool draws back from the leaf
-_EASING = 0.42  # share of the force limit from which the plan slows down; at twice that it waits
+_RESTING = 0.5  # s after which the feedback of an arm that has moved reads as at rest
 _PLANS, _MOVED = 3, 0.08  # at most, if the leaf moves meanwhile; by this many rad
 _SPARE = 0.04  # m beyond its clearance that the navigator gets, if it is to drive through
 
 
-class Opening(Motions):
+class Opening(PlanFollower):
     outcome = Outcome.PASSED
     plan: Plan | None = None  # while one is being followed
 
@@ -62,14 +47,20 @@ class Opening(Motions):
             return False
         if self.row[STAGE] >= Stage.THROUGH:
             return True
-        return self.plan.task.pulls and self.row[STAGE] == Stage.PUSH and self.angle > self.row[ANGLE] - 2 * _MOST_LEAD
+        return self.plan.task.pulls and self.row[STAGE] == Stage.PUSH and self.angle > self.row[ANGLE] - 2 * MAX_LEAD
+
+    @property
+    def swept(self) -> Sector:
+        if self.plan is None:
+            return Sector()
+        return self.way.swept(max(self.plan.task.angle - 2 * MAX_LEAD, 0.0), self.angle)
 
     def strangers(self) -> int:
         """Points in the way of base, arm or leaf."""
         base, angle, ahead = self.base, self.angle, np.empty((0, 2))
         low, high = (angle, angle) if self.row is None else (min(angle, self.row[LOW]), max(angle, self.row[HIGH]))
         if self.plan is not None and self.row is not None and self.row[STAGE] >= Stage.PUSH:
-            ahead = self.plan.rows[(self._times >= self._time) & (self._times < self._time + 3), : Y + 1][::3]
+            ahead = self.plan.rows[(self.times >= self.time) & (self.times < self.time + 3), : Y + 1][::3]
         elif self.is_approaching:
             ahead = base.apply(np.array([[0.15, 0.0]]))
         return self.way.strangers(self.way.own_points(self.senses.points), base, ahead, (low - 0.1, high + 0.1))
@@ -77,7 +68,6 @@ class Opening(Motions):
     def run(self, towards: tuple[float, float], look_only: bool) -> Steps[None]:
         way, self.is_looking, self.is_approaching = self.way, False, False
         if not self.holds_the_leaf:
-            self.plan = None
             yield from self.withdraw()
             crosses = way.own(Pose(*towards)).y * self.base.y < 0  # a route may use only part of a door's edge
             if not crosses or not (plan := (yield from self._come_up(look_only))):
@@ -85,9 +75,14 @@ class Opening(Motions):
                 return
             yield from self._begin(plan)
         assert self.plan is not None
-        yield from self._follow_plan(self.plan, self._times[-1])
+        yield from self.follow_plan(self.plan)
         widest, self.plan, self.row = self.plan.rows[-1, HIGH], None, None
         yield from self.swing_to("stowing the arm", self.arm.stow, (0.0, widest))
+
+    def withdraw(self) -> Steps[None]:
+        """An opening cannot go on from a tool that has begun to leave."""
+        self.plan = None
+        yield from super().withdraw()
 
     def _come_up(self, look_only: bool) -> Steps[Plan | None]:
         """To where a plan begins. There is none for a door that is open."""
@@ -128,11 +123,16 @@ class Opening(Motions):
         ):
             if problem:
                 raise Abort(text, Outcome.REFUSED)
+        self._calibrate()
         planner = Planner(self.arm, self.reach, self.collisions, task, self.base)
         plan = yield from self.think("planning the way through", planner.search())
         if isinstance(plan, str):
             raise Abort(f"no way through was found: {plan}.", Outcome.REFUSED)
         return plan
+
+    def _calibrate(self) -> None:
+        if implausible := self.control.estimator.calibrate(self.control.now):
+            raise Abort(implausible, Outcome.REFUSED)
 
     def _wait_for_precision(self, task: Task) -> Steps[None]:
         steady, most = 0.0, self.parameters.most_sigma * (1 if task.by_handle else 3)
@@ -154,67 +154,18 @@ class Opening(Motions):
         ]
         turns = self.joints + self.arm.way(self.joints, posture) - posture  # whole ones, of continuous joints
         yield from self.swing_to("unfolding the arm", posture, (task.angle, task.angle))
-        self.plan, self._time, self._times = Plan(task, rows, plan.joints + turns), 0.0, np.cumsum(rows[:, SECONDS])
+        for waited in self.until(self.state, math.inf, lambda: False):
+            if waited > _RESTING:
+                break
+            yield STOP
+        self._calibrate()  # again, since a folded arm may be too well balanced to show the unit
+        self.plan, self.time, self.times = Plan(task, rows, plan.joints + turns), 0.0, np.cumsum(rows[:, SECONDS])
         self.row, reached = first[0], np.flatnonzero(rows[:, STAGE] == Stage.REACH)[-1]
-        yield from self.glide(_STATES[Stage.REACH], {ACROSS: rows[reached, ACROSS]})
-        self._time = self._times[reached]
+        yield from self.glide(STATES[Stage.REACH], {ACROSS: rows[reached, ACROSS]})
+        self.time = self.times[reached]
         if task.by_handle:
             felt = np.flatnonzero(rows[:, STAGE] == Stage.FEEL)[-1]
             height = yield from unlatch(self, task)
             offset = self.row[[ALONG, ACROSS, HEIGHT]] - rows[felt, [ALONG, ACROSS, HEIGHT]]
             rows[:, [ALONG, ACROSS, HEIGHT]] += rows[:, [HANDLE]] * (*offset[:2], height - self.way.handle_height)
-            rows[felt, HEIGHT], self._time = self.row[HEIGHT], self._times[felt]
-
-    def _follow_plan(self, plan: Plan, end: float) -> Steps[None]:
-        """The plan's clock waits for base, arm and leaf. The arm works from where the base really is."""
-        table, before, velocity = np.c_[plan.rows, plan.joints], self.base, np.zeros(3)
-        short = stuck = given = 0.0
-        for _ in self.until(self.state, 3 * end + 20, lambda: self._time >= end, "getting through took too long."):
-            row, base = self._at(table, self._time), self.base
-            stage, self.state = Stage(row[STAGE]), _STATES[Stage(row[STAGE])]
-            velocity += 0.5 * (np.divide(before.step_to(base), self.seconds or math.inf) - velocity)
-            before, off = base, base.step_to(Pose(*row[: YAW + 1].tolist()))
-            there, later = (Pose(*self._at(table, self._time + t)[: YAW + 1].tolist()) for t in (0.0, _BASE_DELAY))
-            x, _, turn = np.divide(there.step_to(later), _BASE_DELAY)
-            is_driving = abs(x) + abs(turn) > 1e-6
-            lead = 0.0 if self.seen_angle is None else row[LOW] - self.angle
-            strain = self.touch.strain / (_EASING * self.parameters.arm.force_limit)
-            if stage in (Stage.ROUND, Stage.CATCH):
-                caught = plan.rows[plan.rows[:, STAGE] == Stage.CATCH][-1, ANGLE]
-                is_past = self.angle + 2 * self.senses.doors[self.way.door.name][1] < caught  # as after a pause
-                if lead > _MOST_LEAD or (is_past and stage == Stage.ROUND):
-                    raise Abort("the leaf has shut before the tool was round it. Check closing_rate.")
-                pace = 1.0
-            else:
-                lags = [lead / _MOST_LEAD * 2 * (stage < Stage.LET_GO), short / _TOOL_LAG * (stage < Stage.LET_GO)]
-                lags += [strain, off.x * np.sign(x) / _BASE_LAG, off.yaw * np.sign(turn) / _TURN_LAG]
-                pace = float(np.clip(2 - max(lags), 0, 1))
-            stuck = (stuck + self.seconds) * (pace < 0.1)
-            if stuck > 2:
-                raise Abort(_why_stuck(lead > 0.9 * _MOST_LEAD or strain > 1.8, short > 1.8 * _TOOL_LAG, stage))
-            self._time = min(end, self._time + pace * self.seconds)
-            row = self._at(table, self._time)
-            if stage >= Stage.THROUGH:  # the leaf may be at its stop, a little sooner than the file has it
-                given = min(given + _GIVING * max(strain - 1, 0.0) * self.seconds, _MOST_GIVEN)
-                row[ACROSS] -= given
-            moving = Pose(*(ARM_DELAY * velocity * (np.abs(velocity).max() > 0.03)).tolist())
-            short = self.aim(row[: STAGE + 1], base @ moving, row[STAGE + 1 :])
-            if is_driving:
-                most = self.parameters.speed
-                speed = float(np.clip(pace * x + (off.x if abs(x) > 0.01 else 0), -most, most))
-                yield self.guarded(speed, pace * turn + 1.2 * off.yaw + 12 * speed * off.y)
-            else:
-                yield STOP
-
-    def _at(self, table: Floats, time: float) -> Floats:
-        later = int(np.clip(np.searchsorted(self._times, time, "right"), 1, len(table) - 1))
-        share = min(1.0, (time - self._times[later - 1]) / table[later, SECONDS])
-        row = table[later - 1] + share * (table[later] - table[later - 1])
-        row[STAGE] = table[later, STAGE]
-        return row
-
-
-def _why_stuck(leaf: bool, tool: bool, stage: Stage) -> str:
-    if leaf:
-        return "the leaf does not follow the hook." if stage == Stage.PULL else "something blocks the leaf."
-    return "the arm cannot follow the leaf." if tool else "the base does not get on."
+            rows[felt, HEIGHT], self.time = self.row[HEIGHT], self.times[felt]

@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from std_msgs.msg import String
 
 from estimator_nodes.files import finite_number
-from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
+from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome, Sector
 from estimator_nodes.nodes.common.messages import diagnostic
 
 REQUEST_TOPIC, REPORT_TOPIC, VELOCITY_TOPIC = "door_request", "door_report", "door_cmd_vel"
@@ -22,9 +22,11 @@ def request_message(request: DoorRequest) -> String:
 
 def request_from(message: String) -> DoorRequest | None:
     """None if it is malformed, so that its sender counts as silent."""
-    fields = _fields(message, ticket=str, door=str, towards=list, hold=bool, look_only=bool)
-    towards = [number for number in map(finite_number, fields.pop("towards", ())) if number is not None]
-    return DoorRequest(towards=(towards[0], towards[1]), **fields) if len(towards) == 2 else None
+    fields = _fields(message, ticket=str, door=str, towards=list, hold=bool, look_only=bool, passage=str, command=list)
+    towards, command = (_numbers(fields.pop(name, [])) for name in ("towards", "command"))
+    if not len(towards) == len(command) == 2:
+        return None
+    return DoorRequest(towards=(towards[0], towards[1]), command=(command[0], command[1]), **fields)
 
 
 def report_message(report: DoorReport) -> String:
@@ -32,14 +34,21 @@ def report_message(report: DoorReport) -> String:
 
 
 def report_from(message: String) -> DoorReport | None:
-    fields = _fields(message, ticket=str, outcome=str, text=str, stowed=bool)
+    fields = _fields(message, ticket=str, outcome=str, text=str, stowed=bool, swept=list)
+    if len(swept := _numbers(fields.pop("swept", []))) != len(Sector()):
+        return None
+    fields["swept"] = Sector(*swept)
     said = fields.pop("outcome", None)
     return next((DoorReport(outcome=outcome, **fields) for outcome in Outcome if outcome.value == said), None)
 
 
 def status_message(report: DoorReport) -> DiagnosticStatus:
-    level = DiagnosticStatus.WARN if report.outcome in (Outcome.REFUSED, Outcome.FAILED) else DiagnosticStatus.OK
+    level = DiagnosticStatus.WARN if report.outcome.is_failure else DiagnosticStatus.OK
     return diagnostic(report.ticket, level, report.text, {"outcome": report.outcome.value, "stowed": report.stowed})
+
+
+def _numbers(values: list[Any]) -> list[float]:
+    return [number for number in map(finite_number, values) if number is not None]
 
 
 def _fields(message: String, **kinds: type) -> dict[str, Any]:
