@@ -12,9 +12,12 @@ from table import print_table
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.nodes.bringup import plan
-from estimator_nodes.perception.depth import DepthParameters, find_obstacles, wall_points
+from estimator_nodes.perception.clouds import OBSTACLES
+from estimator_nodes.perception.depth import DepthParameters, wall_points
+from estimator_nodes.perception.depth_camera import DepthCamera
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.planes import filter_planes
+from estimator_nodes.perception.sight import FIELDS, obstacle_rows, sight_of, sight_rows
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.tools.processes import running
@@ -35,8 +38,23 @@ def planes(image: DepthImage) -> object:
     return filter_planes(image, PARAMETERS.fspf, RNG)
 
 
-def everything(image: DepthImage) -> object:
-    return wall_points(planes(image), KINECT.mount, PARAMETERS), find_obstacles(image, KINECT.mount, PARAMETERS)
+def obstacles_ms(images: list[DepthImage], with_walls: bool = False) -> float:
+    """From the message to the obstacles' message, with the check of the floor, as the node does it."""
+    from estimator_nodes.nodes.common import messages
+
+    camera, sent = DepthCamera(PARAMETERS), {image: messages.depth_messages(image) for image in images}
+    camera.observe(KINECT.measure(office.world(), office.START, 1.0, RNG), KINECT.mount)  # or noise would be refused
+
+    def work(original: DepthImage) -> None:
+        image = PARAMETERS.corrected(DepthImage.from_messages(*sent[original]))
+        mount, header = camera.observe(image, KINECT.mount), sent[original][0].header
+        sight = sight_of(image, mount, PARAMETERS)
+        messages.cloud_message(header, FIELDS, sight_rows(sight))
+        messages.cloud_message(header, OBSTACLES, obstacle_rows(sight))
+        if with_walls:
+            wall_points(image, mount, PARAMETERS)
+
+    return median_ms(work, images, 50)
 
 
 def open3d_ms(images: list[DepthImage]) -> float:
@@ -91,17 +109,16 @@ def live_rate(images: list[DepthImage], seconds: int = 10) -> None:
 
 def main() -> None:
     world = office.world()
-    rendered = [KINECT.measure(world, Pose(x, y, RNG.uniform(-3, 3)), 0.0, RNG) for x, y in office.TOUR]
+    rendered = [KINECT.measure(world, Pose(x, y, RNG.uniform(-3, 3)), 1.0, RNG) for x, y in office.TOUR]
     noise = [
-        DepthImage(0.0, "", RNG.integers(500, 4000, (480, 640), np.uint16), 0.001, KINECT.intrinsics) for _ in range(3)
+        DepthImage(1.0, "", RNG.integers(500, 4000, (480, 640), np.uint16), 0.001, KINECT.intrinsics) for _ in range(3)
     ]
     rows = []
     for name, images in (("office", rendered), ("no planes", noise)):
-        ours, whole, theirs = median_ms(planes, images, 50), median_ms(everything, images, 50), open3d_ms(images)
-        rows.append([name, f"{ours:.2f} ms", f"{whole:.2f} ms", f"{theirs:.0f} ms", f"{theirs / ours:.0f}"])
-    print_table(
-        "Median time for a frame", ["frames", "FSPF", "with walls and obstacles", "Open3D", "Open3D / FSPF"], rows
-    )
+        ours, theirs = median_ms(planes, images, 50), open3d_ms(images)
+        paths = (obstacles_ms(images, with_walls) for with_walls in (False, True))
+        rows.append([name, *(f"{ms:.2f} ms" for ms in (*paths, ours)), f"{theirs:.0f} ms"])
+    print_table("Median time for a frame", ["frames", "message to obstacles", "with walls", "FSPF", "Open3D"], rows)
     live_rate(rendered)
 
 

@@ -67,6 +67,8 @@
     # initial_pose.sigma_yaw: 0.26
     ## Keep the last pose in this file, and start from it. Empty: do not. (text)
     # saved_pose_filepath: ""
+    ## How far walls lie before the middles of a grid's cells. A laser learns it; a camera hardly. (-1 to 1 m)
+    # wall_offset: 0.0
     ## Ignore nearer readings. Not positive: the message's limit. (-1 to 1000 m)
     # laser_min_range: -1.0
     ## Ignore readings from here on. Not positive: the message's limit. (-1 to 1000 m)
@@ -119,12 +121,34 @@
     # depth_floor_height: 0.0
     ## Anything lower is floor, which the robot drives over. (0 to 1 m)
     # depth_floor_clearance: 0.04
+    ## Floor that lies lower than this is a drop. (0.01 to 100 m)
+    # depth_max_step_down: 0.05
     ## Anything higher is no obstacle. (0.05 to 5 m)
     # depth_robot_height: 1.5
     ## Noise of a point on a wall. (0.001 to 1 m)
     # depth_wall_sigma: 0.03
     ## An invalid patch over this share of the image is reported. (0.005 to 1)
     # depth_blind_share: 0.05
+    ## True depth over the depth that REP 118 reads from the image. (1e-05 to 10000)
+    # depth_range_scale: 1.0
+    ## How long before its stamp an image is taken. (-2 to 2 s)
+    # depth_stamps_late: 0.0
+    ## Take the camera's mount from these parameters, and not from tf. (true or false)
+    # depth_mount_given: false
+    ## The images' frame for which they, the scale and the delay hold. Empty: any. (text)
+    # depth_mount_frame: ""
+    ## Where it sits on the base. (-50 to 50 m)
+    # depth_mount_x: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # depth_mount_y: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # depth_mount_z: 0.0
+    ## About its line of sight. 0: upright. (-6.2832 to 6.2832 rad)
+    # depth_mount_roll: 0.0
+    ## How far it looks down. (-6.2832 to 6.2832 rad)
+    # depth_mount_pitch: 0.0
+    ## How far it looks to the left. (-6.2832 to 6.2832 rad)
+    # depth_mount_yaw: 0.0
     ## Plane points to find; also the most outliers. (1 to 1e+06)
     # depth_fspf.max_points: 2000
     ## Places to try. (1 to 1e+07)
@@ -237,7 +261,7 @@
   ros__parameters:
     use_sim_time: false  # the same for all nodes
 
-    ## sensor_msgs/Image: 16UC1 in millimetres, or 32FC1 in metres. (text)
+    ## 16UC1 in millimetres, 32FC1 in metres, or their compressedDepth. (text)
     # depth_topic: "camera/depth/image_raw"
     ## Its CameraInfo. Empty: camera_info beside the image. (text)
     # depth_info_topic: ""
@@ -249,12 +273,34 @@
     # depth_floor_height: 0.0
     ## Anything lower is floor, which the robot drives over. (0 to 1 m)
     # depth_floor_clearance: 0.04
+    ## Floor that lies lower than this is a drop. (0.01 to 100 m)
+    # depth_max_step_down: 0.05
     ## Anything higher is no obstacle. (0.05 to 5 m)
     # depth_robot_height: 1.5
     ## Noise of a point on a wall. (0.001 to 1 m)
     # depth_wall_sigma: 0.03
     ## An invalid patch over this share of the image is reported. (0.005 to 1)
     # depth_blind_share: 0.05
+    ## True depth over the depth that REP 118 reads from the image. (1e-05 to 10000)
+    # depth_range_scale: 1.0
+    ## How long before its stamp an image is taken. (-2 to 2 s)
+    # depth_stamps_late: 0.0
+    ## Take the camera's mount from these parameters, and not from tf. (true or false)
+    # depth_mount_given: false
+    ## The images' frame for which they, the scale and the delay hold. Empty: any. (text)
+    # depth_mount_frame: ""
+    ## Where it sits on the base. (-50 to 50 m)
+    # depth_mount_x: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # depth_mount_y: 0.0
+    ## Where it sits on the base. (-50 to 50 m)
+    # depth_mount_z: 0.0
+    ## About its line of sight. 0: upright. (-6.2832 to 6.2832 rad)
+    # depth_mount_roll: 0.0
+    ## How far it looks down. (-6.2832 to 6.2832 rad)
+    # depth_mount_pitch: 0.0
+    ## How far it looks to the left. (-6.2832 to 6.2832 rad)
+    # depth_mount_yaw: 0.0
     ## Plane points to find; also the most outliers. (1 to 1e+06)
     # depth_fspf.max_points: 2000
     ## Places to try. (1 to 1e+07)
@@ -280,6 +326,10 @@
 
     ## Need the obstacles from depth_filter. Without them, table tops go unseen. (true or false)
     # use_camera: true
+    ## Need a laser. False: drive on depth cameras alone. (true or false)
+    # use_laser: true
+    ## Top speed with no laser, for a camera's narrow view. (0.05 to 3 m/s)
+    # camera_speed: 0.4
     ## Top speed while a laser has no return, where the map explains that. 0: stop. (0 to 3 m/s)
     # blind_speed: 0.3
     ## Stop when a sensor, odometry or the pose is this overdue. (0.02 to 5 s)
@@ -442,7 +492,7 @@
     # depth_topic: "camera/depth/image_raw"
     ## That CameraInfo. Empty: camera_info beside the image. (text)
     # depth_info_topic: ""
-    ## Height of the floor in the base frame. (-2 to 2 m)
+    ## Has no effect: depth_filter checks the floor. (-2 to 2 m)
     # depth_floor_height: 0.0
     ## sensor_msgs/BatteryState. Empty: none. (text)
     # battery_topic: "battery_state"

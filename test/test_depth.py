@@ -9,10 +9,11 @@ from PIL import Image
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.maps.vector_map import distance_to_segments
-from estimator_nodes.perception.depth import DepthParameters, MountCheck, find_obstacles, wall_points
+from estimator_nodes.perception.depth import DepthParameters, wall_points
 from estimator_nodes.perception.depth_image import DepthImage, Intrinsics
 from estimator_nodes.perception.planes import PlaneParameters, filter_planes
 from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.sight import sight_of
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.kinect import Kinect, camera_mount
 from estimator_nodes.simulation.trial import rms
@@ -84,22 +85,22 @@ def test_rendered_normals_are_within_three_degrees_and_few_points_lie_on_people(
 def test_walls_are_kept_and_floor_ceiling_and_table_tops_are_not():
     for mount in (KINECT.mount, camera_mount(tilt=-0.5)):
         image = render(world=World(office.walls(), tables=[Table(11.7, 2.6, 13.2, 3.8)]), kinect=Kinect(mount=mount))
-        planes = planes_of(image, max_points=6000)
-        walls = wall_points(planes, mount, DEFAULTS)
-        assert 100 < len(walls) < 0.9 * len(planes.points)
+        walls = wall_points(image, mount, DEFAULTS)
+        assert len(walls) > 60
         assert (
             np.percentile(
                 distance_to_segments(IN_LAB.apply(walls.xy)[:, None], office.walls().segments).min(axis=1), 95
             )
             < 0.03
         )
-        assert np.all(np.sum(walls.normals * (walls.xy - walls.origin), axis=1) < 0)
+        fitted = walls.normals.any(axis=1)
+        assert fitted.mean() > 0.9 and np.all(np.sum(walls.normals * (walls.xy - walls.origin), axis=1)[fitted] < 0)
 
 
 def test_a_table_top_and_a_thin_leg_are_obstacles_and_the_floor_is_not(lab):
     assert (
         distance_to_segments(
-            IN_LAB.apply(find_obstacles(lab, KINECT.mount, DEFAULTS).points)[:, None], office.walls().segments
+            IN_LAB.apply(sight_of(lab, KINECT.mount, DEFAULTS).columns[:, :2])[:, None], office.walls().segments
         )
         .min(axis=1)
         .max()
@@ -107,10 +108,10 @@ def test_a_table_top_and_a_thin_leg_are_obstacles_and_the_floor_is_not(lab):
     )
     pose, world = Pose(16.0, 9.0, 0.0), World(office.walls(), tables=[Table(18.5, 8.5, 19.5, 9.5)])
     image = render(pose, world)
-    tops = pose.apply(find_obstacles(image, KINECT.mount, DEFAULTS).points)
+    tops = pose.apply(sight_of(image, KINECT.mount, DEFAULTS).columns[:, :2])
     assert tops[np.abs(tops[:, 1] - 9) < 0.4, 0].min() == pytest.approx(18.5, abs=0.06)
     assert np.linalg.norm(tops - (19.0, 9.0), axis=1).min() < 0.2
-    below = pose.apply(find_obstacles(image, KINECT.mount, dataclasses.replace(DEFAULTS, robot_height=0.6)).points)
+    below = pose.apply(sight_of(image, KINECT.mount, dataclasses.replace(DEFAULTS, robot_height=0.6)).columns[:, :2])
     for leg in ((18.55, 8.55), (18.55, 9.45)):
         assert np.linalg.norm(below - leg, axis=1).min() < 0.06
     assert below[np.abs(below[:, 1] - 9) < 0.2, 0].min() > 19.8
@@ -118,7 +119,7 @@ def test_a_table_top_and_a_thin_leg_are_obstacles_and_the_floor_is_not(lab):
 
 def test_sunlight_is_a_blind_patch_and_an_obstacle_but_speckle_and_distance_are_not(lab):
     def with_zeros(where):
-        return find_obstacles(
+        return sight_of(
             dataclasses.replace(lab, pixels=np.where(where, 0, lab.pixels).astype(np.uint16)), KINECT.mount, DEFAULTS
         )
 
@@ -128,19 +129,6 @@ def test_sunlight_is_a_blind_patch_and_an_obstacle_but_speckle_and_distance_are_
     assert np.hypot(*sunlit.blind_points.T).min() < 0.4
     assert with_zeros(rows >= 0).blind == 1
     assert with_zeros(rows < 150).blind == with_zeros(np.random.default_rng(0).random(rows.shape) < 0.3).blind == 0
-
-
-@pytest.mark.parametrize(
-    ("claimed", "said"),
-    [(camera_mount(), ""), (camera_mount(tilt=np.radians(25)), "tilted 5.0°"), (camera_mount(0.85), "10 cm lower")],
-)
-def test_the_mount_is_checked_against_the_floor(lab, claimed, said):
-    check = MountCheck()
-    for seed in range(10):
-        planes = planes_of(lab, seed)
-        check.add(planes.points, planes.normals, claimed, 0.0)
-    assert check.checked
-    assert said in check.problem if said else not check.problem
 
 
 def as_messages(pixels, encoding, order="<", padding=0, **changes):

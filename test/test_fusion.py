@@ -70,7 +70,7 @@ def test_replay_uses_the_sensors_that_are_chosen(tmp_path, steps):
     ]
     summaries = [run(*words, "--out", tmp_path / name, "--sensors", name) for name in ("laser", "depth", "both")]
     assert [summary["scans"] for summary in summaries] == pytest.approx([150] * 3, abs=1)
-    assert len({summary["rmse_m"] for summary in summaries}) == 3
+    assert summaries[2]["rmse_m"] == summaries[0]["rmse_m"] != summaries[1]["rmse_m"]
     assert max(summary["rmse_m"] for summary in summaries) < 0.15
     assert "Image" in run_refused(
         "replay", write_drive(tmp_path / "b", steps[:20:2]), *words[2:], "--out", tmp_path / "x", "--sensors", "depth"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from estimator_nodes.calibration.fit import Fitted, Setup
 from estimator_nodes.geometry.pose import wrap
 
-_SHIFTED, _TURNED, _LATE, _SCALED = 0.04, math.radians(1.5), 0.03, 0.1  # m, rad, s and share that are worth a word
+SHIFTED, TURNED, LATE, _SCALED = 0.04, math.radians(1.5), 0.03, 0.1  # m, rad, s and share that are worth a word
 _GROSSLY_SHIFTED, _GROSSLY_TURNED = 0.25, math.radians(10)  # and that misplace obstacles for the whole robot
 _SIGMAS = 4.0  # by which a value must differ from the claimed one
 _MIN_PAIRS, _MIN_FOR_GROSS = 10, 2
@@ -104,9 +104,9 @@ def _mount(claim: Claim, fitted: Fitted, blur: float) -> Iterator[Finding]:
     gross = abs(turn) > _GROSSLY_TURNED + _SIGMAS * sigma.yaw or (
         settled and shift > _GROSSLY_SHIFTED + _SIGMAS * doubt
     )
-    placed = doubt <= _SHIFTED or shift > _GROSSLY_SHIFTED + _SIGMAS * doubt
-    off = placed and shift > max(_SHIFTED + blur, _SIGMAS * doubt)
-    off |= abs(turn) > max(_TURNED + blur, _SIGMAS * sigma.yaw)
+    placed = doubt <= SHIFTED or shift > _GROSSLY_SHIFTED + _SIGMAS * doubt
+    off = placed and shift > max(SHIFTED + blur, _SIGMAS * doubt)
+    off |= abs(turn) > max(TURNED + blur, _SIGMAS * sigma.yaw)
     if not (gross or (off and settled)):
         return
     if not placed:
@@ -114,7 +114,7 @@ def _mount(claim: Claim, fitted: Fitted, blur: float) -> Iterator[Finding]:
     where = f" and {100 * shift:.1f} cm away" * placed
     cure = f"Publish: {publisher_line(claim, value, fitted.flipped)}"
     opposite = math.hypot(value.x + said.x, value.y + said.y) < shift / 2
-    if abs(turn) > 3 and opposite and doubt <= _SHIFTED:
+    if abs(turn) > 3 and opposite and doubt <= SHIFTED:
         message = "the odometry says forwards when the robot goes backwards: mend it, or set odometry_distance_scale to"
         yield Finding("wheels", f"{message} -1. Unless {claim.frame} sits at the other end, facing away. {cure}", True)
     else:
@@ -128,7 +128,7 @@ def _timing(claim: Claim, fitted: Fitted, blur: float) -> Iterator[Finding]:
         abs(got - told) * (abs(got - told) > _SIGMAS * doubt)
         for got, told, doubt in zip(value[6:], said[6:], sigma[6:], strict=True)
     )
-    if middle + sweep / 2 > _LATE + blur:
+    if middle + sweep / 2 > LATE + blur:
         ends = [[f"{1000 * (one.middle + side * one.sweep / 2):+.0f}" for side in (-1, 1)] for one in (value, said)]
         yield Finding(
             "timing",

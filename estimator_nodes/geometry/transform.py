@@ -28,6 +28,20 @@ class Transform(NamedTuple):
         return Transform(pose.x, pose.y, z, 0.0, 0.0, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2))
 
     @staticmethod
+    def from_angles(x: float, y: float, z: float, roll: float, pitch: float, yaw: float) -> Transform:
+        """As in a URDF: about the fixed x, y and z axes, in that order."""
+        pitched = Transform(qy=math.sin(pitch / 2), qw=math.cos(pitch / 2))
+        rolled = Transform(qx=math.sin(roll / 2), qw=math.cos(roll / 2))
+        return Transform.from_pose(Pose(x, y, yaw), z) @ pitched @ rolled
+
+    def angles(self) -> tuple[float, float, float]:
+        """Roll, pitch and yaw, as `from_angles` takes them."""
+        x, y, z = self.rotate(1, 0, 0)
+        pitch, yaw = math.atan2(-z, math.hypot(x, y)), math.atan2(y, x)
+        rest = Transform.from_angles(0, 0, 0, 0, pitch, yaw).inverse() @ self
+        return math.remainder(2 * math.atan2(rest.qx, rest.qw), math.tau), pitch, yaw
+
+    @staticmethod
     def from_fields(position: Any, rotation: Any) -> Transform:
         """From any two objects with the fields of a ROS point and quaternion."""
         return Transform(position.x, position.y, position.z, rotation.x, rotation.y, rotation.z, rotation.w)

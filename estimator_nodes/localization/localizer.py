@@ -15,6 +15,7 @@ from estimator_nodes.calibration.checks import Checks
 from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.cameras import MOUNT_COVARIANCE, Cameras
 from estimator_nodes.localization.choice import make_filter
 from estimator_nodes.localization.filter import NO_ESTIMATE, Estimate, Motion, State, WheelState
 from estimator_nodes.localization.map_check import MapCheck
@@ -27,8 +28,8 @@ from estimator_nodes.maps.grid import UnusableMap
 from estimator_nodes.maps.loading import Map, as_grid, load_map
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.perception.feed import Placed
-from estimator_nodes.perception.measurements import to_points
-from estimator_nodes.perception.points import Points
+from estimator_nodes.perception.measurements import is_camera, sensor_of, to_points
+from estimator_nodes.perception.points import Cloud, Points
 from estimator_nodes.perception.sonar import Echo, Ring
 
 _BLIND_DISTANCE = 5.0  # m driven with no usable reading, after which the robot counts as lost
@@ -58,6 +59,8 @@ class Localization(NamedTuple):
 class Localizer:
     """It starts at `initial_pose` if that is set, and otherwise anywhere."""
 
+    _last_placed: Placed
+
     def __init__(
         self, world: Map, parameters: LocalizerParameters | None = None, executor: Executor | None = None
     ) -> None:
@@ -68,12 +71,13 @@ class Localizer:
             raise UnusableMap("the vector map has no segment, so there is nothing to localize on.")
         self.grid = as_grid(world)
         self.filter, self.beams = make_filter(world, self.grid, self.parameters, executor)
+        self.beams.target.set_depth(self.parameters.wall_offset)
         self.surfaces = self.beams.target.surfaces
         self.checks = Checks(self.parameters.laser, self.parameters.odometry, self.points)
         map_check = MapCheck(self.beams, self.parameters.dml, executor)
         self._monitor = SetupMonitor(self.checks, map_check, self.grid.resolution)
+        self.cameras = Cameras(self.beams.target, self.parameters.depth)
         self._odometry, self._scheduler = OdometryStream(self.checks), Scheduler(self.filter, self.beams, self.points)
-        self._sampling = np.random.default_rng(max(self.parameters.random_seed, 0))
         error = _VECTOR_ERROR if isinstance(world, VectorMap) else _GRID_ERROR * world.resolution
         self._map_covariance = np.diag([error, error, _HEADING_ERROR]) ** 2
         given = self.parameters.initial_pose
@@ -99,6 +103,9 @@ class Localizer:
         self.filter.reset(start)
         self._monitor.reset(start)
         self._scheduler.reset()
+        self.cameras.interrupt()
+        self._by_laser: Localization | None = None
+        self._on_camera, self._camera_fault = False, ""
         held = None if odom_from_base is None or self.checks.uses_own else self.checks.signed(odom_from_base)
         self._odometry.reset(held)
         self._start, self._estimate, self._ring, self._rewound = start, start or NO_ESTIMATE, Ring(), False
@@ -119,6 +126,7 @@ class Localizer:
         """Time jumped back. The next odometry tells whether a recording has begun again, or only the clock was set."""
         self._rewound = True
         self.checks.rewind()
+        self.cameras.rewind()
 
     def restart(self) -> None:
         """As it was last started."""
@@ -133,6 +141,33 @@ class Localizer:
         if isinstance(placed.measurement, Echo):
             ring = self._ring.add(placed.measurement, placed)
             return self.observe(ring) if ring else None
+        if is_camera(placed):
+            return self._observe_camera(placed)
+        result, self._camera_fault = self._filtered(placed), ""
+        is_sonar = isinstance(placed.measurement, Cloud) and placed.measurement.points.cone
+        if not is_sonar and sensor_of(placed.measurement) not in self._scheduler.faults:
+            self._by_laser, sure = result, result is not None and result.state is State.TRACKING
+            pose, covariance = (result.map_from_base, result.covariance) if result and sure else (None, np.eye(3))
+            self.cameras.add_laser(placed.measurement.stamp, pose, covariance)
+        return result
+
+    def _observe_camera(self, placed: Placed) -> Localization | None:
+        """One that stands by leaves the filter be, and gets the laser's last pose, moved by odometry."""
+        stamp, last, self._camera_fault = placed.measurement.stamp, self._by_laser, ""
+        if admitted := self.cameras.admit(placed, self.points):
+            result = self._filtered(admitted)
+            is_sure = result and result.state is State.TRACKING and not self.checks.uses_own
+            pose = result.map_from_base if result and is_sure else None
+            self.cameras.crab.add(pose, self._last_placed.odom_from_base)
+            return result
+        if not self.cameras.stand_by(stamp):
+            self._camera_fault = self.cameras.fault
+        elif last and not self.checks.uses_own:
+            self._last_placed = placed
+            return last._replace(stamp=stamp, map_from_base=last.map_from_odom @ placed.odom_from_base, updated=False)
+        return None
+
+    def _filtered(self, placed: Placed) -> Localization | None:
         on_tf = placed.odom_from_base
         self._last_placed = placed = self.checks.observe(placed)
         if self._monitor.wheels_were_rescaled():
@@ -144,7 +179,7 @@ class Localizer:
             self._scheduler.force()
         points = self._scheduler.points_if_due(placed, motion, self._estimate)
         if points is not None:
-            self._estimate = self.filter.update(motion, points)
+            self._estimate, self._on_camera = self.filter.update(motion, points), is_camera(placed)
             self._odometry.mark_update()
             if self._monitor.after_update(motion, points, self._estimate):
                 self.reset(None)
@@ -155,26 +190,28 @@ class Localizer:
     @property
     def findings(self) -> list[Finding]:
         """What is wrong with the robot's set-up, as far as the drive has shown."""
-        return self.checks.findings
+        return self.checks.findings + self.cameras.findings
 
     @property
     def fault(self) -> str:
         """Why a sensor's readings are unusable, if they are."""
-        return " ".join(self._scheduler.faults.values())
+        return " ".join(filter(None, (*self._scheduler.faults.values(), self._camera_fault)))
 
     def last_points(self) -> Points:
-        """What the sensor saw at the last result. Looking does not disturb the run's random numbers."""
-        return self.points(self._last_placed, np.random.default_rng(0))
+        """What the sensor saw at the last result."""
+        return self.points(self._last_placed)
 
-    def points(self, placed: Placed, rng: np.random.Generator | None = None) -> Points:
+    def points(self, placed: Placed) -> Points:
         """The measurement as the filter sees it. Raises SensorFault if it holds nothing usable."""
         given = self.parameters
-        return to_points(self.checks.retimed(placed), given.laser, given.depth, rng or self._sampling, given.cloud)
+        return to_points(self.checks.retimed(placed), given.laser, given.depth, given.cloud)
 
     def _result(self, placed: Placed, odom_from_base: Pose, motion: Motion, updated: bool) -> Localization | None:
         pose, covariance, share, state, on_door, _ = self._estimate
         if not on_door:
             covariance = covariance + self._map_covariance
+        if self._on_camera:
+            covariance = covariance + MOUNT_COVARIANCE
         if not updated:
             pose @= motion.step
             if motion.size > _BLIND_STEP:

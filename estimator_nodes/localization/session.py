@@ -48,7 +48,7 @@ class Session:
         self._others: list[Estimate] = []  # where else the robot may be at start
         self.parameters = parameters
         self.feed = Feed(parameters.frames)
-        self.feed.given_mount = lambda measurement: self.parameters.laser.mount.of(measurement)
+        self.feed.given_mount = lambda measurement: self.parameters.given_mount(measurement)
         self.localizer: Localizer | None = None
         self.last, self._placed = last, 0
         self.save_problem = self.map_problem = ""
@@ -217,13 +217,16 @@ class Session:
 
     def _use(self, localizer: Localizer) -> None:
         self.localizer, localizer.checks.name = localizer, self._laser_of
+        localizer.cameras.expects_laser, localizer.cameras.name = localizer.parameters.has_laser, self._frame_of
         self._map, self._contest = localizer.grid.fingerprint, None
 
+    def _frame_of(self, sensor: int) -> str:
+        return next((frame for frame in self.feed.transforms.frames() if sensor_number(frame) == sensor), "")
+
     def _laser_of(self, sensor: int) -> tuple[str, Transform] | None:
-        for frame in self.feed.transforms.frames():
-            if sensor_number(frame) == sensor:
-                with suppress(TransformError):
-                    return frame, self.feed.transforms.lookup(self.feed.base_frame, frame)
+        if frame := self._frame_of(sensor):
+            with suppress(TransformError):
+                return frame, self.feed.transforms.lookup(self.feed.base_frame, frame)
         return None
 
     def _recall(self, parameters: LocalizerParameters) -> None:

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from estimator_nodes.calibration.settings import OdometryParameters
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization import amcl
 from estimator_nodes.localization.cgr.filter import CgrParameters
 from estimator_nodes.localization.dml.filter import DmlParameters
@@ -16,9 +17,9 @@ from estimator_nodes.localization.dynamic.filter import DynamicParameters
 from estimator_nodes.localization.mcl.filter import MclParameters
 from estimator_nodes.parameters import group, parameter
 from estimator_nodes.perception.depth import DepthParameters
-from estimator_nodes.perception.feed import FrameParameters
+from estimator_nodes.perception.feed import FrameParameters, Measurement
 from estimator_nodes.perception.laser import LaserParameters
-from estimator_nodes.perception.settings import camera_topics, laser_topics
+from estimator_nodes.perception.settings import WALLS_TOPIC, camera_topics, laser_topics
 from estimator_nodes.perception.volume import VolumeParameters
 
 FILTERS = ("auto", "cgr", "mcl", "dml", "door", "dynamic")
@@ -78,6 +79,9 @@ class LocalizerParameters(BaseModel):
     set_initial_pose: bool = parameter(False, "Start at initial_pose.")
     initial_pose: InitialPose = group(InitialPose)
     saved_pose_filepath: str = parameter("", "Keep the last pose in this file, and start from it. Empty: do not.")
+    wall_offset: float = parameter(
+        0.0, "How far walls lie before the middles of a grid's cells. A laser learns it; a camera hardly.", "m", -1, 1
+    )
     laser: LaserParameters = group(LaserParameters, prefix="laser_")
     odometry: OdometryParameters = group(OdometryParameters, prefix="odometry_")
     cloud: VolumeParameters = group(VolumeParameters, prefix="cloud_")
@@ -87,6 +91,14 @@ class LocalizerParameters(BaseModel):
     door: DoorParameters = group(DoorParameters)
     dynamic: DynamicParameters = group(DynamicParameters)
     mcl: MclParameters = group(MclParameters)
+
+    def given_mount(self, measurement: Measurement) -> Transform | None:
+        """`base_from_sensor`, if these parameters have it."""
+        return self.laser.mount.of(measurement) or self.depth.mount.of(measurement)
+
+    @property
+    def has_laser(self) -> bool:
+        return bool(self.scan_topic or self.extra_scan_topics or {*self.cloud_topics} - {WALLS_TOPIC})
 
     @property
     def sensor_topics(self) -> dict[str, str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from estimator_nodes.geometry.transform_buffer import TransformError, frame_name, stray_parent_cure
 from estimator_nodes.navigation.settings import MonitorParameters
-from estimator_nodes.perception.depth import MountCheck
+from estimator_nodes.perception.depth_camera import FLOOR_AGREES, NO_FLOOR
 from estimator_nodes.perception.feed import Feed
 from estimator_nodes.safety.watchdog import Watchdog
 
@@ -26,7 +26,8 @@ class Checks:
     """`wall` is a steady clock, so that a stopped /clock is noticed too. `now` is the ROS clock."""
 
     def __init__(self, parameters: MonitorParameters) -> None:
-        self.parameters, self.feed, self.mount = parameters, Feed(parameters.frames), MountCheck()
+        self.parameters, self.feed = parameters, Feed(parameters.frames)
+        self.floor_reports: dict[str, str] = {}  # what each depth_filter says of its camera's mount
         self._charge: float | None = None
         self._full, self._charging = 1.0, False
         self._arrivals: dict[str, Watchdog] = {}
@@ -93,11 +94,12 @@ class Checks:
         return Result(OK, "connected")
 
     def camera_mount(self) -> Result:
-        if self.mount.problem:
-            return Result(WARN, self.mount.problem)
-        if not self.mount.checked:
+        reports = self.floor_reports.values()
+        if problems := [report for report in reports if report not in (FLOOR_AGREES, NO_FLOOR)]:
+            return Result(WARN, " ".join(problems))
+        if not reports or NO_FLOOR in reports:
             return Result(WARN, "not checked yet. Run depth_filter, and let the camera see some open floor.")
-        return Result(OK, "agrees with the floor")
+        return Result(OK, FLOOR_AGREES)
 
     def battery(self, wall: float) -> Result:
         if self._charge is None or wall - self._arrivals["battery"].last > 60:

@@ -18,10 +18,12 @@ from estimator_nodes.navigation.mission import Mission
 from estimator_nodes.navigation.planners.any_angle_planner import AnyAnglePlanner
 from estimator_nodes.navigation.planners.graph_planner import GraphPlanner, Unreachable
 from estimator_nodes.navigation.planners.route import Leg
+from estimator_nodes.navigation.recoveries.look_around import LookForWalls
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.navigation.site import derived_floor
 from estimator_nodes.navigation.uncertainty import PoseError
 from estimator_nodes.perception.beams import Beams
+from estimator_nodes.perception.sight import Sight
 from estimator_nodes.safety.gate import Gate
 from estimator_nodes.safety.reasons import Cause
 from estimator_nodes.safety.stopping import Surroundings
@@ -49,6 +51,7 @@ class Navigator:
         self.door = DoorReport(text="door_coordinator has not been heard yet.", stowed=False)
         self._door_watchdog, self._confirmations = Watchdog(), 0
 
+        self._survey = LookForWalls()
         self.notices: list[Notice] = []
         self.wanted_floor: tuple[str, Pose] | None = None
         self.recoveries = 0  # on the way to the last goal
@@ -176,9 +179,9 @@ class Navigator:
             now, stamp, odom_from_base, beams, lambda view: self.costmap.add_scan(view, odom_from_base, beams.points)
         )
 
-    def hear_camera(self, now: float, stamp: float, odom_from_base: Pose, points: Floats, blind: bool) -> None:
-        self.costmap.add_camera(odom_from_base, points, blind)
-        self.gate.evidence.camera().beat(now, stamp)
+    def hear_camera(self, now: float, stamp: float, odom_from_base: Pose, sight: Sight) -> None:
+        if self.gate.hear_camera(now, stamp, odom_from_base, sight):
+            self.costmap.add_camera(stamp, odom_from_base, sight)
 
     def step(self, now: float, wall: float | None = None) -> Velocity:
         """`wall` is a steady clock, by which the gate notices that `now` stands still."""
@@ -189,7 +192,7 @@ class Navigator:
         self._watch_floor()
         if self._mission:
             self._carry_out(self._mission, self._mission.step(self._context(self.costmap.snapshot(now))))
-        wanted = self._decision.velocity
+        wanted = self._look_for_walls() or self._decision.velocity
         gate.filter(self._dead_band.compensate(wanted) if self.follower else wanted, self._surroundings)
         if fault and fault.cause is Cause.BASE_STALLED:
             self._dead_band.after_stall()
@@ -242,6 +245,10 @@ class Navigator:
             self.gate.halt()
         if decision.phase in (Phase.ARRIVED, Phase.FAILED):
             self.end(decision.phase, decision.text)
+
+    def _look_for_walls(self) -> Velocity | None:
+        is_unsure = bool(self.follower and self.follower.no_room) and not self.parameters.use_laser
+        return self._survey.velocity(is_unsure, self.gate.evidence.seconds)
 
     def _report_to_gate(self) -> None:
         """At a door the arm is meant to be out, and the leaf blinds the camera."""

@@ -82,7 +82,7 @@ class MonitorParameters:
     laser_mount_frame: str = parameter("", "The frame of that laser. Empty: every laser.")
     depth_topic: str = parameter(DEPTH_TOPIC, "The depth image. Its CameraInfo is watched in its place. Empty: none.")
     depth_info_topic: str = parameter("", "That CameraInfo. Empty: camera_info beside the image.")
-    depth_floor_height: float = parameter(0.0, "Height of the floor in the base frame.", "m", -2, 2)
+    depth_floor_height: float = parameter(0.0, "Has no effect: depth_filter checks the floor.", "m", -2, 2)
     battery_topic: str = parameter("battery_state", "sensor_msgs/BatteryState. Empty: none.")
     min_rate: float = parameter(4.0, "A slower sensor or odometry is reported.", "Hz", 0.1, 1000, alias="least_rate")
     max_clock_offset: float = parameter(

@@ -7,12 +7,13 @@ import time
 from typing import Any
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
-from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import BatteryState, PointCloud2
+from rclpy.qos import QoSProfile, qos_profile_sensor_data
+from sensor_msgs.msg import BatteryState
 from tf2_msgs.msg import TFMessage
 
-from estimator_nodes.geometry.transform_buffer import TransformError, frame_name
+from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.monitoring import checks
 from estimator_nodes.navigation.settings import MonitorParameters
 from estimator_nodes.nodes.common import messages
@@ -27,24 +28,22 @@ from estimator_nodes.nodes.common.runtime import (
     qos_fault,
     spin,
 )
-from estimator_nodes.perception.clouds import WITH_NORMALS, read_columns
 from estimator_nodes.perception.feed import stamp_seconds
-from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.perception.settings import camera_topics, laser_topics
-
-_MOUNT_PERIOD = 0.2  # s of wall time between looks at the floor
 
 
 class MonitorNode(Node):
     def __init__(self) -> None:
         super().__init__("monitor")
-        self._inputs, self._looked_at = Subscriptions(self), 0.0
+        self._inputs = Subscriptions(self)
         parameters = NodeParameters(self, MonitorParameters(), self._apply).value
         self._checks = checks.Checks(parameters)
         self._apply(parameters)
         Diagnostics(self, self._diagnose)
 
     def _apply(self, parameters: MonitorParameters) -> None:
+        if parameters.depth_floor_height:
+            self.get_logger().warning("depth_floor_height has no effect here. Give it to depth_filter.")
         camera = camera_topics(parameters.depth_topic, parameters.depth_info_topic)
         sensors = laser_topics(parameters.scan_topic, *parameters.extra_scan_topics)
         sensors |= {topic: kind for topic, kind in camera.items() if kind == "CameraInfo"}
@@ -52,7 +51,7 @@ class MonitorNode(Node):
             [
                 *messages.tf_rows(self._on_tf),
                 *messages.sensor_rows(sensors, self._on_sensor),
-                (PointCloud2, "planes" if camera else "", self._on_planes, qos_profile_sensor_data),
+                (DiagnosticArray, "/diagnostics" if camera else "", self._on_diagnostics, QoSProfile(depth=20)),
                 (BatteryState, parameters.battery_topic, self._on_battery, qos_profile_sensor_data),
             ]
         )
@@ -82,16 +81,16 @@ class MonitorNode(Node):
         charging = message.power_supply_status == BatteryState.POWER_SUPPLY_STATUS_CHARGING
         self._checks.heard_battery(time.monotonic(), share, charging)
 
-    def _on_planes(self, message: PointCloud2) -> None:
-        if time.monotonic() - self._looked_at < _MOUNT_PERIOD:
-            return
-        self._looked_at, feed = time.monotonic(), self._checks.feed
-        try:
-            mount = feed.transforms.lookup(feed.base_frame, message.header.frame_id)
-            rows = read_columns(message, WITH_NORMALS)
-        except (TransformError, SensorFault):
-            return  # the checks of tf and of the mount say so
-        self._checks.mount.add(rows[:, :3], rows[:, 3:], mount, self._checks.parameters.depth_floor_height)
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            report = next((pair.value for pair in status.values if pair.key == "mount"), "")
+            if report and status.name.rpartition("/")[0] == self.get_namespace().strip("/"):
+                self._checks.floor_reports[status.name] = report
+
+    def _is_latched(self, topic: str) -> bool:
+        """A CameraInfo that is sent once has no rate."""
+        offers = self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
+        return self._sensors.get(topic) == "CameraInfo" and messages.is_latched(offers)
 
     def _qos(self) -> checks.Result:
         """On every topic in our namespace."""
@@ -111,7 +110,8 @@ class MonitorNode(Node):
 
     def _diagnose(self) -> dict[str, Finding]:
         wall, subject = time.monotonic(), self._checks
-        results = {f"{source} rate": subject.rate(source, wall) for source in (*self._sensors, checks.ODOMETRY)}
+        sources = [*(topic for topic in self._sensors if not self._is_latched(topic)), checks.ODOMETRY]
+        results = {f"{source} rate": subject.rate(source, wall) for source in sources}
         results |= {"tf": subject.tree(wall), "clocks": subject.clocks(wall, self._now), "QoS": self._qos()}
         if subject.parameters.depth_topic:
             results["camera mount"] = subject.camera_mount()

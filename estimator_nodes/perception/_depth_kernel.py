@@ -1,4 +1,4 @@
-"""Fast Sampling Plane Filtering, and the sweep for obstacles. Both read the image where it lies, with no copy.
+"""Fast Sampling Plane Filtering. It reads the image where it lies, with no copy.
 
 `rays` holds x / z and y / z of each pixel, and NaN for one that must not be used. It is empty for a pinhole camera.
 """
@@ -190,54 +190,3 @@ def filter_planes(
                             outliers[rejected, k] = samples[i, k]
                         rejected += 1
     return found, rejected
-
-
-def sweep(
-    image: Pixel[:, :],
-    camera: Camera,
-    rays: cython.float[:, :, ::1],
-    mount: cython.double[:, ::1],
-    heights: tuple[cython.double, cython.double, cython.double],
-    max_depth: cython.double,
-    strides: tuple[cython.int, cython.int],
-    cell: cython.double,
-    cells: cython.float[:, :, ::1],
-    invalid: cython.int[:, ::1],
-) -> None:
-    """Count the points that the robot could hit in each cell of the floor, and the invalid pixels in each tile.
-
-    `heights` are the least, its growth for each metre of depth, and the most. `cells` is a square around the camera,
-    and holds the count and the sums of x and y. A point counts twice if the pixel above it has about its depth.
-    """
-    middle: cython.double = cells.shape[0] / 2.0
-    per_fx: cython.double = 1 / camera.fx
-    tiles_per_column: cython.double = cython.cast(cython.double, invalid.shape[1]) / image.shape[1]
-    i: cython.int
-    j: cython.int
-    with cython.nogil:
-        for i in range((image.shape[0] + strides[0] - 1) // strides[0]):
-            row: cython.int = i * strides[0]
-            down: cython.double = (row - camera.cy) / camera.fy
-            tile_row: cython.int = row * invalid.shape[0] // image.shape[0]
-            for j in range((image.shape[1] + strides[1] - 1) // strides[1]):
-                column: cython.int = j * strides[1]
-                z: cython.double = image[row, column] * camera.unit
-                if not 0 < z <= max_depth:
-                    invalid[tile_row, cython.cast(cython.int, column * tiles_per_column)] += not z > max_depth
-                    continue
-                right: cython.double = (column - camera.cx) * per_fx
-                if rays.shape[0]:
-                    right, down = rays[row, column, 0], rays[row, column, 1]
-                up: cython.double = z * (mount[2, 0] * right + mount[2, 1] * down + mount[2, 2]) + mount[2, 3]
-                if not heights[0] + heights[1] * z < up < heights[2]:
-                    continue
-                x: cython.double = z * (mount[0, 0] * right + mount[0, 1] * down + mount[0, 2])
-                y: cython.double = z * (mount[1, 0] * right + mount[1, 1] * down + mount[1, 2])
-                u, v = x / cell + middle, y / cell + middle
-                if 0 <= u < 2 * middle and 0 <= v < 2 * middle:
-                    sums: cython.p_float = cython.address(
-                        cells[cython.cast(cython.int, v), cython.cast(cython.int, u), 0]
-                    )
-                    above: cython.double = image[row - 1 if row else 1 % image.shape[0], column] * camera.unit
-                    weight: cython.float = 2 if -0.05 * z < above - z < 0.05 * z else 1
-                    sums[0], sums[1], sums[2] = sums[0] + weight, sums[1] + weight * x, sums[2] + weight * y

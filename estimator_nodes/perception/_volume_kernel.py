@@ -13,10 +13,12 @@ def flatten(
     mount: cython.double[:, ::1],
     heights: tuple[cython.double, cython.double],
     limits: tuple[cython.double, cython.double],
+    only_upright: cython.bint,
     cells: cython.float[:, :, ::1],
     out: cython.double[:, ::1],
 ) -> int:
-    """One point for each sector: the nearest upright thing in the band of heights, or else the farthest thing.
+    """One point for each sector: the nearest upright thing in the band of heights, or else, unless
+    `only_upright`, the farthest thing.
 
     `cells` comes zeroed: for each sector and range, the count, the sums of x and y, and the extremes of the height.
     """
@@ -55,8 +57,9 @@ def flatten(
                     cell[0], cell[1], cell[2] = cell[0] + cell[5], cell[1] + cell[6], cell[2] + cell[7]  # it straddles
                     cell[3], cell[4] = min(cell[3], cell[8]), max(cell[4], cell[9])
                 out[count, 0], out[count, 1] = cell[1] / cell[0] + mount[0, 3], cell[2] / cell[0] + mount[1, 3]
-                seen = True
+                seen = not only_upright
                 if cell[4] - cell[3] > _UPRIGHT:
+                    seen = True
                     break
             count += seen
     return count

@@ -15,6 +15,7 @@ from estimator_nodes.perception.volume import Volume
 XYZ = ("x", "y", "z")
 WITH_NORMALS = (*XYZ, "normal_x", "normal_y", "normal_z")
 FOR_LOCALIZATION = (*WITH_NORMALS, "vp_x", "vp_y", "sigma", "sensor")  # vp is the sensor's position, as in PCL
+FROM_CAMERA = (*FOR_LOCALIZATION, "vp_z")  # only a camera's cloud says how high its sensor is
 OBSTACLES = (*XYZ, "blind")  # 1 for a point that only stands for an invalid patch
 _FLOATS = {7: "f4", 8: "f8"}  # by sensor_msgs/PointField
 _MOST_POINTS, _MOST_PLAIN_POINTS = 100_000, 4_000_000
@@ -89,4 +90,5 @@ def read_cloud(message: Any) -> Cloud:
     if blind := described and not len(rows):
         view = np.nan_to_num(_columns(message, ("normal_y", "normal_x"), 1)[0]).clip(-1e3, 1e3)
         points.facing, points.reach = float(np.arctan2(*view)), float(np.hypot(*view))
-    return Cloud(stamp_seconds(message.header.stamp), frame, points, blind=blind)
+    from_camera = any(field.name == FROM_CAMERA[-1] for field in message.fields)
+    return Cloud(stamp_seconds(message.header.stamp), frame, points, blind=blind, from_camera=from_camera)

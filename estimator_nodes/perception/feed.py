@@ -20,6 +20,7 @@ _SLOWEST_ODOMETRY = 3.0  # s; a longer gap is a pause
 _GONE = 3.0  # s of silence, after which a frame is no longer said to lack a mount
 _FORESIGHT = 0.5  # s
 _NO_MOTION = Pose()
+_CAMERA = " (camera)"
 
 
 @dataclass(frozen=True)
@@ -114,16 +115,20 @@ class Feed:
     def add(self, measurement: Measurement, token: Any = None) -> bool:
         """`token` comes back with the measurement. Returns True if time jumped back, as when a bag loops."""
         stamp, frame = measurement.stamp, measurement.frame
+        if is_camera := getattr(measurement, "from_camera", False):  # its walls come in the same frame as a laser's
+            frame += _CAMERA
         rewound = stamp < self._newest.get(frame, stamp) - _REWIND
+        if rewound and is_camera and any(not other.endswith(_CAMERA) for other in self._newest):
+            rewound = False  # if the clock has jumped, and not only the camera's, the others will show it
         if rewound:
             self.transforms.clear(after=stamp + _REWIND)
             self.dropped += self.waiting
             self._waiting.clear()
             self._newest.clear()
         self._newest[frame] = stamp
-        for gone in [one for one in self.unmounted if self._newest.get(one, -math.inf) < stamp - _GONE]:
+        for gone in [one for one in self.unmounted if self._heard_at(one) < stamp - _GONE]:
             self.unmounted.remove(gone)
-            self.dropped += len(self._waiting.pop(gone, ()))
+            self.dropped += len(self._waiting.pop(gone, ())) + len(self._waiting.pop(gone + _CAMERA, ()))
         queue = self._waiting[frame]
         queue.append((measurement, token))
         while len(queue) > _MOST_WAITING or queue[0][0].stamp < stamp - _PATIENCE:
@@ -168,6 +173,9 @@ class Feed:
             return self.odometry(stamp)
         newest = self.odometry(self._odometry_stamp)
         return newest @ self.odometry(self._odometry_stamp - ahead).step_to(newest)
+
+    def _heard_at(self, frame: str) -> float:
+        return max(self._newest.get(key, -math.inf) for key in (frame, frame + _CAMERA))
 
     def _time_odometry(self, stamp: float) -> None:
         if 0 < (period := stamp - self._odometry_stamp) < _SLOWEST_ODOMETRY:

@@ -13,44 +13,39 @@ from estimator_nodes.perception.depth import DepthParameters, wall_points
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.feed import Measurement, Placed
 from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
-from estimator_nodes.perception.planes import filter_planes
 from estimator_nodes.perception.points import Cloud, NoReturn, Points, sensor_number
+from estimator_nodes.perception.settings import IMAGE_TYPES
 from estimator_nodes.perception.sonar import Echo
 from estimator_nodes.perception.volume import Volume, VolumeParameters, upright_points
 
-_BAND = VolumeParameters()
+_BAND, _UNCALIBRATED = VolumeParameters(), DepthParameters()
 
 
 class MessageReader:
-    def __init__(self) -> None:
-        self._info = None
+    """`depth` has the calibration that is applied to depth images."""
 
-    def read(self, type_name: str, message: Any) -> Measurement | None:
+    def __init__(self, depth: DepthParameters = _UNCALIBRATED) -> None:
+        self.depth, self._info = depth, None
+
+    def read(self, type_name: str, message: Any, topic: str = "") -> Measurement | None:
         """By the name of the type in sensor_msgs. A CameraInfo is kept for later images. Raises SensorFault."""
         if type_name == "CameraInfo":
             self._info = message
             return None
-        if type_name == "Image":
-            return DepthImage.from_messages(message, self._info)
+        if type_name in IMAGE_TYPES:
+            return self.depth.corrected(DepthImage.from_messages(message, self._info, topic))
         if type_name == "PointCloud2":
             return read_volume(message) if is_plain(message) else read_cloud(message)
         return Echo.from_message(message) if type_name == "Range" else Scan.from_message(message)
 
 
-def to_points(
-    placed: Placed,
-    laser: LaserParameters,
-    depth: DepthParameters,
-    rng: np.random.Generator,
-    band: VolumeParameters = _BAND,
-) -> Points:
+def to_points(placed: Placed, laser: LaserParameters, depth: DepthParameters, band: VolumeParameters = _BAND) -> Points:
     """The measurement as a filter sees it. Raises SensorFault if the sensor is blind."""
     measurement, mount = placed.measurement, placed.base_from_sensor
     if isinstance(measurement, Scan):
         return clean_scan(measurement, mount, laser, placed.sweep_motion)
     if isinstance(measurement, DepthImage):
-        walls = wall_points(filter_planes(measurement, depth.fspf, rng), mount, depth)
-        return dataclasses.replace(walls, sensor=sensor_of(measurement))
+        return wall_points(measurement, mount, depth)
     if isinstance(measurement, Volume):
         return upright_points(measurement, mount, band, laser)
     assert isinstance(measurement, Cloud)
@@ -66,3 +61,11 @@ def to_points(
 def sensor_of(measurement: Measurement) -> int:
     """Clouds from the filter nodes all come in the base frame, and name their sensor in a field."""
     return measurement.points.sensor if isinstance(measurement, Cloud) else sensor_number(measurement.frame)
+
+
+def is_camera(placed: Placed) -> bool:
+    """A depth image, the walls that depth_filter made of one, or a plain cloud in an optical frame."""
+    measurement = placed.measurement
+    if isinstance(measurement, Volume):
+        return abs(placed.base_from_sensor.rotate(0, 0, 1)[2]) < 0.7
+    return isinstance(measurement, DepthImage) or (isinstance(measurement, Cloud) and measurement.from_camera)

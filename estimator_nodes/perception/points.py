@@ -81,3 +81,4 @@ class Cloud:
     points: Points
     sweep: float = 0.0
     blind: bool = False
+    from_camera: bool = False

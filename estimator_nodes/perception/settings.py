@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 from estimator_nodes.parameters import group, parameter
 from estimator_nodes.perception.depth import DepthParameters
+from estimator_nodes.perception.depth_image import COMPRESSED
 from estimator_nodes.perception.feed import FrameParameters
 from estimator_nodes.perception.laser import LaserParameters
 
 DEPTH_TOPIC = "camera/depth/image_raw"
 LASER_POINTS_TOPIC, LASER_BEAMS_TOPIC, WALLS_TOPIC = "laser_points", "laser_beams", "walls"
-OBSTACLES_TOPIC, VIEW_TOPIC = "obstacles", "camera_view"
+OBSTACLES_TOPIC, VIEW_TOPIC, SIGHT_TOPIC = "obstacles", "camera_view", "camera_rays"
+IMAGE_TYPES = ("Image", "CompressedImage")
 
 
 def laser_topics(*topics: str) -> dict[str, str]:
@@ -21,7 +23,8 @@ def laser_topics(*topics: str) -> dict[str, str]:
 
 def camera_topics(image: str, info: str) -> dict[str, str]:
     """By ROS's convention, the CameraInfo lies beside its image."""
-    return {image: "Image", info or "".join(image.rpartition("/")[:2]) + "camera_info": "CameraInfo"} if image else {}
+    beside = "".join(image.removesuffix(COMPRESSED).rpartition("/")[:2]) + "camera_info"
+    return {image: IMAGE_TYPES[image.endswith(COMPRESSED)], info or beside: "CameraInfo"} if image else {}
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class LaserFilterParameters:
 
 @dataclass(frozen=True)
 class DepthFilterParameters:
-    depth_topic: str = parameter(DEPTH_TOPIC, "sensor_msgs/Image: 16UC1 in millimetres, or 32FC1 in metres.")
+    depth_topic: str = parameter(DEPTH_TOPIC, "16UC1 in millimetres, 32FC1 in metres, or their compressedDepth.")
     depth_info_topic: str = parameter("", "Its CameraInfo. Empty: camera_info beside the image.")
     frames: FrameParameters = group(FrameParameters, prefix="")
     depth: DepthParameters = group(DepthParameters, prefix="depth_")

@@ -37,7 +37,9 @@ class MapTarget(FieldTarget):
     def learn(self, found: Match, novelty: float) -> None:
         """From a match at a pose that is known to be right, of which this share is new."""
         self._averaged = min(self._averaged + novelty * found.inliers, _MEMORY)
-        depth = self.depth + novelty * found.offset / (self._averaged + 10)
+        self.set_depth(self.depth + novelty * found.offset / (self._averaged + 10))
+
+    def set_depth(self, depth: float) -> None:
         self.depth: float = min(max(depth, -self._max_depth), self._max_depth)
 
 

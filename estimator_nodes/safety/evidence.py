@@ -23,7 +23,8 @@ _ORDER = {cause: rank for rank, cause in enumerate(Cause)}
 
 
 class Evidence:
-    """The caller keeps `emergency_stop`, `state` and `wheels` current, and reports what else it knows by `hold`.
+    """The caller keeps `emergency_stop`, `state`, `wheels` and `expected_cameras` current, and reports what else it
+    knows by `hold`.
 
     `time` only ever goes forward, by `seconds` at each tick. `name_of` gives a sensor's frame by its number.
     """
@@ -37,6 +38,7 @@ class Evidence:
         self._parameters, self.monitor = parameters, BaseMonitor(parameters.base)
         self._lasers: dict[int, Watchdog] = {}
         self._cameras: dict[int, Watchdog] = {}
+        self.expected_cameras = 1
         self._held: dict[Cause, Reason] = {}
         self._paused: dict[Reason, float] = {}  # and until when
         self._pause, self._driven, self._awaited_poses = _FIRST_PAUSE, 0.0, 0
@@ -52,7 +54,7 @@ class Evidence:
         """From its first message on, each counts on its own."""
         return self._lasers.get(sensor) or self._lasers.setdefault(sensor, Watchdog())
 
-    def camera(self, sensor: int = 0) -> Watchdog:
+    def camera(self, sensor: int) -> Watchdog:
         return self._cameras.get(sensor) or self._cameras.setdefault(sensor, Watchdog())
 
     def hold(self, cause: Cause, holds: object, detail: str = "") -> None:
@@ -116,12 +118,16 @@ class Evidence:
         yield from (*self._held.values(), *self._paused)
         if self.emergency_stop:
             yield Reason(Cause.EMERGENCY_STOP)
-        for sensor, laser in self._lasers.items() or [(0, Watchdog())]:
+        for sensor, laser in (self._lasers.items() or [(0, Watchdog())]) if self._parameters.use_laser else ():
             yield from self._staleness(
                 laser, "laser", Cause.LASER_FROZEN if laser.repeats else Cause.LASER_SILENT, sensor
             )
-        for camera in (self._cameras.values() or [Watchdog()]) if self._parameters.use_camera else ():
-            yield from self._staleness(camera, "camera", Cause.CAMERA_SILENT)
+        for sensor, camera in self._cameras.items() if self._parameters.use_camera else ():
+            yield from self._staleness(
+                camera, "camera", Cause.CAMERA_FROZEN if camera.repeats else Cause.CAMERA_SILENT, sensor
+            )
+        if self._parameters.use_camera and len(self._cameras) < max(self.expected_cameras, 1):
+            yield Reason(Cause.CAMERA_SILENT)
         yield from self._staleness(self.odometry, "odometry", Cause.ODOMETRY_SILENT)
         yield from self._staleness(self.pose, "pose", Cause.POSE_SILENT)
         if self._awaited_poses:
@@ -134,7 +140,7 @@ class Evidence:
     def _staleness(self, watchdog: Watchdog, kind: str, cause: Cause, sensor: int | None = None) -> Iterator[Reason]:
         if watchdog.is_overdue(self.now, self._parameters.stale_after):
             name = "" if sensor is None else self.name_of(sensor)
-            yield Reason(cause, name and f" from {name}")
+            yield Reason(cause, name and f" {'in' if kind == 'camera' else 'from'} {name}")
         elif abs(age := watchdog.age) > MAX_STAMP_AGE:
             yield Reason(
                 Cause.STAMPS, f"the {kind}'s stamps are {abs(age):.1f} s {'behind' if age > 0 else 'ahead of'}"

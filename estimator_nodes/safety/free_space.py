@@ -10,14 +10,17 @@ import numpy as np
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.perception.beams import BEARINGS, SECTORS, Beams, sectors_of
+from estimator_nodes.perception.depth import FLOOR_RANGE
+from estimator_nodes.perception.sight import Sight
 from estimator_nodes.safety.footprint import Footprint
 
 CELL = 0.05  # m
 MEMORY = 120.0  # s for which floor that was seen or driven over counts as free
+_CAMERA_MEMORY, _BACK = 8.0, 0.6  # s, the same with no laser; and m behind something tall that become unknown
 _SIDE, _RECENTRE = 512, 80  # cells of the grid, and from its middle before it follows the robot
 _MAX_RANGE = (_SIDE // 2 - _RECENTRE - 2) * CELL  # m
 _SURFACE = (0.035, 0.11)  # m behind a return, between which a cell is the obstacle's own
-_PERSON = 0.4  # m across
+_PERSON, _HIDES = 0.4, 0.9  # m across, and m of height behind which someone goes unseen
 _BODY = np.array([[0], [0.25], [0.5], [0.75], [1], [0.5 + 0.35j], [0.5 - 0.35j]])  # points of it, in its own widths
 _ALONG_SHADOW = 0.15  # m between the places that are tried
 _BESIDE = np.arange(1, SECTORS // 12)  # sectors from a corner in which the other side of its opening is sought
@@ -31,6 +34,7 @@ class View(NamedTuple):
     ranges: Floats
     hits: Array  # the sectors whose range ends at an obstacle
     reach: float  # up to which no return counts as free
+    is_narrow: bool = False  # a camera's, from whose sides anyone may come at any time
 
     @staticmethod
     def of(stamp: float, odom_from_base: Pose, beams: Beams, reach: float = 0.0) -> View:
@@ -51,6 +55,7 @@ class FreeSpace:
         self._known_at = np.full((_SIDE, _SIDE), -np.inf)
         self._occupied = np.zeros((_SIDE, _SIDE), bool)
         self._corner, self._grid_from_odom = np.zeros(2, int), Pose()
+        self._memory = MEMORY
         self.views: dict[int, View] = {}  # each sensor's last
 
     def correct(self, correction: Pose) -> None:
@@ -59,6 +64,18 @@ class FreeSpace:
 
     def forget_before(self, time: float) -> None:
         self._known_at[self._known_at < time] = -np.inf
+
+    def add_sight(self, time: float, stamp: float, odom_from_base: Pose, sight: Sight, reach: float) -> None:
+        """Floor is known up to the first obstacle or drop. What is tall can hide someone, or be someone, whose
+        back and next step the camera does not see.
+        """
+        eye, ranges = odom_from_base @ Pose(*sight.mount[:2]), sight.free_ranges(_HIDES)
+        self.views[sight.sensor] = view = View(stamp, eye, ranges, ranges < sight.floor_ranges, FLOOR_RANGE, True)
+        cells, local = self._window(eye, reach)
+        sectors, apart = sectors_of(local), np.hypot(local[..., 0], local[..., 1])
+        behind, seen = apart - ranges[sectors], apart < sight.free_ranges()[sectors]
+        self._known_at[cells][seen], self._occupied[cells][seen], self._memory = time, False, _CAMERA_MEMORY
+        self._known_at[cells][view.hits[sectors] & (behind > 0) & (behind < _BACK)] = -np.inf
 
     def add_view(self, time: float, sensor: int, view: View, reach: float) -> None:
         self.views[sensor] = view
@@ -79,7 +96,7 @@ class FreeSpace:
         index = np.floor(self._grid_from_odom.apply(points) / CELL).astype(int) - self._corner
         inside = np.all((index >= 0) & (index < _SIDE), axis=-1)
         cells = (index[..., 0] * inside, index[..., 1] * inside)
-        return inside & (self._known_at[cells] > time - MEMORY), self._occupied[cells]
+        return inside & (self._known_at[cells] > time - self._memory), self._occupied[cells]
 
     def is_in_view(self, points: Floats) -> Array:
         return np.any([np.zeros(points.shape[:-1], bool), *(view.sees(points) for view in self.views.values())], axis=0)
@@ -94,7 +111,7 @@ class FreeSpace:
             ranges, after = view.ranges, np.roll(view.ranges, -1)
             near, far = np.minimum(ranges, after), np.maximum(ranges, after)
             at_obstacle = np.where(ranges < after, view.hits, np.roll(view.hits, -1))
-            edges = np.flatnonzero((far - near > _PERSON) & (near < reach))
+            edges = np.flatnonzero((far - near > _PERSON) & (near < reach) & ((near > 0) | (not view.is_narrow)))
             edges = edges[_opening(view, edges) > _PERSON]
             radii = near[edges, None] + np.arange(_PERSON / 2, reach, _ALONG_SHADOW)
             rows, columns = np.nonzero(radii < np.minimum(far[edges, None] - _PERSON / 2, reach))

@@ -13,6 +13,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization.filter import WheelState
 from estimator_nodes.perception.beams import Beams
+from estimator_nodes.perception.sight import Sight
 from estimator_nodes.safety.evidence import Evidence
 from estimator_nodes.safety.free_space import CELL, FreeSpace, View
 from estimator_nodes.safety.reasons import Cause, Reason
@@ -56,7 +57,7 @@ class Gate:
     def __init__(self, parameters: GateParameters) -> None:
         self.evidence = Evidence(parameters)
         self.command, self.hard_stops = STOP, 0
-        self.fault: Reason | None = Reason(Cause.LASER_SILENT)
+        self.fault: Reason | None = Reason(Cause.LASER_SILENT if parameters.use_laser else Cause.CAMERA_SILENT)
         self.restraint: Reason | None = None
         self._reach: dict[int, float] = {}
         self.configure(parameters)
@@ -71,6 +72,7 @@ class Gate:
         """All that is kept in the odometry's frame."""
         self.free_space = FreeSpace()
         self._scans: dict[int, _Scan] = {}  # each laser's last
+        self._looked_at = 0.0  # when a camera last showed free floor
         self._hiding_places: Floats | None = None
 
     def hear_odometry(self, now: float, stamp: float, odom_from_base: Pose) -> bool:
@@ -96,6 +98,18 @@ class Gate:
         returns, too_close = odom_from_base.apply(points.xy), odom_from_base.apply(beams.too_close)
         self._scans[points.sensor], self._hiding_places = _Scan(self.evidence.time, view.eye, returns, too_close), None
 
+    def hear_camera(self, now: float, stamp: float, odom_from_base: Pose, sight: Sight) -> bool:
+        """Returns whether the image is no repeat. Beside a laser, only the laser says which floor is free."""
+        watchdog = self.evidence.camera(sight.sensor)
+        if not watchdog.is_new(sight.checksum, odom_from_base):
+            return False
+        watchdog.beat(now, stamp)
+        if not self.parameters.use_laser:
+            self._looked_at, self._hiding_places = self.evidence.time, None
+            reach = stopping_reach(self.parameters, self.base)
+            self.free_space.add_sight(self._looked_at, stamp, odom_from_base, sight, reach)
+        return True
+
     def tick(self, now: float, wall: float | None = None) -> Reason | None:
         """`now` is the clock of the stamps, and `wall` a steady one, by which a pause shows. Returns the fault."""
         self.fault = self.evidence.tick(now, wall)
@@ -106,7 +120,8 @@ class Gate:
     @property
     def top_speed(self) -> float:
         blind = math.inf if all(len(scan.returns) for scan in self._scans.values()) else self.parameters.blind_speed
-        return min(self.base.max_speed, blind, _PROBE_SPEED if self.evidence.on_probation else math.inf)
+        narrow = math.inf if self.parameters.use_laser else self.parameters.camera_speed
+        return min(self.base.max_speed, blind, narrow, _PROBE_SPEED if self.evidence.on_probation else math.inf)
 
     @property
     def hiding_places(self) -> Floats:
@@ -121,7 +136,7 @@ class Gate:
         if not (self.fault or math.isfinite(sum(wanted))):
             self.fault = Reason(Cause.BAD_COMMAND)
         if evidence.monitor.may_have_moved or evidence.wheels is WheelState.DISAGREE:  # so the memory may be askew
-            self.free_space.forget_before(min((scan.time for scan in self._scans.values()), default=0.0))
+            self.free_space.forget_before(min((scan.time for scan in self._scans.values()), default=self._looked_at))
         self.free_space.add_footprint(evidence.time, evidence.odom_from_base, self.base.shape)
         self.command, self.restraint = STOP, None
         if not self.fault and (wanted != STOP or last != STOP):

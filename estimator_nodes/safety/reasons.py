@@ -14,6 +14,7 @@ class Cause(str, Enum):
     LASER_SILENT = "laser_silent"
     LASER_FROZEN = "laser_frozen"
     CAMERA_SILENT = "camera_silent"
+    CAMERA_FROZEN = "camera_frozen"
     CAMERA_BLINDED = "camera_blinded"
     ODOMETRY_SILENT = "odometry_silent"
     POSE_SILENT = "pose_silent"
@@ -44,9 +45,11 @@ _TEXTS = {
     Cause.LASER_SILENT: "no usable scan arrives{}. Check that each laser runs and is not covered, and that "
     "laser_filter runs.",
     Cause.LASER_FROZEN: "the laser repeats an old scan{} while the wheels turn. Restart its driver.",
-    Cause.CAMERA_SILENT: "no obstacles arrive from the camera. Check its driver and depth_filter, or set use_camera "
-    "to false.",
-    Cause.CAMERA_BLINDED: "the camera is blinded. Check for sunlight, or a cover.",
+    Cause.CAMERA_SILENT: "no obstacles arrive from the camera{}. Check its driver and what depth_filter reports, or "
+    "set use_camera to false.",
+    Cause.CAMERA_FROZEN: "the camera repeats an old image{} while the wheels turn. Restart its driver.",
+    Cause.CAMERA_BLINDED: "the camera is blinded. Check for sunlight, a cover or something too near. For a floor that "
+    "gives no return, raise depth_blind_share.",
     Cause.ODOMETRY_SILENT: "no odometry arrives on tf. Check the base's driver, odom_frame_id and base_frame_id.",
     Cause.POSE_SILENT: "no map -> odom arrives on tf. Check that the localizer runs and is active.",
     Cause.STAMPS: "{} our clock. Check the clocks and use_sim_time.",
@@ -68,8 +71,8 @@ _TEXTS = {
     Cause.OBSTACLE: "something is in the way",
     Cause.TOO_CLOSE: "something is in the way, too close for the laser to measure",
     Cause.PERSON: "someone is about to walk into the way",
-    Cause.UNSEEN_SPACE: "no laser has seen the floor that way. Check for a cover, and laser_nan_is_clear",
-    Cause.BLIND_CORNER: "someone may step out from where no laser sees",
+    Cause.UNSEEN_SPACE: "no sensor has seen the floor that way. Check for a cover, and laser_nan_is_clear",
+    Cause.BLIND_CORNER: "someone may step out from where no sensor sees",
 }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from estimator_nodes.errors import EstimatorError
 from estimator_nodes.localization.settings import BaseModel
 from estimator_nodes.parameters import group, parameter
 from estimator_nodes.safety.footprint import Footprint, footprint_of
@@ -41,6 +42,8 @@ class BaseParameters(BaseModel):
 @dataclass(frozen=True)
 class GateParameters:
     use_camera: bool = parameter(True, "Need the obstacles from depth_filter. Without them, table tops go unseen.")
+    use_laser: bool = parameter(True, "Need a laser. False: drive on depth cameras alone.")
+    camera_speed: float = parameter(0.4, "Top speed with no laser, for a camera's narrow view.", "m/s", 0.05, 3)
     blind_speed: float = parameter(
         0.3, "Top speed while a laser has no return, where the map explains that. 0: stop.", "m/s", 0, 3
     )
@@ -50,3 +53,7 @@ class GateParameters:
     )
     creep_speed: float = parameter(0.3, "It can slow to this before a hidden person could reach it.", "m/s", 0.02, 3)
     base: BaseParameters = group(BaseParameters, prefix="")
+
+    def __post_init__(self) -> None:
+        if not (self.use_laser or self.use_camera):
+            raise EstimatorError("use_laser and use_camera are both false, so the robot would be blind. Set one.")

@@ -11,14 +11,14 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.perception.depth import LINK_FROM_OPTICAL
 from estimator_nodes.perception.depth_image import DepthImage, Intrinsics
 from estimator_nodes.simulation.world import World
 
 
 def camera_mount(height: float = 0.95, tilt: float = math.radians(20), forward: float = 0.05) -> Transform:
     """`base_from_optical`, for a camera that looks ahead and down."""
-    body = Transform(forward, 0.0, height, 0.0, math.sin(tilt / 2), 0.0, math.cos(tilt / 2))
-    return body @ Transform(qx=-0.5, qy=0.5, qz=-0.5, qw=0.5)
+    return Transform.from_angles(forward, 0.0, height, 0.0, tilt, 0.0) @ LINK_FROM_OPTICAL
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,7 @@ class Kinect:
     def measure(self, world: World, map_from_base: Pose, stamp: float, rng: np.random.Generator) -> DepthImage:
         placed, reach = Transform.from_pose(map_from_base) @ self.mount, 1.5 * self.depths[1]
         rays = self._rays @ placed.matrix()[:, :3].T
-        to_plane = np.where(rays[:, 2] < 0, placed.z, world.ceiling - placed.z) / (np.abs(rays[:, 2]) + 1e-9)
-        depth = np.minimum(np.minimum(world.cast(placed[:3], rays, reach, stamp), to_plane), reach)
+        depth = np.minimum(world.cast(placed[:3], rays, reach, stamp), world.to_floor(placed[:3], rays)).clip(max=reach)
         depth += rng.standard_normal(len(depth)) * self.noise * depth**2
         depth[(depth < self.depths[0]) | (depth > self.depths[1])] = 0
         pixels = np.rint(1000 * depth).astype(np.uint16).reshape(self.shape)

@@ -7,13 +7,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.navigator import Navigator
 from estimator_nodes.perception.beams import beams_of
-from estimator_nodes.perception.depth import DepthParameters, find_obstacles, floor_in_view
+from estimator_nodes.perception.depth import DepthParameters, wall_points
+from estimator_nodes.perception.depth_camera import DepthCamera, MisreadImage
 from estimator_nodes.perception.feed import Placed
-from estimator_nodes.perception.points import NoReturn
+from estimator_nodes.perception.points import Cloud, NoReturn
+from estimator_nodes.perception.sight import sight_of
 from estimator_nodes.simulation.robot import Robot
 
 _DEPTH = DepthParameters()
@@ -27,15 +30,16 @@ class Loop:
         self.robot, self.localizer, self.navigator = robot, localizer, navigator
         self.on_scan: Callable[[Placed, Localization], None] = lambda placed, result: None
         self.before_command: Callable[[], None] = lambda: None
-        if camera := robot.camera:
-            navigator.costmap.set_view(floor_in_view(camera.intrinsics, camera.shape, camera.mount, _DEPTH))
+        self._camera = DepthCamera(_DEPTH)
 
     def step(self) -> None:
         navigator, robot = self.navigator, self.robot
         robot.advance()
         navigator.hear_odometry(robot.now, robot.now, robot.base.odom_from_base)
         if robot.sensors_are_due:
-            self._sense()
+            if navigator.parameters.use_laser:
+                self._scan()
+            self._look()
         self.before_command()
         robot.base.command(robot.now, navigator.step(robot.now))
 
@@ -52,7 +56,7 @@ class Loop:
         apart = distance_to_segments(outline[:, None], np.array([(*leg.start, *leg.end) for leg in legs]))
         return float((apart - [leg.width / 2 for leg in legs]).min(axis=1).max())
 
-    def _sense(self) -> None:
+    def _scan(self) -> None:
         navigator, robot = self.navigator, self.robot
         now, odometry = robot.now, robot.base.odom_from_base
         placed = Placed(scan := robot.scan(), odometry, robot.laser.mount)
@@ -63,12 +67,27 @@ class Loop:
         navigator.hear_scan(
             now, now, odometry, beams_of(scan, robot.laser.mount, self.localizer.parameters.laser, points)
         )
+        self._localize(placed)
+
+    def _look(self) -> None:
+        """With no laser, the localizer gets the camera's walls."""
+        navigator, robot = self.navigator, self.robot
+        if not (robot.camera and (image := robot.image())):
+            return
+        try:
+            mount, odometry = self._camera.observe(image, robot.camera.mount), robot.base.odom_from_base
+        except MisreadImage:
+            return
+        navigator.hear_camera(robot.now, robot.now, odometry, sight_of(image, mount, _DEPTH))
+        if not navigator.parameters.use_laser:
+            walls = Cloud(robot.now, image.frame, wall_points(image, mount, _DEPTH), from_camera=True)
+            self._localize(Placed(walls, odometry, Transform()))
+
+    def _localize(self, placed: Placed) -> None:
+        navigator = self.navigator
         if result := self.localizer.observe(placed):
-            navigator.hear_pose(now, result.map_from_odom)
+            navigator.hear_pose(self.robot.now, result.map_from_odom)
             navigator.gate.evidence.state, navigator.gate.evidence.wheels = result.state, result.wheels
             if result.updated:  # as on amcl_pose
                 navigator.covariance = result.covariance
             self.on_scan(placed, result)
-        if robot.camera and (image := robot.image()):
-            seen = find_obstacles(image, robot.camera.mount, _DEPTH)
-            navigator.hear_camera(now, now, odometry, seen.points, seen.blind > 0)

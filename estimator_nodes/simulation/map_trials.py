@@ -19,6 +19,7 @@ from estimator_nodes.navigation.costmap.static_layer import StaticLayer
 from estimator_nodes.navigation.navigator import Navigator, derived_floor
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.parameters import with_values
+from estimator_nodes.simulation.hazards import turn_into_hazards
 from estimator_nodes.simulation.loop import Loop
 from estimator_nodes.simulation.map_world import Floor, walls_of
 from estimator_nodes.simulation.navigation_trials import random_robot, run_errand
@@ -57,7 +58,9 @@ class Site:
 site_of = cache(Site)
 
 
-def make_trial(site: Site, rng: np.random.Generator, camera: bool = False) -> tuple[Loop, Pose, float]:
+def make_trial(
+    site: Site, rng: np.random.Generator, camera: bool = False, values: dict[str, object] | None = None
+) -> tuple[Loop, Pose, float]:
     """Also returns the length of the shortest way that the map and the furniture leave the robot."""
     floor = site.floor
     for _ in range(_ATTEMPTS):
@@ -72,7 +75,10 @@ def make_trial(site: Site, rng: np.random.Generator, camera: bool = False) -> tu
     start, goal = (Pose(x, y, rng.uniform(-math.pi, math.pi)) for x, y in floor.places[[first, last]].tolist())
     world = World(site.walls, boxes, people=[*_people(floor, way, boxes, rng)])
     model = str(rng.choice(["differential", "omnidirectional"]))
-    parameters = with_values(NavigatorParameters(), {"robot_model_type": model, "use_camera": camera})
+    parameters = with_values(NavigatorParameters(), {"robot_model_type": model, "use_camera": camera} | (values or {}))
+    model = parameters.base.robot_model_type
+    if parameters.use_camera:
+        turn_into_hazards(world, start, rng)
     told = start @ Pose(*rng.normal(0, (0.1, 0.1, 0.05)).tolist())
     localizer = make_localizer(site.grid, told, {"robot_model_type": model})
     navigator = Navigator({}, parameters)
@@ -81,9 +87,10 @@ def make_trial(site: Site, rng: np.random.Generator, camera: bool = False) -> tu
     return loop, goal, floor.shortest(room >= _FITS, first, last)[0]
 
 
-def map_trial(path: Path, seed: int, number: int) -> dict[str, Any]:
-    """Every fourth robot has a camera."""
-    loop, goal, shortest = make_trial(site_of(path), np.random.default_rng([seed, number]), number % 4 == 3)
+def map_trial(path: Path, seed: int, number: int, values: dict[str, object] | None = None) -> dict[str, Any]:
+    """Every fourth robot has a camera, and so has any with no laser."""
+    camera = number % 4 == 3 or not (values or {}).get("use_laser", True)
+    loop, goal, shortest = make_trial(site_of(path), np.random.default_rng([seed, number]), camera, values)
     result = run_errand(loop, goal, 120 + 5 * shortest)
     arrived = result["succeeded"]
     return result | {

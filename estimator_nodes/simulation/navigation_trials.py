@@ -1,4 +1,4 @@
-"""Random errands through the office, among people, table tops and glass."""
+"""Random errands through the office, among people, glass, and hazards that only the camera sees."""
 
 from __future__ import annotations
 
@@ -20,19 +20,20 @@ from estimator_nodes.parameters import with_values
 from estimator_nodes.safety.velocity import STOP
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.base import Base
+from estimator_nodes.simulation.hazards import KINDS, add_hazard
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.loop import Loop
 from estimator_nodes.simulation.robot import TICK, Robot
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser, Wheels
 from estimator_nodes.simulation.trial import make_localizer
 from estimator_nodes.simulation.walkers import Strider, Walker
-from estimator_nodes.simulation.world import Box, Person, World
+from estimator_nodes.simulation.world import Person, World
 
 MOST_ERROR, MOST_YAW_ERROR = 0.1, math.radians(5)
 _LONGEST = 400.0  # s
 _STANDING, _BRISK = 0.02, 1.5  # m/s
 _CAMERA = Kinect(width=96)
-# Where a table top may stick out into a corridor, and still leave a way past: its edge's place, and its side.
+# Where a hazard may stick out into a corridor, and still leave a way past: its edge's place, and its side.
 _TABLE_SPOTS = [(2.6, 6.0, 1), (4.6, 6.0, -1), (11.9, 6.0, -1), (15.3, 6.0, 1), (17.5, 6.0, -1), (11.0, 3.6, -1)]
 _GRID = cache(office.grid)
 
@@ -135,6 +136,7 @@ def run_errand(
     return {
         "succeeded": arrived and least_gap > 0 and outside <= 0,
         "collision": least_gap <= 0,
+        "falls": least_gap <= 0 and loop.robot.is_over_a_hole(),
         "left_corridor": outside > 0,
         "touched": bool(speeds_when_touched) or _touches_someone(loop.robot),
         "walked_into": bool(speeds_when_touched) and max(speeds_when_touched) <= _STANDING and least_gap > 0,
@@ -160,15 +162,15 @@ def _touches_someone(robot: Robot) -> bool:
     return bool(np.any(robot.base.shape.gaps(robot.base.truth.inverse().apply(parts[:, :2])) <= parts[:, 2]))
 
 
-def make_trial(rng: np.random.Generator) -> tuple[Loop, Pose]:
+def make_trial(rng: np.random.Generator, values: dict[str, object] | None = None) -> tuple[Loop, Pose]:
     start, goal = random_place(rng), random_place(rng)
     world = office.world()
     world.people = [*random_walkers(rng, int(rng.integers(1, 5)), start)]
     for x, y, side in rng.permutation(_TABLE_SPOTS)[:3].tolist():
         near, far = y + side * rng.uniform(-0.05, 0.3), y + side
-        world.boxes.append(Box(x - 0.4, min(near, far), x + 0.4, max(near, far), 0.70, 0.74))
-    return office_loop(world, start, rng, {}), goal
+        add_hazard(world, str(rng.choice(KINDS)), (x - 0.4, min(near, far), x + 0.4, max(near, far)), rng)
+    return office_loop(world, start, rng, values or {}), goal
 
 
-def navigation_trial(seed: int, number: int) -> dict[str, Any]:
-    return run_errand(*make_trial(np.random.default_rng([seed, number])))
+def navigation_trial(seed: int, number: int, values: dict[str, object] | None = None) -> dict[str, Any]:
+    return run_errand(*make_trial(np.random.default_rng([seed, number]), values))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from estimator_nodes.maps.vector_map import distance_to_segments
+from estimator_nodes.perception.depth import DepthParameters
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.laser import Scan
 from estimator_nodes.simulation.base import Base
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from estimator_nodes.simulation.door_physics import DoorPhysics
 
 TICK = 0.05  # s
+HEIGHT = DepthParameters().robot_height
 _GRAZE = 0.005  # m from a wall at which a corner counts as touching, since it has no sign
 
 
@@ -63,12 +65,20 @@ class Robot:
     def image(self) -> DepthImage | None:
         return self.camera.measure(self.world, self.base.truth, self.now, self._rng) if self.camera else None
 
+    def is_over_a_hole(self) -> bool:
+        (x, y, _), radius = self.base.truth, self.base.shape.radius
+        return any(
+            math.hypot(max(a - x, 0, x - c), max(b - y, 0, y - d)) <= radius for a, b, c, d, *_ in self.world.holes
+        )
+
     def gap(self) -> float:
-        """Between the base and the nearest thing, seen or not. People stop short of touching it by themselves."""
+        """Between the base and the nearest thing or hole, seen or not. People stop short of it by themselves."""
         pose, shape = self.base.truth, self.base.shape
         (x, y, _), solids = pose, self.world.solids(self.now, (pose.x, pose.y, 1.0))
+        solids = solids[solids[:, 5] < HEIGHT]
         flat, boxes, round_ = (solids[solids[:, 0] == kind, 1:5] for kind in range(3))
         flat = np.vstack([flat, self.world.glass])
+        boxes = np.vstack([boxes, *(hole[:4] for hole in self.world.holes)])
         if len(shape.corners):
             flat = np.vstack([flat, *(Box(*box).outline() for box in boxes.tolist())])
             to_corners = distance_to_segments(pose.apply(shape.corners)[:, None], flat).min(initial=np.inf)

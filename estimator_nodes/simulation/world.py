@@ -82,7 +82,10 @@ class Somebody(Protocol):
 
 @dataclass
 class World:
-    """Only the walls are on the robot's map. `door_edges` and `glass` are segments, and no sensor sees glass."""
+    """Only the walls are on the robot's map. `door_edges` and `glass` are segments, and no sensor sees glass.
+
+    `holes` are in the floor, down to their `bottom`.
+    """
 
     walls: VectorMap
     boxes: list[Box] = field(default_factory=list)
@@ -92,6 +95,7 @@ class World:
     door_edges: Floats = field(default_factory=lambda: np.empty((0, 4)))
     glass: Floats = field(default_factory=lambda: np.empty((0, 4)))
     posts: Floats = field(default_factory=lambda: np.empty((0, 3)))  # x, y and radius
+    holes: list[Box] = field(default_factory=list)
     _nearby: dict[tuple[int, ...], Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def solids(self, time: float, around: tuple[float, float, float] | None = None) -> Floats:
@@ -120,6 +124,16 @@ class World:
         """The multiple of each ray at which it meets a solid, or infinity. Floor and ceiling are not among them."""
         solids, out = self.solids(time, (eye[0], eye[1], reach)), np.full(len(rays), np.inf)
         _rays_kernel.cast(eye, rays, solids, reach, np.empty((128, len(solids) + 1), np.intc), out)
+        return out
+
+    def to_floor(self, eye: tuple[float, float, float], rays: Floats) -> Floats:
+        """The multiple of each ray at which it meets floor or ceiling, or the side or bottom of a hole."""
+        out = np.where(rays[:, 2] < 0, eye[2], self.ceiling - eye[2]) / (np.abs(rays[:, 2]) + 1e-9)
+        x, y = (eye[axis] + out * rays[:, axis] for axis in (0, 1))
+        for x0, y0, x1, y1, bottom, _ in self.holes:
+            into = (rays[:, 2] < 0) & (x > x0) & (x < x1) & (y > y0) & (y < y1)
+            far_sides = np.where(rays[into] > 0, (x1, y1, 0.0), (x0, y0, bottom))
+            out[into] = (np.abs(far_sides - eye) / (np.abs(rays[into]) + 1e-12)).min(axis=1)
         return out
 
     def ranges(self, x: float, y: float, z: float, bearings: Floats, reach: float, time: float) -> Floats:

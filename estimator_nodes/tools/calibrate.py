@@ -33,6 +33,7 @@ from estimator_nodes.parameters import with_values
 from estimator_nodes.perception.laser import MountParameters, Scan, clean_scan
 from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.tools.bag import Bag
+from estimator_nodes.tools.calibrate_camera import camera_values
 from estimator_nodes.tools.recording import Recording
 from estimator_nodes.tools.run_log import EvenSample
 
@@ -63,14 +64,16 @@ def calibrate(bag_path: Path, map_path: Path, out: Path, given: LocalizerParamet
         refuse_existing(path, overwrite)
     world, parameters = load_map(map_path), _uncalibrated(given)
     with Bag(bag_path) as bag:
-        recording = Recording(bag, parameters)
+        recording = Recording(bag, laser_only := with_values(parameters, {"depth_topic": ""}))
         claim, fitted = _measure(recording, parameters, bag_path)
         before, findings = _scans_on_map(recording, world, parameters, False)
         turn_sign = -1 if any(one.code == "wheels" and "turns left" in one.message for one in findings) else 1
         rows = list(_values(claim, fitted, turn_sign))
         values = {name: value for name, value, _ in rows}
-        calibrated = with_values(parameters, values)
+        calibrated = with_values(laser_only, values)
         after, left = _scans_on_map(Recording(bag, calibrated), world, calibrated, True)
+        camera = list(camera_values(bag, world, with_values(parameters, values))) if given.depth_topic else []
+    rows += camera
     lines = [f"{name}: {json.dumps(value)}{f'  # {remark}' if remark else ''}" for name, value, remark in rows]
     write_atomically(picture, _drawn(world, before, after))
     write_atomically(
@@ -92,12 +95,13 @@ def calibrate(bag_path: Path, map_path: Path, out: Path, given: LocalizerParamet
         "sigmas": {name: round(sigma, 4) for name, sigma in zip(_NAMES, fitted.sigma, strict=True)},
         "not_shown": [name for name, known in zip(_NAMES, _shown(claim, fitted), strict=True) if not known],
         "picture": str(picture),
-    }
+    } | ({"camera": {name: value for name, value, _ in camera}} if camera else {})
 
 
 def _uncalibrated(given: LocalizerParameters) -> LocalizerParameters:
     laser = dataclasses.replace(given.laser, stamps_late=0.0, extra_sweep=0.0, mount=MountParameters())
-    return dataclasses.replace(given, laser=laser, odometry=OdometryParameters(), filter="auto")
+    depth = dataclasses.replace(given.depth, stamps_late=0.0)
+    return dataclasses.replace(given, laser=laser, depth=depth, odometry=OdometryParameters(), filter="auto")
 
 
 def _measure(recording: Recording, parameters: LocalizerParameters, bag_path: Path) -> tuple[Claim, Fitted]:

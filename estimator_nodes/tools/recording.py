@@ -18,16 +18,17 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.geometry.transform_buffer import TransformBuffer, frame_name
 from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.perception.depth_image import COMPRESSED
 from estimator_nodes.perception.feed import Feed, FrameParameters, Measurement, Placed
 from estimator_nodes.perception.laser import Scan
 from estimator_nodes.perception.measurements import MessageReader
 from estimator_nodes.perception.points import SensorFault
-from estimator_nodes.perception.settings import DEPTH_TOPIC, camera_topics
+from estimator_nodes.perception.settings import DEPTH_TOPIC, IMAGE_TYPES, camera_topics
 from estimator_nodes.tools.bag import Bag
 from estimator_nodes.tools.frames import BASES, choose_frames, has_odometry, linked_to, robot_of
 
 _DEFAULTS = LocalizerParameters()
-_OPTIONS = {"LaserScan": "--scan-topic", "Image": "--depth-topic", "PointCloud2": "--cloud-topic"}
+_OPTIONS = {"LaserScan": "--scan-topic", **dict.fromkeys(IMAGE_TYPES, "--depth-topic"), "PointCloud2": "--cloud-topic"}
 _PREVIEW = 3000  # tf messages that are read to find the frames
 _ENOUGH_PAIRS = 200  # of scans, to estimate a mount
 _LATE_TRANSFORMS = 10.0  # s past the window's end for which waiting measurements may still be placed
@@ -42,7 +43,7 @@ class Recording:
     def __init__(self, bag: Bag, parameters: LocalizerParameters) -> None:
         self._bag, self._parameters = bag, parameters
         self.seconds = 0.0
-        self._reader = MessageReader()
+        self._reader = MessageReader(parameters.depth)
         self.unreadable: Counter[str] = Counter()  # why messages were passed over
         self.offered: Counter[type] = Counter()
         self.sensor_topics = self._find_sensors(parameters)
@@ -102,7 +103,7 @@ class Recording:
         yield from feed.ready()
 
     def _given_mount(self, measurement: Measurement) -> Transform | None:
-        return self._parameters.laser.mount.of(measurement) or self._mounts.get(measurement.frame)
+        return self._parameters.given_mount(measurement) or self._mounts.get(measurement.frame)
 
     def _find_unmounted(self, tree: TransformBuffer) -> list[str]:
         """The lasers' frames that neither tf nor a parameter puts on the base."""
@@ -125,7 +126,7 @@ class Recording:
 
     def _read(self, topic: str, message: Any) -> Measurement | None:
         try:
-            return self._reader.read(self._bag.types[topic], message)
+            return self._reader.read(self._bag.types[topic], message, topic)
         except SensorFault as fault:
             self.unreadable[str(fault)] += 1
             return None
@@ -176,6 +177,10 @@ class Recording:
 
     def _find(self, name: str, type_name: str, option: str, may_guess: bool = False) -> str:
         choices = self._bag.topics(type_name)
+        if type_name == "Image" and not any("depth" in topic for topic in choices):
+            packed = [topic for topic in self._bag.topics("CompressedImage") if topic.endswith(COMPRESSED)]
+            if packed and not any(topic.endswith(name) for topic in choices):
+                return self._find(name + COMPRESSED, "CompressedImage", option, may_guess)
         guesses = [topic for topic in choices if "depth" in topic] or choices
         exact = [topic for topic in choices if topic.lstrip("/") == name.lstrip("/")]
         found = (

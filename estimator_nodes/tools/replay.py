@@ -122,6 +122,7 @@ class _Run:
     def __init__(self, recording: Recording, localizer: Localizer) -> None:
         self.recording, self.localizer = recording, localizer
         localizer.checks.base_frame = recording.feed.frames.base_frame_id
+        localizer.cameras.expects_laser = recording.has_laser
         self.seconds, self.faults, self.skipped = 0.0, 0, Counter[str]()
 
     def rows(self, start: float, duration: float) -> Iterator[tuple[Localization, Placed]]:

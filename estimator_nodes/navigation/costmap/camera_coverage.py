@@ -1,4 +1,4 @@
-"""Where the camera has looked. Its view is narrow, so after a turn a table top may stand unseen close ahead."""
+"""Where the cameras have looked. A view is narrow, so after a turn a table top or a drop may lie unseen close ahead."""
 
 from __future__ import annotations
 
@@ -6,46 +6,58 @@ import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.navigation.costmap.camera_motion import CameraMotion
+from estimator_nodes.perception.sight import Ray, Sight
 
-NEAREST = 0.55  # m from the base's origin, within which the camera measures nothing
-SURELY = 0.95  # m within which a look counts even if something hides the place, so that looking comes to an end
-_FURTHEST = 2.6  # m
+NEAREST = 0.55  # m from the base's origin, within which a camera measures nothing
+LAST_LOOK = 0.15  # m beyond the nearest that it sees, at which the robot turns to what it has missed
+_SURELY = 0.4  # m beyond that nearest within which a look counts even if something hides the place, so that it ends
+_FURTHEST, _PROBE = 2.6, 0.75  # m, and the share of a camera's height at which it looks for what is above the floor
 _CELL, _SIDE = 0.1, 128  # m, and cells after which the grid wraps around
 _LASTS = 6.0  # m driven, which is less than the way to a cell's twin
-_SECTOR = 0.05  # rad
+_LATTICE = np.mgrid[-_FURTHEST:_FURTHEST:0.07, -_FURTHEST:_FURTHEST:0.07].reshape(2, -1).T
+_LATTICE = _LATTICE[(np.hypot(*_LATTICE.T) > NEAREST) & (np.hypot(*_LATTICE.T) < _FURTHEST)]
+_RANGES = np.hypot(*_LATTICE.T)
+_AHEAD = (np.abs(_LATTICE[:, 1]) < 0.1) & (_LATTICE[:, 0] > 0)
 
 
 class CameraCoverage:
-    """A grid in the odometry's frame, of how far the robot had driven when it last saw each cell."""
+    """Grids of how far the robot had driven when it last saw each cell: one above the floor, and one of the floor.
 
-    def __init__(self, view: Floats) -> None:
-        """`view` is the floor that the camera sees, in the base frame."""
-        ahead = float(np.arctan2(*view.mean(axis=0)[::-1]))
-        half = float(np.abs(np.arctan2(*Pose(yaw=-ahead).apply(view).T[::-1])).max()) - _SECTOR
-        lattice = np.mgrid[0:_FURTHEST:0.07, -_FURTHEST:_FURTHEST:0.07].reshape(2, -1).T
-        ranges, bearings = np.hypot(*lattice.T), np.arctan2(lattice[:, 1], lattice[:, 0])
-        inside = (ranges > NEAREST) & (ranges < _FURTHEST) & (np.abs(bearings) < half)
-        self._wedge, self._ranges = Pose(yaw=ahead).apply(lattice[inside]), ranges[inside]
-        self._sectors = _sectors(self._wedge)
-        self.faces_ahead = abs(ahead) < half / 2
-        self._seen_at = np.full((_SIDE, _SIDE), -np.inf)
-        self._driven, self._last = 0.0, Pose()
+    `nearest` is, for each, the range from which a camera sees it straight ahead. Points are in the odometry's frame.
+    """
 
-    def add(self, odom_from_base: Pose, solid: Floats) -> None:
-        """`solid` are points in the base frame that hide what lies behind them."""
+    def __init__(self) -> None:
+        self.nearest = [np.inf, np.inf]
+        self._driven, self._last, self._grid_from_odom = 0.0, Pose(), Pose()
+        self.forget()
+
+    @property
+    def faces_ahead(self) -> bool:
+        return min(self.nearest) < _FURTHEST
+
+    def forget(self) -> None:
+        self.motion = CameraMotion()
+        self._seen_at = np.full((2, _SIDE, _SIDE), -np.inf)
+
+    def move(self, correction: Pose) -> None:
+        self._grid_from_odom @= correction.inverse()
+
+    def add(self, odom_from_base: Pose, sight: Sight) -> None:
         self._driven += (self._last.inverse() @ odom_from_base).distance
-        self._last, nearest = odom_from_base, np.full(int(2 * np.pi / _SECTOR) + 1, np.inf)
-        np.minimum.at(nearest, _sectors(solid), np.hypot(*solid.T))
-        visible = self._ranges < np.maximum(nearest[self._sectors] + 2 * _CELL, SURELY)
-        self._seen_at[_cells(odom_from_base.apply(self._wedge[visible]))] = self._driven
+        self._last = odom_from_base
+        faced = np.flatnonzero(_LATTICE @ (np.cos(sight.heading), np.sin(sight.heading)) > 0.4 * _RANGES)
+        points, ranges = np.zeros((2, len(faced), 3)), _RANGES[faced]
+        points[..., :2], points[0, :, 2] = _LATTICE[faced], _PROBE * sight.mount.z
+        for level, (kinds, free, depth) in enumerate(zip(*sight.look(points), strict=True)):
+            in_view = kinds != Ray.UNSEEN
+            if not sight.blind and (ahead := in_view & _AHEAD[faced]).any():
+                self.nearest[level] = float(ranges[ahead].min())
+            seen = in_view & ((free > depth - 2 * _CELL) | (ranges < self.nearest[level] + _SURELY))
+            self._seen_at[level][self._cells(odom_from_base.apply(points[level, seen, :2]))] = self._driven
 
-    def has_missed(self, points: Floats) -> Array:
-        return self._seen_at[_cells(points)] < self._driven - _LASTS
+    def has_missed(self, points: Floats, floor: bool = False) -> Array:
+        return self._seen_at[int(floor)][self._cells(points)] < self._driven - _LASTS
 
-
-def _sectors(points: Floats) -> Array:
-    return ((np.arctan2(points[:, 1], points[:, 0]) + np.pi) / _SECTOR).astype(int)
-
-
-def _cells(points: Floats) -> tuple[Array, ...]:
-    return tuple(np.floor(points / _CELL).astype(int).T % _SIDE)
+    def _cells(self, points: Floats) -> tuple[Array, ...]:
+        return tuple(np.floor(self._grid_from_odom.apply(points) / _CELL).astype(int).T % _SIDE)

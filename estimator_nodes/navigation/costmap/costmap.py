@@ -15,6 +15,7 @@ from estimator_nodes.navigation.costmap.static_layer import StaticLayer
 from estimator_nodes.navigation.costmap.trail import Trail
 from estimator_nodes.navigation.costmap.voxel_layer import VoxelLayer
 from estimator_nodes.perception.points import Points
+from estimator_nodes.perception.sight import Sight
 from estimator_nodes.safety import free_space
 from estimator_nodes.tracking.drift import Drift
 from estimator_nodes.tracking.prediction import BODY, People
@@ -100,10 +101,6 @@ class Costmap:
                 return drift.correction
         return Pose()
 
-    def set_view(self, view: Floats) -> None:
-        """The floor that the camera sees: counter-clockwise corners in the base frame, or none."""
-        self.voxels.set_view(view)
-
     def points(self, with_camera: bool = True) -> Floats:
         """Rows (x, y, whether it may be a leg) of all that stands still."""
         parts = [rows[:, :3] for layer in self._lasers.values() for rows in (layer.latest, layer.remembered)]
@@ -134,12 +131,10 @@ class Costmap:
         inside = [view._replace(eye=view.eye @ Pose(yaw=turn)).beyond(known) > 0 for turn in (-_LEAVING, _LEAVING)]
         return not np.any(inside[0] & inside[1])
 
-    def add_camera(self, odom_from_base: Pose, points: Floats, blind: bool) -> None:
-        """`blind` says that part of the image is invalid. Those who walk are left to their tracks."""
-        laser, walkers = self.points(with_camera=False)[:, :2], self.tracker.rows(self._newest)[:, :2]
-        for x, y in odom_from_base.inverse().apply(walkers).tolist():
-            points = points[~_within(points, Pose(x, y), BODY + 0.1)]
-        self.voxels.add(odom_from_base, points, blind, laser, walkers)
+    def add_camera(self, stamp: float, odom_from_base: Pose, sight: Sight) -> None:
+        walkers = self.tracker.rows(self._newest)[:, :2]
+        walkers = np.column_stack([walkers, np.full(len(walkers), BODY + 0.1)])
+        self.voxels.add(stamp, odom_from_base, sight, self.points(with_camera=False)[:, :2], walkers)
 
     def _is_mapped(self, points: Floats) -> Array:
         return self.static.is_wall(self._map_from_odom, points)

@@ -1,4 +1,8 @@
-"""What the camera sees or has seen, in the odometry's frame."""
+"""What the cameras see or have seen, with its heights, in the odometry's frame.
+
+As in Nav2's voxel layer, a thing is marked where a ray ends, and stays until rays pass through it. The voxels of a
+cell are kept as upright columns, and each is projected into the image, which costs less than tracing every ray.
+"""
 
 from __future__ import annotations
 
@@ -8,92 +12,115 @@ from scipy.spatial import cKDTree
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.costmap.camera_coverage import CameraCoverage
+from estimator_nodes.perception.depth import FLOOR_RANGE, MIN_DEPTH
+from estimator_nodes.perception.sight import Ray, Sight
 
-REACH = 3.2  # m; what lies further off is forgotten
-_VOXEL = 0.05  # m
+REACH, _KEPT = 3.5, 6.0  # m within which things are marked, and beyond which they are forgotten
+_VOXEL, _BAND = 0.05, 0.4  # m across, and m of height within which two columns of a cell are the same
+_HEIGHTS = np.linspace(0, 1, 6)  # along a column, at which it is looked for
+_PASSED, _HIDDEN = 0.02, 0.15  # m beyond a place that rays must reach, and before it from which they say nothing
+_DARK_FRAMES = 5
 _SAME_THING, _MOVED = 0.35, 0.1  # m between a camera's point and a laser's, and by which that grows when it leaves
-_SECTOR, _HIDDEN = 0.03, 0.08  # rad, and m before the nearest point in its sector from which a point may be hidden
-_TOO_NEAR = 0.75  # m from the base's origin within which a thing can blind the camera
-_BODY = 0.35 * np.array([(np.cos(turn), np.sin(turn)) for turn in np.arange(0, 2 * np.pi, 0.04)])  # of one who walks
+_TALL = 0.3  # m; anything lower is no person
+_TOO_NEAR = 0.75  # m from the camera within which a thing can blind it
+# A row's columns. The leash is how far off the nearest laser point may be, and dark counts frames with no return.
+_X, _Y, _BOTTOM, _TOP, _LEASH, _DARK = range(6)
 
 
 def _lengths(points: Floats) -> Floats:
     return np.hypot(points[:, 0], points[:, 1])
 
 
-def _voxels(points: Floats) -> Array:
-    return np.floor(points / _VOXEL).astype(np.int64) @ (1 << 32, 1)
+def _cells(rows: Floats) -> Array:
+    return np.floor(rows[:, :2] / _VOXEL).astype(np.int64) @ (1 << 36, 1 << 10)
+
+
+def _keys(rows: Floats) -> Array:
+    return _cells(rows) + (np.floor(rows[:, _BOTTOM : _TOP + 1] / _BAND).astype(np.int64) + 4) @ (32, 1)
 
 
 class VoxelLayer:
-    """A point stays until the camera looks there again.
+    """`points` has one place for each cell with an obstacle or a drop.
 
-    One that a laser saw too goes when the laser no longer sees it, so a person who stood close by leaves no ghost.
+    A thing that a laser saw too goes when the laser no longer sees it, so a person who stood close by leaves no ghost.
     """
 
     def __init__(self) -> None:
-        self._view: Floats = np.empty((0, 2))
-        self.coverage: CameraCoverage | None = None
-        self.blinded = False
+        self._blinded: dict[int, bool] = {}
+        self._coverage = CameraCoverage()
         self.forget()
 
+    @property
+    def coverage(self) -> CameraCoverage | None:
+        return self._coverage if self._coverage.faces_ahead else None
+
+    @property
+    def blinded(self) -> bool:
+        return any(self._blinded.values())
+
     def forget(self) -> None:
-        """The camera must then look again, too."""
-        self.set_view(self._view)
+        """The cameras must then look again, too."""
+        self._coverage.forget()
+        self._rows: Floats = np.empty((0, 6))
         self.points: Floats = np.empty((0, 2))
-        self._leashes: Floats = np.empty(0)  # how far off the nearest laser point may be before each is dropped
 
     def move(self, correction: Pose) -> None:
-        self.points = correction.apply(self.points)
+        self.points, self._rows[:, :2] = correction.apply(self.points), correction.apply(self._rows[:, :2])
+        self._coverage.move(correction)
 
-    def set_view(self, view: Floats) -> None:
-        self._view, coverage = view, CameraCoverage(view) if len(view) >= 3 else None
-        self.coverage = coverage if coverage and coverage.faces_ahead else None
+    def add(self, stamp: float, odom_from_base: Pose, sight: Sight, laser: Floats, walkers: Floats) -> None:
+        """`walkers` are rows (x, y, radius), and are left to their tracks. An invalid patch is no fault if a known
+        thing is too near."""
+        base_from_odom, old = odom_from_base.inverse(), self._rows
+        places = base_from_odom.apply(old[:, :2])
+        solid = np.concatenate([places[old[:, _TOP] >= 0], base_from_odom.apply(laser)]) - sight.mount[:2]
+        coming = 0.7 * (base_from_odom.apply(walkers[:, :2]) - sight.mount[:2])
+        self._blinded[sight.sensor] = sight.blind > 0 and not _is_crowded(np.concatenate([solid, coming]), sight)
+        self._coverage.add(odom_from_base, sight)
+        if not len(laser):
+            self._coverage.motion.add(stamp, odom_from_base, sight)
+        old = old[(_lengths(places) < _KEPT) & ~_seen_empty(old, places, sight)]
 
-    def add(self, odom_from_base: Pose, points: Floats, blind: bool, laser: Floats, walkers: Floats) -> None:
-        """`points` are in the base frame. An invalid patch is no fault if a known thing is too near."""
-        base_from_odom = odom_from_base.inverse()
-        old, walkers = base_from_odom.apply(self.points), base_from_odom.apply(walkers)
-        self.blinded = blind and not self._is_crowded(np.concatenate([old, base_from_odom.apply(laser), 0.7 * walkers]))
-        points = points[_lengths(points) < REACH]
-        kept = _lengths(old) < REACH
-        if not blind:
-            bodies = (walkers[:, None] + _BODY).reshape(-1, 2)
-            kept &= ~self._in_view(old) | _hidden(old, np.concatenate([points, bodies]))
-        merged = np.concatenate([odom_from_base.apply(points), self.points[kept]])
-        to_laser = np.full(len(merged), np.inf)
-        if len(laser := laser[_lengths(laser - odom_from_base[:2]) < REACH + _SAME_THING]):
+        columns = sight.columns[_lengths(sight.columns) < REACH]
+        new = np.zeros((len(columns), 6))
+        new[:, :2], new[:, 2:4] = odom_from_base.apply(columns[:, :2]), columns[:, 2:]
+        for x, y, radius in walkers.tolist():
+            new = new[(_lengths(new[:, :2] - (x, y)) > radius) | (new[:, _TOP] < 0)]
+        rows = np.concatenate([new, old])
+        to_laser, keys = np.full(len(rows), np.inf), _keys(rows)
+        if len(laser := laser[_lengths(laser - odom_from_base[:2]) < _KEPT + _SAME_THING]):
             tree = cKDTree(laser, balanced_tree=False, compact_nodes=False)
-            to_laser = tree.query(merged, distance_upper_bound=_SAME_THING + _MOVED)[0]
-        on_laser = to_laser[: len(points)] < _SAME_THING
-        if self.coverage:
-            self.coverage.add(odom_from_base, np.concatenate([points[on_laser], walkers]))
-        leashes = np.concatenate([np.where(on_laser, to_laser[: len(points)] + _MOVED, np.inf), self._leashes[kept]])
+            to_laser = tree.query(rows[:, :2], distance_upper_bound=_SAME_THING + _MOVED)[0]
         # Where the camera sees what it once saw alone, that is still there, even if a person now stands beside it.
-        voxels = _voxels(merged)
-        leashes[np.isin(voxels, _voxels(self.points[np.isinf(self._leashes)]))] = np.inf
-        stays = np.flatnonzero(to_laser <= leashes)
-        stays = stays[np.unique(voxels[stays], return_index=True)[1]]
-        self.points, self._leashes = merged[stays], leashes[stays]
-
-    def _is_crowded(self, around: Floats) -> bool:
-        ahead = self._view.mean(axis=0) if len(self._view) else np.array([1.0, 0.0])
-        return bool(
-            np.any((_lengths(around) < _TOO_NEAR) & (around @ ahead > 0.6 * _lengths(around) * np.hypot(*ahead)))
-        )
-
-    def _in_view(self, points: Floats) -> Array:
-        if len(self._view) < 3:
-            return np.zeros(len(points), bool)
-        sides = np.roll(self._view, -1, axis=0) - self._view
-        inward = np.stack([-sides[:, 1], sides[:, 0]])
-        return np.all(points @ inward > np.sum(self._view * inward.T, axis=1), axis=1)
+        fresh = slice(len(new))
+        alone = np.isin(keys[fresh], keys[len(new) :][np.isinf(old[:, _LEASH])])
+        tied = (to_laser[fresh] < _SAME_THING) & (new[:, _TOP] > _TALL) & ~alone
+        rows[fresh, _LEASH] = np.where(tied, to_laser[fresh] + _MOVED, np.inf)
+        stays = np.flatnonzero(to_laser <= rows[:, _LEASH])
+        self._rows = rows = rows[np.sort(stays[np.unique(keys[stays], return_index=True)[1]])]
+        self.points = rows[np.unique(_cells(rows), return_index=True)[1], :2]
 
 
-def _hidden(points: Floats, nearer: Floats) -> Array:
-    def sectors(of: Floats) -> Array:
-        return ((np.arctan2(of[:, 1], of[:, 0]) + np.pi) / _SECTOR).astype(int)
+def _is_crowded(around: Floats, sight: Sight) -> bool:
+    ahead = around @ (np.cos(sight.heading), np.sin(sight.heading))
+    return bool(np.any((_lengths(around) < _TOO_NEAR) & (ahead > 0.6 * _lengths(around))))
 
-    nearest = np.full(int(2 * np.pi / _SECTOR) + 1, np.inf)
-    np.minimum.at(nearest, sectors(nearer), _lengths(nearer))
-    return _lengths(points) > nearest[sectors(points)] - _HIDDEN
+
+def _seen_empty(rows: Floats, places: Floats, sight: Sight) -> Array:
+    """A column is one thing, so it has gone if all of it that is in view has. A drop has gone if floor is seen there.
+
+    Towards the open, most cameras give no return. That clears too, after some frames, which it counts in `rows`.
+    """
+    is_drop, heights = rows[:, _TOP] < 0, rows[:, _BOTTOM : _TOP + 1].clip(min=0)
+    points = np.empty((len(rows), len(_HEIGHTS), 3))
+    points[..., :2], points[..., 2] = places[:, None], heights @ (1 - _HEIGHTS, _HEIGHTS)
+    kinds, free, depth = sight.look(points)
+    in_view, passed = kinds != Ray.UNSEEN, free > depth + _PASSED
+    is_open = (sight.mount.z - points[..., 2]) * FLOOR_RANGE < sight.mount.z * depth
+    unanswered = kinds == Ray.NO_RETURN
+    dark = unanswered & passed & is_open & (depth > MIN_DEPTH) & (depth < FLOOR_RANGE) & (not sight.blind)
+    filled = np.any(in_view & ~passed & (free > depth - _HIDDEN), axis=1)
+    filled |= np.any(unanswered & (depth < MIN_DEPTH), axis=1)
+    rows[:, _DARK] = (rows[:, _DARK] + 1) * (dark.any(axis=1) & ~filled)
+    empty = np.any(in_view & passed & ~unanswered, axis=1) | (rows[:, _DARK] >= _DARK_FRAMES)
+    return np.where(is_drop, kinds[:, 0] == Ray.FLOOR, empty & ~filled)

@@ -38,6 +38,7 @@ LOCALIZATION = {
 ROBOT = LOCALIZATION | {
     "graph": Argument("", "A navigation graph. Empty: derive one from the map."),
     "camera": Argument("", f"Avoid what the depth camera sees, and stop without it. {_BY_FILE}", _FLAG),
+    "laser": Argument("", f"False: localize and drive on the depth camera alone. {_BY_FILE}", _FLAG),
     "arm": Argument("", "Start the door coordinator. Empty: as the parameters say, or else this file.", _FLAG),
     "cmd_vel_topic": Argument("cmd_vel", "Where the base listens, such as diff_drive_controller/cmd_vel."),
 }

@@ -56,6 +56,7 @@ class Launch:
         plans = plan.robot(
             **arguments.choices(given),
             camera=flag(given["camera"]),
+            laser=flag(given["laser"]),
             arm=flag(given["arm"]),
             arm_by_default=arm_by_default,
             command_topic=given["cmd_vel_topic"],

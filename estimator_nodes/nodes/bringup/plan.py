@@ -184,6 +184,7 @@ def robot(
     values: Mapping[str, object],
     params_file: Path | None = None,
     camera: bool | None = None,
+    laser: bool | None = None,
     arm: bool | None = None,
     arm_by_default: bool = False,
     command_topic: str = "cmd_vel",
@@ -192,16 +193,24 @@ def robot(
 ) -> list[NodePlan]:
     """`localization`, the nodes that move the robot, and the simulator if it gets values. None: as the file says."""
     file = _open(params_file, choices)
-    navigator = NavigatorParameters(use_door_coordinator=arm_by_default)
-    navigator = with_known(navigator, file.values("navigator"), file.path) if file else navigator
+    written = file.values("navigator") if file else {}
+    has_laser = written.get("use_laser", True) if laser is None else laser
+    navigator = NavigatorParameters(use_door_coordinator=arm_by_default and has_laser is not False)
+    navigator = with_known(navigator, written, file.path) if file else navigator
     camera = navigator.use_camera if camera is None else camera
     arm = navigator.use_door_coordinator if arm is None else arm
-    own: dict[str, Any] = {"navigator": {"use_camera": camera, "use_door_coordinator": arm}}
-    sees = camera or choices.get("sensors", "laser") != "laser"
-    names = ["laser_filter", *["depth_filter"] * camera, "navigator", *["door_coordinator"] * arm, "monitor"]
+    laser = navigator.use_laser if laser is None else laser
+    own: dict[str, Any] = {"navigator": {"use_camera": camera, "use_laser": laser, "use_door_coordinator": arm}}
+    own["monitor"] = {"depth_floor_height": 0.0}
+    if not laser:
+        if arm:
+            raise EstimatorError("opening doors needs a laser. Give arm:=false, or laser:=true.")
+        choices |= {"sensors": "depth", "laser_filter": False}
+        own["monitor"] |= {"scan_topic": "", "extra_scan_topics": ()}
+    if not camera and choices.get("sensors", "laser") == "laser":
+        own["monitor"]["depth_topic"] = ""
+    names = [*["laser_filter"] * laser, *["depth_filter"] * camera, "navigator", *["door_coordinator"] * arm, "monitor"]
     others = {name: DEFAULTS[name] for name in names}
-    if not sees:
-        own["monitor"] = {"depth_topic": ""}
     if simulator is not None:
         width = 320 if choices.get("sensors", "laser") != "laser" else 160 * camera
         others["simulator"], own["simulator"] = SimulatorParameters(doors=arm, camera_width=width), simulator

@@ -16,6 +16,7 @@ from geometry_msgs.msg import Point, PoseArray, PoseWithCovarianceStamped, Trans
 from geometry_msgs.msg import Pose as PoseMessage
 from nav2_msgs.msg import Particle, ParticleCloud
 from nav_msgs.msg import OccupancyGrid as GridMessage
+from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, PointField
 from std_msgs.msg import ColorRGBA, Header
@@ -29,11 +30,14 @@ from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.filter import Estimate
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.depth_image import DepthImage
+from estimator_nodes.perception.feed import Measurement, stamp_seconds
 from estimator_nodes.perception.laser import Scan
+from estimator_nodes.perception.settings import IMAGE_TYPES
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 ANY_MAP = (LATCHED, QoSProfile(depth=1))  # a volatile publisher matches only the second
 CLOUD = QoSProfile(depth=5)  # reliable, so that subscribers of either kind match
+_LARGE = QoSProfile(depth=2)
 TF = QoSProfile(depth=100)
 TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PLANAR = np.array([[0, 1, 5], [6, 7, 11], [30, 31, 35]])  # x, y and yaw within ROS's 6 x 6 covariance
@@ -45,6 +49,26 @@ def sensor_rows(topics: Mapping[str, str], callback: Callable[[str, str, Any], N
         (getattr(sensor_msgs.msg, kind), topic, partial(callback, topic, kind), _sensor_qos(kind))
         for topic, kind in topics.items()
     ]
+
+
+def is_latched(offers: list[Any]) -> bool:
+    """Whether a topic has publishers, and all keep their last message for those who come late."""
+    return bool(offers) and all(one.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for one in offers)
+
+
+def fitted_to_camera(node: Node, row: Any) -> Any:
+    """A row of `sensor_rows`, with the QoS that suits a camera's present publishers.
+
+    An image is many packets, and best effort loses it with any one. Some drivers send their CameraInfo only once.
+    """
+    kind, topic, callback, qos = row
+    if kind.__name__ not in (*IMAGE_TYPES, "CameraInfo"):
+        return row
+    offers = node.get_publishers_info_by_topic(node.resolve_topic_name(topic))
+    reliable = offers and all(one.qos_profile.reliability == ReliabilityPolicy.RELIABLE for one in offers)
+    if reliable:
+        qos = _LARGE if kind is not CameraInfo else LATCHED if is_latched(offers) else qos
+    return kind, topic, callback, qos
 
 
 def tf_rows(callback: Callable[[Any, bool], None]) -> list[Any]:
@@ -64,6 +88,12 @@ def time_message(seconds: float, after: Time | None = None) -> Time:
     """Adding to a message's own stamp keeps its nanoseconds, which a float cannot hold."""
     nanoseconds = round(seconds * 1e9) + (after.sec * 10**9 + after.nanosec if after else 0)
     return Time(sec=nanoseconds // 10**9, nanosec=nanoseconds % 10**9)
+
+
+def stamp_of(measurement: Measurement, message: Any) -> Time:
+    """The message's own, unless a calibration has moved it."""
+    late = stamp_seconds(message.header.stamp) - measurement.stamp
+    return time_message(-late, message.header.stamp) if late and measurement.stamp > 0 else message.header.stamp
 
 
 def pose_message(pose: Iterable[float]) -> PoseMessage:

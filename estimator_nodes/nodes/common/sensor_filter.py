@@ -6,8 +6,6 @@ import time
 from typing import Any, Generic, TypeVar
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
-from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
@@ -21,7 +19,6 @@ from estimator_nodes.nodes.common.runtime import (
     NodeParameters,
     Subscriptions,
     check_topic,
-    qos_fault,
 )
 from estimator_nodes.perception.feed import Feed, Placed
 from estimator_nodes.perception.measurements import MessageReader
@@ -29,7 +26,6 @@ from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.perception.settings import DepthFilterParameters, LaserFilterParameters
 
 P = TypeVar("P", LaserFilterParameters, DepthFilterParameters)
-_LARGE = QoSProfile(depth=2)
 _SILENCE = 2.0  # s of wall time
 
 
@@ -56,19 +52,18 @@ class SensorFilterNode(Node, Generic[P]):
         return Finding(OK, "working")
 
     def _apply(self, parameters: P) -> None:
+        for topic in parameters.sensor_topics:
+            check_topic(topic)
         sensors: list[Any] = messages.sensor_rows(parameters.sensor_topics, self._on_message)
-        self._inputs.replace([*messages.tf_rows(self._on_tf), *map(self._reliable_if_large, sensors)])
+        self._inputs.replace(
+            [*messages.tf_rows(self._on_tf), *(messages.fitted_to_camera(self, row) for row in sensors)]
+        )
+        self._names = {topic: self.resolve_topic_name(topic) for topic in parameters.sensor_topics}
         self.parameters, self._feed.frames = parameters, parameters.frames
         if isinstance(parameters, LaserFilterParameters):
             self._feed.given_mount = parameters.laser.mount.of
-
-    def _reliable_if_large(self, row: Any) -> Any:
-        """An image is many packets, and best effort loses it with any one. So it is reliable if its publishers are."""
-        kind, topic, callback, _ = row
-        check_topic(topic)
-        offers = self.get_publishers_info_by_topic(self.resolve_topic_name(topic)) if kind is Image else []
-        reliable = offers and not any(qos_fault(offer.qos_profile, _LARGE) for offer in offers)
-        return (kind, topic, callback, _LARGE) if reliable else row
+        else:
+            self._feed.given_mount, self._reader.depth = parameters.depth.mount.of, parameters.depth
 
     def _on_tf(self, message: TFMessage, static: bool) -> None:
         self._feed.add_transforms(message, static)
@@ -77,8 +72,8 @@ class SensorFilterNode(Node, Generic[P]):
     def _on_message(self, topic: str, kind: str, message: Any) -> None:
         self._heard[topic] = time.monotonic()
         try:
-            if measurement := self._reader.read(kind, message):
-                self._feed.add(measurement, message.header.stamp)
+            if measurement := self._reader.read(kind, message, self._names[topic]):
+                self._feed.add(measurement, messages.stamp_of(measurement, message))
         except SensorFault as fault:
             self._faults[message.header.frame_id] = (time.monotonic(), str(fault))
         self._drain()

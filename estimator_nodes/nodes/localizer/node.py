@@ -67,6 +67,7 @@ class LocalizerNode(LifecycleNode):
         self._bond = Bond(self)
         self._footprint = Footprint()
         self._refusal = ""
+        self._topics: dict[str, str] = {}  # the sensors', as remapped
         self._told: dict[str, float] = {}
         self._reader, self._unreadable = MessageReader(), (-_SILENCE, "")
         self._heard_at = self._localized_at = -_SILENCE
@@ -156,7 +157,13 @@ class LocalizerNode(LifecycleNode):
             self.set_parameters_atomically([Parameter(name, value=value) for name, value in wanted.items()])
 
     def _connect(self, session: Session, parameters: LocalizerParameters) -> None:
-        check_topic(parameters.map_topic)
+        self._subscribe(parameters)
+        from_file = session.localizer.grid if session.localizer and parameters.map_file else None
+        self._outputs.publish_map(from_file, parameters)
+
+    def _subscribe(self, parameters: LocalizerParameters) -> None:
+        for topic in (parameters.map_topic, *parameters.sensor_topics):
+            check_topic(topic)
         map_topic = "" if parameters.map_file else parameters.map_topic
         wanted: list[Any] = [
             *messages.tf_rows(self._on_tf),
@@ -164,10 +171,11 @@ class LocalizerNode(LifecycleNode):
             *((GridMessage, map_topic, self._on_map, qos) for qos in messages.ANY_MAP),
             (Odometry, parameters.odom_topic, self._on_odometry, qos_profile_sensor_data),
         ]
-        wanted += messages.sensor_rows(parameters.sensor_topics, self._on_measurement)
+        sensors = messages.sensor_rows(parameters.sensor_topics, self._on_measurement)
+        wanted += [messages.fitted_to_camera(self, row) for row in sensors]
         self._inputs.replace(wanted)
-        from_file = session.localizer.grid if session.localizer and parameters.map_file else None
-        self._outputs.publish_map(from_file, parameters)
+        self._reader.depth = parameters.depth
+        self._topics = {topic: self.resolve_topic_name(topic) for topic in parameters.sensor_topics}
 
     def _on_tf(self, message: TFMessage, static: bool) -> None:
         if self._session is not None and not self._outputs.is_correction(message):
@@ -180,13 +188,13 @@ class LocalizerNode(LifecycleNode):
             self._session.feed.add_odometry(message)
             self._localize(self._session)
 
-    def _on_measurement(self, _: str, kind: str, message: Any) -> None:
+    def _on_measurement(self, topic: str, kind: str, message: Any) -> None:
         if self._session is None or not (self._active or kind == "CameraInfo"):
             return
         try:
-            if measurement := self._reader.read(kind, message):
+            if measurement := self._reader.read(kind, message, self._topics.get(topic, topic)):
                 self._heard_at = time.monotonic()
-                self._session.add(measurement, message.header.stamp)
+                self._session.add(measurement, messages.stamp_of(measurement, message))
                 self._localize(self._session)
         except SensorFault as fault:
             self._unreadable = (time.monotonic(), str(fault))
@@ -256,6 +264,8 @@ class LocalizerNode(LifecycleNode):
             )
         session.save()
         session.take_map()
+        if session.parameters.depth_topic:  # its publishers come and go
+            self._subscribe(session.parameters)
         self._footprint.trim((session.localizer, session.last and session.last.state))
         parameters, last = session.parameters, session.last
         if now - self._localized_at > _SILENCE:

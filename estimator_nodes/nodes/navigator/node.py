@@ -5,12 +5,10 @@ from __future__ import annotations
 import math
 import time
 
-import numpy as np
-from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped, Twist
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, Empty, String
 
 from estimator_nodes.arrays import Floats
@@ -23,14 +21,11 @@ from estimator_nodes.nodes.common import handover, messages
 from estimator_nodes.nodes.common.pose_listener import PoseListener
 from estimator_nodes.nodes.common.runtime import ERROR, OK, WARN, Diagnostics, Finding, NodeParameters, spin
 from estimator_nodes.nodes.navigator.base_link import BaseLink
+from estimator_nodes.nodes.navigator.cameras import Cameras
 from estimator_nodes.nodes.navigator.floor_switch import FloorSwitch
 from estimator_nodes.nodes.navigator.goals import Goals
 from estimator_nodes.nodes.navigator.maps import Maps
 from estimator_nodes.nodes.navigator.outputs import NavigatorOutputs
-from estimator_nodes.perception.clouds import OBSTACLES, read_columns
-from estimator_nodes.perception.feed import stamp_seconds
-from estimator_nodes.perception.points import SensorFault
-from estimator_nodes.perception.settings import OBSTACLES_TOPIC, VIEW_TOPIC
 from estimator_nodes.safety.nav2_limits import nav2_limits
 from estimator_nodes.safety.reasons import Cause
 from estimator_nodes.safety.velocity import STOP, Velocity
@@ -43,7 +38,6 @@ class NavigatorNode(Node):
         super().__init__("navigator")
         parameters = NodeParameters(self, NavigatorParameters(), self._apply, nav2_limits).value
         self._covariance: Floats | None = None
-        self._view: Floats = np.empty((0, 2))
         self._navigator = navigator = Navigator({}, parameters)
         self._listener = PoseListener(self, navigator.hear_pose, navigator.hear_scan, navigator.hear_odometry)
         self._evidence = navigator.gate.evidence
@@ -53,10 +47,9 @@ class NavigatorNode(Node):
         self._outputs = NavigatorOutputs(self, navigator)
         self._goals = Goals(self, navigator, self._listener, self._maps)
         self._floors = FloorSwitch(self, navigator)
+        Cameras(self, navigator, self._listener)
         self._apply(parameters)
         subscribe = self.create_subscription
-        subscribe(PointCloud2, OBSTACLES_TOPIC, self._on_obstacles, qos_profile_sensor_data)
-        subscribe(PolygonStamped, VIEW_TOPIC, self._on_view, messages.LATCHED)
         subscribe(String, "localization_state", self._on_state, messages.LATCHED)
         subscribe(String, "wheel_state", self._on_wheels, messages.LATCHED)
         for qos in messages.ANY_MAP:
@@ -88,23 +81,6 @@ class NavigatorNode(Node):
         self._maps.configure(parameters)
         self._listener.feed.frames, self._listener.map_frame = parameters.frames, parameters.global_frame_id
         self._base.configure(parameters)
-
-    def _on_obstacles(self, message: PointCloud2) -> None:
-        stamp = stamp_seconds(message.header.stamp)
-        try:
-            rows = read_columns(message, OBSTACLES)
-        except SensorFault:
-            return  # the camera then counts as silent
-        if odometry := self._listener.odometry_at(stamp):
-            points, blind = rows[rows[:, 3] == 0, :2], bool(rows[:, 3].any())
-            self._navigator.hear_camera(self._listener.now, stamp, odometry, points, blind)
-
-    def _on_view(self, message: PolygonStamped) -> None:
-        """It is repeated, and only a new one makes the camera look again."""
-        view = np.reshape([(point.x, point.y) for point in message.polygon.points], (-1, 2))
-        if view.shape != self._view.shape or not np.allclose(view, self._view, atol=0.05):
-            self._view = view
-            self._navigator.costmap.set_view(view)
 
     def _on_state(self, message: String) -> None:
         self._evidence.state = next((state for state in State if state.value == message.data), State.LOST)

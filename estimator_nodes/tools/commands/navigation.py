@@ -47,13 +47,18 @@ def _map_graph(args: argparse.Namespace) -> int:
 
 def add_trial_options(trials: argparse.ArgumentParser) -> None:
     trials.add_argument("--map", type=Path, help="for navigation trials; default: the office, with its written graph")
+    trials.add_argument("--params", type=Path, metavar="FILE", help="the navigator's parameters, for navigation trials")
 
 
 def trial(args: argparse.Namespace) -> Callable[[int], Any]:
+    from estimator_nodes.navigation.settings import NavigatorParameters
+    from estimator_nodes.parameters import declarations, with_file
     from estimator_nodes.simulation.map_trials import map_trial, site_of
     from estimator_nodes.simulation.navigation_trials import navigation_trial
 
+    given = with_file(NavigatorParameters(), args.params, ("navigator",)) if args.params else NavigatorParameters()
+    values = {name: value for name, declared, value in declarations(given) if value != declared.default}
     if args.map:
         site_of(args.map)  # a bad map is refused here, once
-        return partial(map_trial, args.map, args.seed)
-    return partial(navigation_trial, args.seed)
+        return partial(map_trial, args.map, args.seed, values=values)
+    return partial(navigation_trial, args.seed, values=values)

@@ -25,8 +25,8 @@ def _trials(args: argparse.Namespace) -> int:
 
     if args.count < 1 or args.seed < 0:
         raise EstimatorError("--count must be 1 or more, and --seed 0 or more.")
-    if args.map and args.kind != "navigation":
-        raise EstimatorError("--map is for navigation trials only.")
+    if (args.map or args.params) and args.kind != "navigation":
+        raise EstimatorError("--map and --params are for navigation trials only.")
     trial = doors.trial(args) if args.kind == "door" else navigation.trial(args)
     print(json.dumps(run_trials(trial, args.count)))
     return 0
