@@ -27,7 +27,9 @@ Cell = cython.struct(
     weight=cython.float, x=cython.float, y=cython.float, low=cython.float, high=cython.float, levels=cython.int
 )
 # Counts of a bin's rays, and the depth of the nearest that ended above the floor.
-Bin = cython.struct(valid=cython.int, invalid=cython.int, low=cython.int, sunken=cython.int, nearest=cython.float)
+Bin = cython.struct(
+    valid=cython.int, invalid=cython.int, corner=cython.int, low=cython.int, sunken=cython.int, nearest=cython.float
+)
 _LEVELS = cython.declare(cython.int, 12)
 _LEVEL = cython.declare(cython.double, 0.012)  # m; a ray that ends lower may have met the far side of a drop
 _MAX_STEPS = cython.declare(cython.int, 30)  # cells that are marked along a ray under the floor
@@ -147,7 +149,10 @@ def sweep(
             if not z > 0 or (z == INFINITY and meets_floor):
                 u: cython.double = fabs(2.0 * column / width - 1)
                 tile[1] += 1
-                seen.invalid += u + v / 2 < 0.95 and u * u + v * v < 1  # some cameras never measure in the corners
+                if u + v / 2 < 0.95 and u * u + v * v < 1:
+                    seen.invalid += 1
+                else:  # some cameras never measure there
+                    seen.corner += 1
                 continue
             seen.valid += 1
             up: cython.double = z * rise + eye if z < INFINITY else INFINITY

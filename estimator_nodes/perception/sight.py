@@ -31,18 +31,19 @@ _FAR = 1000.0  # m, for a ray that nothing stops above the floor
 _RINGS = np.arange(0.1, FLOOR_RANGE, 0.1)  # m
 _HEADER, _COLUMN = -1, -2  # kinds of rows in a message, beside those of `Ray`
 _CELL_TYPE = np.dtype([*((name, "f4") for name in ("weight", "x", "y", "low", "high")), ("levels", "i4")])
-_BIN_TYPE = np.dtype([*((name, "i4") for name in ("valid", "invalid", "low", "sunken")), ("nearest", "f4")])
+_BIN_TYPE = np.dtype([*((name, "i4") for name in ("valid", "invalid", "corner", "low", "sunken")), ("nearest", "f4")])
 
 
 class Ray(IntEnum):
     """How the rays of a bin ended."""
 
     UNSEEN = 0
-    HIT = 1  # one at least, above the floor
-    FLOOR = 2  # all
-    SUNKEN = 3  # under the floor: in a drop, or in a reflection
-    NO_RETURN = 4  # most
-    LOW = 5  # on floor, or just over the rim of a drop: too low, or too near one, to tell
+    CORNER = 1  # with no return, in a part of the image that some cameras never measure
+    HIT = 2  # one at least, above the floor
+    FLOOR = 3  # all
+    LOW = 4  # on floor, or just over the rim of a drop: too low, or too near one, to tell
+    SUNKEN = 5  # under the floor: in a drop, or in a reflection
+    NO_RETURN = 6  # most
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,7 @@ class Sight:
         points[..., 1] = self.mount.y + np.outer(np.sin(BEARINGS[sectors]), _RINGS)
         kinds, depths, _ = self.look(points)
         good = (kinds == Ray.FLOOR) | (kinds == Ray.LOW) | ((kinds == Ray.HIT) & (depths > 0))
-        ended = np.logical_or.accumulate(~good & np.logical_or.accumulate(kinds != Ray.UNSEEN, axis=1), axis=1)
+        ended = np.logical_or.accumulate(~good & np.logical_or.accumulate(kinds > Ray.CORNER, axis=1), axis=1)
         ranges = np.zeros(SECTORS)
         ranges[sectors] = ((good & ~ended) * _RINGS).max(axis=1)
         return ranges
@@ -149,7 +150,9 @@ def _kinds(bins: Array) -> Array:
     kinds[invalid > valid] = Ray.NO_RETURN
     seen, whole = valid + invalid > 0, np.zeros(bins.shape, bool)
     whole[1:-1, 1:-1] = seen[1:-1, 1:-1] & seen[:-2, 1:-1] & seen[2:, 1:-1] & seen[1:-1, :-2] & seen[1:-1, 2:]
-    return kinds * whole
+    kinds *= whole
+    kinds[1:-1, 1:-1][(~whole & (bins["corner"] > valid))[1:-1, 1:-1]] = Ray.CORNER
+    return kinds
 
 
 def _blind_patch(image: DepthImage, mount: Transform, tiles: Array, min_share: float) -> tuple[float, bool, Floats]:

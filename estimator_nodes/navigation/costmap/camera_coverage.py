@@ -50,7 +50,7 @@ class CameraCoverage:
         points, ranges = np.zeros((2, len(faced), 3)), _RANGES[faced]
         points[..., :2], points[0, :, 2] = _LATTICE[faced], _PROBE * sight.mount.z
         for level, (kinds, free, depth) in enumerate(zip(*sight.look(points), strict=True)):
-            in_view = kinds != Ray.UNSEEN
+            in_view = kinds > Ray.CORNER
             if not sight.blind and (ahead := in_view & _AHEAD[faced]).any():
                 self.nearest[level] = float(ranges[ahead].min())
             seen = in_view & ((free > depth - 2 * _CELL) | (ranges < self.nearest[level] + _SURELY))

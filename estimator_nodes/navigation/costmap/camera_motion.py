@@ -37,7 +37,7 @@ class CameraMotion:
         points[..., :2] = then.step_to(odom_from_base).apply(columns[:, None, :2] + _SWAY)
         points[..., 2] = (0.2 * columns[:, 2] + 0.8 * columns[:, 3])[:, None]
         kinds, free, depth = earlier.look(points)
-        arrived = columns[np.all((kinds != Ray.UNSEEN) & (kinds != Ray.NO_RETURN) & (free > depth + _ARRIVED), axis=1)]
+        arrived = columns[np.all((kinds > Ray.CORNER) & (kinds != Ray.NO_RETURN) & (free > depth + _ARRIVED), axis=1)]
         if len(arrived) >= _MIN_COLUMNS:
             self.walker, self._seen_at = odom_from_base.apply(arrived[np.hypot(*arrived[:, :2].T).argmin(), :2]), stamp
         elif abs(stamp - self._seen_at) > _LINGERS:

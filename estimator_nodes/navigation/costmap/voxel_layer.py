@@ -6,6 +6,8 @@ cell are kept as upright columns, and each is projected into the image, which co
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -19,9 +21,10 @@ REACH, _KEPT = 3.5, 6.0  # m within which things are marked, and beyond which th
 _VOXEL, _BAND = 0.05, 0.4  # m across, and m of height within which two columns of a cell are the same
 _HEIGHTS = np.linspace(0, 1, 6)  # along a column, at which it is looked for
 _PASSED, _HIDDEN = 0.02, 0.15  # m beyond a place that rays must reach, and before it from which they say nothing
-_DARK_FRAMES = 5
+_DARK_FRAMES, _NEAR_FRAMES = 5, 30  # with no return, until a thing is gone: in range, and if it may be too near
 _SAME_THING, _MOVED = 0.35, 0.1  # m between a camera's point and a laser's, and by which that grows when it leaves
 _TALL = 0.3  # m; anything lower is no person
+_BESIDE, _TORSO, _BODY = 1.7, 0.8, (0.12, 0.24, 0.36)  # m away, m high, and m behind a person's front
 _TOO_NEAR = 0.75  # m from the camera within which a thing can blind it
 # A row's columns. The leash is how far off the nearest laser point may be, and dark counts frames with no return.
 _X, _Y, _BOTTOM, _TOP, _LEASH, _DARK = range(6)
@@ -68,9 +71,13 @@ class VoxelLayer:
         self.points, self._rows[:, :2] = correction.apply(self.points), correction.apply(self._rows[:, :2])
         self._coverage.move(correction)
 
-    def add(self, stamp: float, odom_from_base: Pose, sight: Sight, laser: Floats, walkers: Floats) -> None:
-        """`walkers` are rows (x, y, radius), and are left to their tracks. An invalid patch is no fault if a known
-        thing is too near."""
+    def add(
+        self, stamp: float, odom_from_base: Pose, sight: Sight, laser: Floats, walkers: Floats, assumed: Floats
+    ) -> None:
+        """`walkers` are rows (x, y, radius), and are left to their tracks. `assumed` are columns besides those seen.
+
+        An invalid patch is no fault if a known thing is too near.
+        """
         base_from_odom, old = odom_from_base.inverse(), self._rows
         places = base_from_odom.apply(old[:, :2])
         solid = np.concatenate([places[old[:, _TOP] >= 0], base_from_odom.apply(laser)]) - sight.mount[:2]
@@ -81,7 +88,7 @@ class VoxelLayer:
             self._coverage.motion.add(stamp, odom_from_base, sight)
         old = old[(_lengths(places) < _KEPT) & ~_seen_empty(old, places, sight)]
 
-        columns = sight.columns[_lengths(sight.columns) < REACH]
+        columns = np.concatenate([sight.columns[_lengths(sight.columns) < REACH], assumed])
         new = np.zeros((len(columns), 6))
         new[:, :2], new[:, 2:4] = odom_from_base.apply(columns[:, :2]), columns[:, 2:]
         for x, y, radius in walkers.tolist():
@@ -101,6 +108,15 @@ class VoxelLayer:
         self.points = rows[np.unique(_cells(rows), return_index=True)[1], :2]
 
 
+def far_sides(odom_from_base: Pose, sight: Sight, is_mapped: Callable[[Floats], Array]) -> Floats:
+    """Columns for the back of whatever may be a person close by. A robot that drives round them never faces it."""
+    columns = sight.columns[(_lengths(sight.columns) < _BESIDE) & (sight.columns[:, _TOP] > _TORSO)]
+    columns = columns[columns[:, _TOP] - columns[:, _BOTTOM] > _TALL / 2]
+    columns = columns[~is_mapped(odom_from_base.apply(columns[:, :2]))]
+    away = np.pad(columns[:, :2] - sight.mount[:2], ((0, 0), (0, 2)))
+    return np.concatenate([columns + away * (depth / (_lengths(away)[:, None] + 1e-9)) for depth in _BODY])
+
+
 def _is_crowded(around: Floats, sight: Sight) -> bool:
     ahead = around @ (np.cos(sight.heading), np.sin(sight.heading))
     return bool(np.any((_lengths(around) < _TOO_NEAR) & (ahead > 0.6 * _lengths(around))))
@@ -110,17 +126,19 @@ def _seen_empty(rows: Floats, places: Floats, sight: Sight) -> Array:
     """A column is one thing, so it has gone if all of it that is in view has. A drop has gone if floor is seen there.
 
     Towards the open, most cameras give no return. That clears too, after some frames, which it counts in `rows`.
+    Close by it may also mean that the thing is there, so the rest of the column must be seen empty for long.
     """
     is_drop, heights = rows[:, _TOP] < 0, rows[:, _BOTTOM : _TOP + 1].clip(min=0)
     points = np.empty((len(rows), len(_HEIGHTS), 3))
     points[..., :2], points[..., 2] = places[:, None], heights @ (1 - _HEIGHTS, _HEIGHTS)
     kinds, free, depth = sight.look(points)
-    in_view, passed = kinds != Ray.UNSEEN, free > depth + _PASSED
+    in_view, passed = kinds > Ray.CORNER, free > depth + _PASSED
     is_open = (sight.mount.z - points[..., 2]) * FLOOR_RANGE < sight.mount.z * depth
     unanswered = kinds == Ray.NO_RETURN
     dark = unanswered & passed & is_open & (depth > MIN_DEPTH) & (depth < FLOOR_RANGE) & (not sight.blind)
     filled = np.any(in_view & ~passed & (free > depth - _HIDDEN), axis=1)
-    filled |= np.any(unanswered & (depth < MIN_DEPTH), axis=1)
-    rows[:, _DARK] = (rows[:, _DARK] + 1) * (dark.any(axis=1) & ~filled)
-    empty = np.any(in_view & passed & ~unanswered, axis=1) | (rows[:, _DARK] >= _DARK_FRAMES)
+    too_near = np.any((unanswered | (kinds == Ray.CORNER)) & (depth < MIN_DEPTH), axis=1)
+    seen_through = np.any(in_view & passed & ~unanswered, axis=1)
+    rows[:, _DARK] = (rows[:, _DARK] + 1) * (np.where(too_near, seen_through, dark.any(axis=1)) & ~filled)
+    empty = (seen_through & ~too_near) | (rows[:, _DARK] >= np.where(too_near, _NEAR_FRAMES, _DARK_FRAMES))
     return np.where(is_drop, kinds[:, 0] == Ray.FLOOR, empty & ~filled)
