@@ -143,7 +143,7 @@ class DepthCamera:
         return MisreadImage(
             f"{'the floor reads' if by_floor else 'the depths seem'} {1 / scale:.4g} times as far, so the images' "
             "unit is not that of REP 118: millimetres in 16UC1, metres in 32FC1. Set depth_range_scale to "
-            f"{scale * self.parameters.range_scale:.3g}, unless tf has the camera's height wrong.",
+            f"{scale * self.parameters.range_scale:.4g}, unless tf has the camera's height wrong.",
             scale,
         )
 
