@@ -12,7 +12,7 @@ from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.perception.depth import FLOOR_RANGE, LINK_FROM_OPTICAL, DepthParameters
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.floor import Plane, fit_floor
-from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.points import ImplausibleReading
 
 FLOOR_AGREES, NO_FLOOR = "agrees with the floor", "no floor seen yet"
 _SAMPLES, _FRAMES = (30, 40), 15
@@ -27,7 +27,7 @@ _SCALES = (0.001, 0.01, 0.1, 0.125, 0.2, 0.25, 0.5)  # of the units that drivers
 _ROLLS = {"upside down": math.pi, "on its right side": math.pi / 2, "on its left side": -math.pi / 2}
 
 
-class MisreadImage(SensorFault):
+class MisreadImage(ImplausibleReading):
     """The image cannot be what its encoding and frame say. It would be with its depths times `scale`, from `mount`."""
 
     def __init__(self, message: str, scale: float = 1.0, mount: Transform | None = None) -> None:

@@ -17,7 +17,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.perception.depth_lens import Lens
 from estimator_nodes.perception.feed import stamp_seconds
-from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.points import ImplausibleReading, SensorFault
 
 _ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
 MAX_SIDE = 16_384  # pixels
@@ -201,7 +201,7 @@ def _intrinsics(info: Any, size: tuple[int, int]) -> Intrinsics:
     intrinsics = Intrinsics(fx / binning_x, fy / binning_y, *centre, lens)
     off = (cx / max(info.width, 1) - 0.5, cy / max(info.height, 1) - 0.5)
     if size[0] > 2 * _WIDEST * intrinsics.fx or min(off) > _OFF_CENTRE or max(off) < -_OFF_CENTRE:
-        raise SensorFault(
+        raise ImplausibleReading(
             f"CameraInfo's fx, cx, cy ({fx:g}, {cx:g}, {cy:g}) do not belong to an image of {info.width} x "
             f"{info.height}. Calibrate the camera at this size, or describe a crop in CameraInfo's roi."
         )

@@ -23,6 +23,10 @@ class SensorFault(EstimatorError):
     """A message holds no usable reading. This says nothing about free space."""
 
 
+class ImplausibleReading(SensorFault):
+    """A message is well formed, but is judged not to mean what it says. That may err, so it is a warning."""
+
+
 class NoReturn(SensorFault):
     """A laser saw nothing at all. It may be covered, or in a hall wider than its reach. `points` are empty."""
 

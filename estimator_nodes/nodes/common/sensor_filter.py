@@ -14,6 +14,7 @@ from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.runtime import (
     ERROR,
     OK,
+    WARN,
     Diagnostics,
     Finding,
     NodeParameters,
@@ -22,7 +23,7 @@ from estimator_nodes.nodes.common.runtime import (
 )
 from estimator_nodes.perception.feed import Feed, Placed
 from estimator_nodes.perception.measurements import MessageReader
-from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.points import ImplausibleReading, SensorFault
 from estimator_nodes.perception.settings import DepthFilterParameters, LaserFilterParameters
 
 P = TypeVar("P", LaserFilterParameters, DepthFilterParameters)
@@ -36,7 +37,7 @@ class SensorFilterNode(Node, Generic[P]):
         super().__init__(name)
         self._reader, self._inputs = MessageReader(), Subscriptions(self)
         self._heard: dict[str, float] = {}  # by topic
-        self._faults: dict[str, tuple[float, str]] = {}  # by frame
+        self._faults: dict[str, tuple[float, SensorFault]] = {}  # by frame
         self._count = 0
         self.parameters: P = NodeParameters(self, defaults, self._apply).value
         self._feed = Feed(self.parameters.frames, needs_odometry=False)
@@ -75,7 +76,7 @@ class SensorFilterNode(Node, Generic[P]):
             if measurement := self._reader.read(kind, message, self._names[topic]):
                 self._feed.add(measurement, messages.stamp_of(measurement, message))
         except SensorFault as fault:
-            self._faults[message.header.frame_id] = (time.monotonic(), str(fault))
+            self._faults[message.header.frame_id] = (time.monotonic(), fault)
         self._drain()
 
     def _drain(self) -> None:
@@ -84,7 +85,7 @@ class SensorFilterNode(Node, Generic[P]):
                 self.process(placed, Header(stamp=placed.token, frame_id=self._feed.base_frame))
                 self._count += 1
             except SensorFault as fault:
-                self._faults[placed.measurement.frame] = (time.monotonic(), str(fault))
+                self._faults[placed.measurement.frame] = (time.monotonic(), fault)
 
     def _diagnose(self) -> Finding:
         self._apply(self.parameters)  # publishers come and go
@@ -97,7 +98,9 @@ class SensorFilterNode(Node, Generic[P]):
                 )
         self._faults = {frame: fault for frame, fault in self._faults.items() if now - fault[0] < 1.0}
         if self._faults:
-            return Finding(ERROR, " ".join(text for _, text in self._faults.values()))
+            faults = [fault for _, fault in self._faults.values()]
+            level = WARN if all(isinstance(fault, ImplausibleReading) for fault in faults) else ERROR
+            return Finding(level, " ".join(map(str, faults)))
         if self._feed.problem:
             cure = f"It knows {listed(self._feed.transforms.frames())}. Check the sensor's transform and base_frame_id."
             return Finding(ERROR, f"cannot place the sensor: {self._feed.problem}. {cure}")
