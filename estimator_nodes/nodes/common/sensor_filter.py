@@ -6,8 +6,6 @@ import time
 from typing import Any, Generic, TypeVar
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
-from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
@@ -16,20 +14,19 @@ from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.runtime import (
     ERROR,
     OK,
+    WARN,
     Diagnostics,
     Finding,
     NodeParameters,
     Subscriptions,
     check_topic,
-    qos_fault,
 )
 from estimator_nodes.perception.feed import Feed, Placed
 from estimator_nodes.perception.measurements import MessageReader
-from estimator_nodes.perception.points import SensorFault
+from estimator_nodes.perception.points import ImplausibleReading, SensorFault
 from estimator_nodes.perception.settings import DepthFilterParameters, LaserFilterParameters
 
 P = TypeVar("P", LaserFilterParameters, DepthFilterParameters)
-_LARGE = QoSProfile(depth=2)
 _SILENCE = 2.0  # s of wall time
 
 
@@ -40,7 +37,7 @@ class SensorFilterNode(Node, Generic[P]):
         super().__init__(name)
         self._reader, self._inputs = MessageReader(), Subscriptions(self)
         self._heard: dict[str, float] = {}  # by topic
-        self._faults: dict[str, tuple[float, str]] = {}  # by frame
+        self._faults: dict[str, tuple[float, SensorFault]] = {}  # by frame
         self._count = 0
         self.parameters: P = NodeParameters(self, defaults, self._apply).value
         self._feed = Feed(self.parameters.frames, needs_odometry=False)
@@ -56,19 +53,18 @@ class SensorFilterNode(Node, Generic[P]):
         return Finding(OK, "working")
 
     def _apply(self, parameters: P) -> None:
+        for topic in parameters.sensor_topics:
+            check_topic(topic)
         sensors: list[Any] = messages.sensor_rows(parameters.sensor_topics, self._on_message)
-        self._inputs.replace([*messages.tf_rows(self._on_tf), *map(self._reliable_if_large, sensors)])
+        self._inputs.replace(
+            [*messages.tf_rows(self._on_tf), *(messages.fitted_to_camera(self, row) for row in sensors)]
+        )
+        self._names = {topic: self.resolve_topic_name(topic) for topic in parameters.sensor_topics}
         self.parameters, self._feed.frames = parameters, parameters.frames
         if isinstance(parameters, LaserFilterParameters):
             self._feed.given_mount = parameters.laser.mount.of
-
-    def _reliable_if_large(self, row: Any) -> Any:
-        """An image is many packets, and best effort loses it with any one. So it is reliable if its publishers are."""
-        kind, topic, callback, _ = row
-        check_topic(topic)
-        offers = self.get_publishers_info_by_topic(self.resolve_topic_name(topic)) if kind is Image else []
-        reliable = offers and not any(qos_fault(offer.qos_profile, _LARGE) for offer in offers)
-        return (kind, topic, callback, _LARGE) if reliable else row
+        else:
+            self._feed.given_mount, self._reader.depth = parameters.depth.mount.of, parameters.depth
 
     def _on_tf(self, message: TFMessage, static: bool) -> None:
         self._feed.add_transforms(message, static)
@@ -77,10 +73,10 @@ class SensorFilterNode(Node, Generic[P]):
     def _on_message(self, topic: str, kind: str, message: Any) -> None:
         self._heard[topic] = time.monotonic()
         try:
-            if measurement := self._reader.read(kind, message):
-                self._feed.add(measurement, message.header.stamp)
+            if measurement := self._reader.read(kind, message, self._names[topic]):
+                self._feed.add(measurement, messages.stamp_of(measurement, message))
         except SensorFault as fault:
-            self._faults[message.header.frame_id] = (time.monotonic(), str(fault))
+            self._faults[message.header.frame_id] = (time.monotonic(), fault)
         self._drain()
 
     def _drain(self) -> None:
@@ -89,7 +85,7 @@ class SensorFilterNode(Node, Generic[P]):
                 self.process(placed, Header(stamp=placed.token, frame_id=self._feed.base_frame))
                 self._count += 1
             except SensorFault as fault:
-                self._faults[placed.measurement.frame] = (time.monotonic(), str(fault))
+                self._faults[placed.measurement.frame] = (time.monotonic(), fault)
 
     def _diagnose(self) -> Finding:
         self._apply(self.parameters)  # publishers come and go
@@ -102,7 +98,9 @@ class SensorFilterNode(Node, Generic[P]):
                 )
         self._faults = {frame: fault for frame, fault in self._faults.items() if now - fault[0] < 1.0}
         if self._faults:
-            return Finding(ERROR, " ".join(text for _, text in self._faults.values()))
+            faults = [fault for _, fault in self._faults.values()]
+            level = WARN if all(isinstance(fault, ImplausibleReading) for fault in faults) else ERROR
+            return Finding(level, " ".join(map(str, faults)))
         if self._feed.problem:
             cure = f"It knows {listed(self._feed.transforms.frames())}. Check the sensor's transform and base_frame_id."
             return Finding(ERROR, f"cannot place the sensor: {self._feed.problem}. {cure}")
