@@ -16,8 +16,8 @@ from estimator_nodes.perception.clouds import OBSTACLES
 from estimator_nodes.perception.depth import DepthParameters, wall_points
 from estimator_nodes.perception.depth_camera import DepthCamera
 from estimator_nodes.perception.depth_image import DepthImage
+from estimator_nodes.perception.observation import FIELDS, observation_rows, observe, obstacle_rows
 from estimator_nodes.perception.planes import filter_planes
-from estimator_nodes.perception.sight import FIELDS, obstacle_rows, sight_of, sight_rows
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.tools.processes import running
@@ -48,9 +48,9 @@ def obstacles_ms(images: list[DepthImage], with_walls: bool = False) -> float:
     def work(original: DepthImage) -> None:
         image = PARAMETERS.corrected(DepthImage.from_messages(*sent[original]))
         mount, header = camera.observe(image, KINECT.mount), sent[original][0].header
-        sight = sight_of(image, mount, PARAMETERS)
-        messages.cloud_message(header, FIELDS, sight_rows(sight))
-        messages.cloud_message(header, OBSTACLES, obstacle_rows(sight))
+        observation = observe(image, mount, PARAMETERS)
+        messages.cloud_message(header, FIELDS, observation_rows(observation))
+        messages.cloud_message(header, OBSTACLES, obstacle_rows(observation))
         if with_walls:
             wall_points(image, mount, PARAMETERS)
 

@@ -422,7 +422,7 @@
     ## The fastest that a closer shuts a leaf which is let go. (0 to 1 rad/s)
     # closing_rate: 0.3
     ## The arm waits until the position is known this well. (0.001 to 1 m)
-    # most_sigma: 0.008
+    # max_sigma: 0.008
     ## The map's frame. (text)
     # global_frame_id: "map"
     ## The odometry's frame. (text)

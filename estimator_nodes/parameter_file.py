@@ -17,7 +17,7 @@ from estimator_nodes.files import read_text, read_yaml
 SIM_TIME = "use_sim_time"  # every node has it
 _MARK = "ros__parameters"
 _COMMON_ENDINGS = ("_topic", "_frame_id", "_period", "_tolerance", "_mode")  # of names that any program may have
-_MOST_BYTES, _MOST_VALUES = 1 << 20, 20_000
+_MAX_BYTES, _MAX_VALUES = 1 << 20, 20_000
 _log = logging.getLogger(__name__)
 
 
@@ -66,13 +66,13 @@ class Adopted(NamedTuple):
 
 def _leaves(path: Path) -> Iterator[tuple[tuple[str, ...], object]]:
     """Each value with the keys that lead to it. A key that is there twice counts twice, as it does in ROS."""
-    if path.is_file() and path.stat().st_size > _MOST_BYTES:
-        raise EstimatorError(f"{path}: is larger than {_MOST_BYTES >> 20} MB. Check that it is a parameter file.")
+    if path.is_file() and path.stat().st_size > _MAX_BYTES:
+        raise EstimatorError(f"{path}: is larger than {_MAX_BYTES >> 20} MB. Check that it is a parameter file.")
     read_yaml(path, strict=False)  # for its refusals
     builder = yaml.constructor.SafeConstructor()
     text = re.sub(r"[ \t]+$", "", read_text(path), flags=re.MULTILINE)
     stack: list[tuple[tuple[str, ...], Any]] = [((), yaml.compose(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))]
-    for _ in range(_MOST_VALUES):
+    for _ in range(_MAX_VALUES):
         if not stack:
             return
         keys, node = stack.pop()
@@ -81,7 +81,7 @@ def _leaves(path: Path) -> Iterator[tuple[tuple[str, ...], object]]:
             stack += [((*keys, str(key.value)), value) for key, value in reversed(node.value)]
         else:
             yield keys, builder.construct_object(node, deep=True)
-    raise EstimatorError(f"{path}: has over {_MOST_VALUES:,} values. Check that it is a parameter file.")
+    raise EstimatorError(f"{path}: has over {_MAX_VALUES:,} values. Check that it is a parameter file.")
 
 
 class ParameterFile:

@@ -8,8 +8,8 @@ from estimator_nodes.navigation.costmap.costmap import Costmap
 from estimator_nodes.navigation.costmap.static_layer import StaticLayer
 from estimator_nodes.navigation.recoveries.back_up import reversible_places
 from estimator_nodes.perception.beams import Beams
+from estimator_nodes.perception.observation import observe_points
 from estimator_nodes.perception.points import Points
-from estimator_nodes.perception.sight import sight_of_points
 from estimator_nodes.safety.free_space import View
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.world import Box, Person
@@ -74,16 +74,16 @@ def test_the_robot_may_reverse_only_over_floor_that_it_has_just_driven_or_sees()
 def test_points_with_no_heights_keep_a_table_but_neither_a_person_who_left_nor_what_is_seen_gone():
     costmap, view = Costmap(), np.array([(1, 0.5), (1, -0.5), (3, -1.5), (3, 1.5)])
     show(costmap, 0.0, Pose(), Beams(Points(np.array([[1.5, -0.5, 0, 0]]))))
-    costmap.add_camera(0.0, Pose(), sight_of_points(np.array([(1.5, 0.5), (1.45, -0.5), (2.9, 0)]), view, False))
+    costmap.add_camera(0.0, Pose(), observe_points(np.array([(1.5, 0.5), (1.45, -0.5), (2.9, 0)]), view, False))
     show(costmap, 1.0, Pose(1.0), Beams(Points(np.array([[5.0, -5.0, 0, 0]]))))
-    costmap.add_camera(0.0, Pose(1.0), sight_of_points(np.empty((0, 2)), view, False))
+    costmap.add_camera(0.0, Pose(1.0), observe_points(np.empty((0, 2)), view, False))
     assert costmap.voxels.points == pytest.approx(np.array([(1.5, 0.5)]))
     assert costmap.voxels.coverage.has_missed(np.array([(2.0, 0.0), (1.0, 1.5)]), True).tolist() == [False, True]
 
 
 def test_a_remembered_table_stays_put_on_the_map_as_odometry_drifts_but_ignores_a_jump():
     costmap = Costmap()
-    costmap.add_camera(0.0, Pose(), sight_of_points(np.array([(1.5, 0.5)]), np.empty((0, 2)), False))
+    costmap.add_camera(0.0, Pose(), observe_points(np.array([(1.5, 0.5)]), np.empty((0, 2)), False))
     for share in np.linspace(0, 1, 10):
         costmap.follow(share, drifted := Pose(0.2 * share, -0.1 * share, 0.1 * share), Pose(share))
     assert drifted.apply(before := costmap.points()[:, :2]) == pytest.approx(np.array([(1.5, 0.5)]))

@@ -11,9 +11,9 @@ from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.perception.depth import DepthParameters, wall_points
 from estimator_nodes.perception.depth_image import DepthImage, Intrinsics
+from estimator_nodes.perception.observation import observe
 from estimator_nodes.perception.planes import PlaneParameters, filter_planes
 from estimator_nodes.perception.points import SensorFault
-from estimator_nodes.perception.sight import sight_of
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.kinect import Kinect, camera_mount
 from estimator_nodes.simulation.trial import rms
@@ -100,7 +100,7 @@ def test_walls_are_kept_and_floor_ceiling_and_table_tops_are_not():
 def test_a_table_top_and_a_thin_leg_are_obstacles_and_the_floor_is_not(lab):
     assert (
         distance_to_segments(
-            IN_LAB.apply(sight_of(lab, KINECT.mount, DEFAULTS).columns[:, :2])[:, None], office.walls().segments
+            IN_LAB.apply(observe(lab, KINECT.mount, DEFAULTS).columns[:, :2])[:, None], office.walls().segments
         )
         .min(axis=1)
         .max()
@@ -108,10 +108,10 @@ def test_a_table_top_and_a_thin_leg_are_obstacles_and_the_floor_is_not(lab):
     )
     pose, world = Pose(16.0, 9.0, 0.0), World(office.walls(), tables=[Table(18.5, 8.5, 19.5, 9.5)])
     image = render(pose, world)
-    tops = pose.apply(sight_of(image, KINECT.mount, DEFAULTS).columns[:, :2])
+    tops = pose.apply(observe(image, KINECT.mount, DEFAULTS).columns[:, :2])
     assert tops[np.abs(tops[:, 1] - 9) < 0.4, 0].min() == pytest.approx(18.5, abs=0.06)
     assert np.linalg.norm(tops - (19.0, 9.0), axis=1).min() < 0.2
-    below = pose.apply(sight_of(image, KINECT.mount, dataclasses.replace(DEFAULTS, robot_height=0.6)).columns[:, :2])
+    below = pose.apply(observe(image, KINECT.mount, dataclasses.replace(DEFAULTS, robot_height=0.6)).columns[:, :2])
     for leg in ((18.55, 8.55), (18.55, 9.45)):
         assert np.linalg.norm(below - leg, axis=1).min() < 0.06
     assert below[np.abs(below[:, 1] - 9) < 0.2, 0].min() > 19.8
@@ -119,7 +119,7 @@ def test_a_table_top_and_a_thin_leg_are_obstacles_and_the_floor_is_not(lab):
 
 def test_sunlight_is_a_blind_patch_and_an_obstacle_but_speckle_and_distance_are_not(lab):
     def with_zeros(where):
-        return sight_of(
+        return observe(
             dataclasses.replace(lab, pixels=np.where(where, 0, lab.pixels).astype(np.uint16)), KINECT.mount, DEFAULTS
         )
 

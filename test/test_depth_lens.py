@@ -10,9 +10,9 @@ from scipy.optimize import fsolve
 from estimator_nodes.perception.depth import DepthParameters, floor_in_view
 from estimator_nodes.perception.depth_image import DepthImage, Intrinsics, info_for
 from estimator_nodes.perception.depth_lens import Lens
+from estimator_nodes.perception.observation import observe
 from estimator_nodes.perception.planes import filter_planes
 from estimator_nodes.perception.points import SensorFault
-from estimator_nodes.perception.sight import sight_of
 from estimator_nodes.simulation.kinect import camera_mount
 
 MODELS = {
@@ -72,11 +72,11 @@ def test_a_bare_floor_is_flat_and_no_obstacle(model):
     rays = camera.rays(*np.indices(SHAPE, dtype=float)[::-1]) @ MOUNT.matrix()[:, :3].T
     depth = np.where(rays[..., 2] < -0.01, MOUNT.z / -rays[..., 2], 0)
     image = image_of(depth, info_of(model))
-    assert not len(sight_of(image, MOUNT, DEFAULTS).columns)
+    assert not len(observe(image, MOUNT, DEFAULTS).columns)
     planes = filter_planes(image, DEFAULTS.fspf, np.random.default_rng(0))
     assert len(planes.points) == 2000 and np.abs(planes.points @ MOUNT.matrix()[2, :3] + MOUNT.z).max() < 1e-4
     as_pinhole = dataclasses.replace(image, intrinsics=dataclasses.replace(camera, lens=Lens()))
-    assert len(sight_of(as_pinhole, MOUNT, DEFAULTS).columns) > 20
+    assert len(observe(as_pinhole, MOUNT, DEFAULTS).columns) > 20
 
     corners = floor_in_view(camera, SHAPE, MOUNT, DEFAULTS)
     outline = np.linspace(corners, np.roll(corners, 1, axis=0), 9).reshape(-1, 2)
@@ -91,7 +91,7 @@ def test_pixels_beyond_where_the_model_folds_back_are_not_used():
     assert 0.1 < np.isnan(image.ray_table).mean() < 0.5
     planes = filter_planes(image, DEFAULTS.fspf, np.random.default_rng(0))
     assert len(planes.points) and np.isfinite(np.vstack([planes.points, planes.outliers])).all()
-    assert np.isfinite(sight_of(image, MOUNT, DEFAULTS).columns).all()
+    assert np.isfinite(observe(image, MOUNT, DEFAULTS).columns).all()
 
 
 @pytest.mark.parametrize("topic", ["/camera/depth/image_rect_raw", "/kinect2/sd/image_depth_rect", "depth/image_rect"])

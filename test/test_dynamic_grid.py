@@ -16,7 +16,7 @@ from estimator_nodes.localization.models.matching import GRADIENT, LOG_LIKELIHOO
 from estimator_nodes.maps import dynamic_learning
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid, save_dynamic_grid
 from estimator_nodes.maps.dynamic_grid import HIT_IF, DynamicGrid, Tracer
-from estimator_nodes.maps.dynamic_learning import Sight, Visit, fit_chances, learn
+from estimator_nodes.maps.dynamic_learning import PosedScan, Visit, fit_chances, learn
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.simulation import office
 
@@ -55,7 +55,7 @@ def test_one_iteration_equals_the_sum_over_all_paths(middle, appear, vanish):
     likelihood, chances = iterate(steps, [seen[step] for step in steps], (appear, vanish))
     assert likelihood == pytest.approx(math.log(total))
     expected = np.array([counts[0, 1], counts[1, 0]]) / counts.sum(axis=1)
-    assert chances == pytest.approx(np.minimum(expected, dynamic_learning.MOST_CHANCE))
+    assert chances == pytest.approx(np.minimum(expected, dynamic_learning.MAX_CHANCE))
 
 
 @given(st.integers(0, 1000), st.floats(0.05, 1))
@@ -87,7 +87,7 @@ def visit_at(began, rate, distance):
     visit = Visit()
     for stamp in began + np.arange(60 * rate) / rate:
         if visit.wants(stamp, "laser"):
-            visit.add(stamp, "laser", Sight(Pose(0.05, 1.05, 0), np.array([[distance, 0, -1, 0]]), (0, 0)))
+            visit.add(stamp, "laser", PosedScan(Pose(0.05, 1.05, 0), np.array([[distance, 0, -1, 0]]), (0, 0)))
     return visit
 
 
@@ -100,7 +100,7 @@ def test_learning_tells_what_stays_from_what_comes_and_goes_at_any_rate(monkeypa
     slow = occupancy(1)
     assert slow[10, 10] < 0.008 and 0.3 < slow[10, 20] < 0.7 and slow[10, 40] > 0.9
     assert slow[0, 0] == pytest.approx(0.008)
-    monkeypatch.setattr(dynamic_learning, "_MOST_EVENTS", 500)
+    monkeypatch.setattr(dynamic_learning, "_MAX_EVENTS", 500)
     assert occupancy(40) == pytest.approx(slow, abs=0.02)
 
 

@@ -12,7 +12,7 @@ from support import OFFICE
 from support.command import run
 from support.quirks import QUIRKS, start_of
 
-MOST_ERROR = 0.04  # m; the clean drive stays within 0.03
+MAX_ERROR = 0.04  # m; the clean drive stays within 0.03
 
 
 @pytest.mark.parametrize("name", QUIRKS)
@@ -33,7 +33,7 @@ def test_in_replay(tmp_path, name):
     words = ["--map", OFFICE, "--params", tmp_path / "p.yaml", "--out", tmp_path / "out", "--no-report"]
     summary = run("replay", tmp_path / "bag", *words)
     rows = np.loadtxt(tmp_path / "out/trajectory.tum")
-    assert max(np.hypot(*(row[1:3] - drive.truths[round(row[0], 3)][:2])) for row in rows) < MOST_ERROR
+    assert max(np.hypot(*(row[1:3] - drive.truths[round(row[0], 3)][:2])) for row in rows) < MAX_ERROR
     assert summary["tracking_share"] > 0.95
     assert len(rows) >= 0.95 * len({at for at, topic, _ in drive.events if topic != "tf"})
 
@@ -99,4 +99,4 @@ def test_live(live, name):
         for link, at in zip(heard, stamps, strict=True)
         if at in odometry
     ]
-    assert max((Pose(*pose).inverse() @ truth).distance for pose, truth in pairs) < MOST_ERROR
+    assert max((Pose(*pose).inverse() @ truth).distance for pose, truth in pairs) < MAX_ERROR

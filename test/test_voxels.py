@@ -11,7 +11,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.costmap.costmap import Costmap
 from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.perception.depth import DepthParameters
-from estimator_nodes.perception.sight import sight_of
+from estimator_nodes.perception.observation import observe
 from estimator_nodes.safety.gate import Gate
 from estimator_nodes.safety.reasons import Cause
 from estimator_nodes.safety.settings import GateParameters
@@ -39,7 +39,7 @@ def room(length=5.5, **things):
 
 def see(world, x=0.0, edit=lambda pixels: pixels, camera=CAMERA, parameters=DEFAULTS):
     image = camera.measure(world, Pose(x), 1.0, RNG)
-    return sight_of(dataclasses.replace(image, pixels=edit(image.pixels)), camera.mount, parameters)
+    return observe(dataclasses.replace(image, pixels=edit(image.pixels)), camera.mount, parameters)
 
 
 def drive(costmap, world, places, **how):
@@ -106,21 +106,21 @@ def test_the_shape_of_the_view_is_no_blind_patch_but_a_cover_and_something_too_n
     assert see(room(), edit=lambda pixels: pixels * 0 + 65535).blind == 1
     image = CAMERA.measure(room(), Pose(), 1.0, RNG)
     metres = np.where(columns < 0.1, -np.inf, image.pixels / 1000).astype(np.float32)
-    near = sight_of(dataclasses.replace(image, pixels=metres, unit=1.0), CAMERA.mount, DEFAULTS)
+    near = observe(dataclasses.replace(image, pixels=metres, unit=1.0), CAMERA.mount, DEFAULTS)
     assert near.too_near and len(near.blind_points)
 
 
-def test_a_sight_survives_its_message():
+def test_an_observation_survives_its_message():
     messages = pytest.importorskip("estimator_nodes.nodes.common.messages")
-    from estimator_nodes.perception.sight import FIELDS, read_sight, sight_rows
+    from estimator_nodes.perception.observation import FIELDS, observation_rows, read_observation
 
     sent = see(room(**HAZARDS["step"]), 1.0)
-    got = read_sight(messages.cloud_message(messages.Header(), FIELDS, sight_rows(sent)))
+    got = read_observation(messages.cloud_message(messages.Header(), FIELDS, observation_rows(sent)))
     assert (got.sensor, got.checksum, got.blind) == (sent.sensor, sent.checksum, 0)
     assert got.columns == pytest.approx(sent.columns, abs=1e-5) and got.mount == pytest.approx(sent.mount, abs=1e-6)
     assert np.array_equal(got.kinds, sent.kinds) and np.array_equal(got.free_ranges() > 2, sent.free_ranges() > 2)
     with pytest.raises(EstimatorError, match="malformed"):
-        read_sight(messages.cloud_message(messages.Header(), FIELDS, sight_rows(sent)[1:]))
+        read_observation(messages.cloud_message(messages.Header(), FIELDS, observation_rows(sent)[1:]))
 
 
 @pytest.mark.parametrize(
@@ -133,12 +133,12 @@ def test_a_sight_survives_its_message():
     ],
 )
 def test_each_camera_is_a_witness_of_its_own(second, cause):
-    gate, sight = Gate(GateParameters(use_laser=False)), see(room())
+    gate, observation = Gate(GateParameters(use_laser=False)), see(room())
     gate.evidence.expected_cameras = 2
     for tick in range(15):
         for sensor, checksum in enumerate((tick, second(tick))):
             if checksum is not None:
-                heard = dataclasses.replace(sight, sensor=sensor, checksum=checksum)
+                heard = dataclasses.replace(observation, sensor=sensor, checksum=checksum)
                 gate.hear_camera(tick / 10, tick / 10, Pose(0.03 * tick), heard)
     assert gate.tick(1.45).cause is cause
 

@@ -58,7 +58,7 @@ class CameraView(NamedTuple):
     covariance: Floats
 
 
-class Sighting(NamedTuple):
+class ViewMatch(NamedTuple):
     """The pose and stretch with which a view fits the map, and their information."""
 
     view: CameraView
@@ -67,7 +67,7 @@ class Sighting(NamedTuple):
     is_explained: bool
 
 
-def sight(view: CameraView, target: Target, fitted: CameraFit) -> Sighting:
+def match_view(view: CameraView, target: Target, fitted: CameraFit) -> ViewMatch:
     """The match starts from the fit so far."""
     points, stretch = view.points, fitted.value.stretch
     [expected], [jacobian] = _model(np.array(fitted.value), view.path[None], np.array([points.origin]))
@@ -81,13 +81,13 @@ def sight(view: CameraView, target: Target, fitted: CameraFit) -> Sighting:
     information, common = (by_all.T * weights) @ by_all, _COMMON + np.pad(view.covariance, (0, 1))
     mean = (*found.pose, stretch) - np.linalg.solve(information + np.eye(4), (weights * values) @ by_all)
     information = np.linalg.solve(np.eye(4) + information @ common, information)
-    return Sighting(view, mean, information, found.inliers > _EXPLAINED * scan.weight)
+    return ViewMatch(view, mean, information, found.inliers > _EXPLAINED * scan.weight)
 
 
-def fit_camera(sightings: Sequence[Sighting], last: CameraFit) -> CameraFit:
+def fit_camera(matches: Sequence[ViewMatch], last: CameraFit) -> CameraFit:
     """Gauss-Newton with a robust kernel that narrows. What the views do not show stays as claimed."""
-    if not (usable := [one for one in sightings if one.is_explained]):
-        return CameraFit(views=len(sightings))
+    if not (usable := [one for one in matches if one.is_explained]):
+        return CameraFit(views=len(matches))
     paths, origins = np.array([one.view.path for one in usable]), np.array([one.view.points.origin for one in usable])
     means, informations = np.array([one.mean for one in usable]), np.array([one.information for one in usable])
     now, prior = np.array(last.value), np.diag(1 / _WIDE**2)
@@ -99,7 +99,7 @@ def fit_camera(sightings: Sequence[Sighting], last: CameraFit) -> CameraFit:
         weighted = (informations @ jacobians * (weights / _OVERLAP)[:, None, None]).reshape(-1, 5)
         covariance = np.linalg.inv(jacobians.reshape(-1, 5).T @ weighted + prior)
         now = now + covariance @ (errors.ravel() @ weighted - prior @ now)
-    return CameraFit(CameraSetup(*now.tolist()), covariance, len(sightings), int(np.count_nonzero(weights > 0.5)))
+    return CameraFit(CameraSetup(*now.tolist()), covariance, len(matches), int(np.count_nonzero(weights > 0.5)))
 
 
 def _model(setup: Floats, paths: Floats, origins: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from estimator_nodes.arrays import Floats
-from estimator_nodes.calibration.camera_fit import OFFSETS, CameraFit, CameraView, Sighting, fit_camera, sight
+from estimator_nodes.calibration.camera_fit import OFFSETS, CameraFit, CameraView, ViewMatch, fit_camera, match_view
 from estimator_nodes.calibration.findings import LATE, SHIFTED, TURNED, Finding
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.perception.points import Points
@@ -28,7 +28,7 @@ class CameraWatch:
 
     def __init__(self, target: Target, thorough: bool = False) -> None:
         self._target, self.fitted = target, CameraFit()
-        self._sightings: deque[Sighting] = deque(maxlen=_ENOUGH * (10 if thorough else 1))
+        self._matches: deque[ViewMatch] = deque(maxlen=_ENOUGH * (10 if thorough else 1))
         self._poses: deque[tuple[float, ...]] = deque(maxlen=_POSES)
         self._waiting: deque[tuple[float, Points]] = deque(maxlen=50)
         self._taken_at: Pose | None = None
@@ -50,17 +50,17 @@ class CameraWatch:
             (taken, points), (times, *axes) = self._waiting.popleft(), np.transpose(poses)
             if taken + OFFSETS[0] / 2 >= times[0]:
                 path = np.column_stack([np.interp(taken + OFFSETS, times, axis) for axis in axes])
-                self._sightings.append(sight(CameraView(points, path, covariance), self._target, fitted))
+                self._matches.append(match_view(CameraView(points, path, covariance), self._target, fitted))
                 self._news += 1
         if self._news >= _REFIT:
-            self.fitted, self._news = fit_camera(self._sightings, fitted), 0
+            self.fitted, self._news = fit_camera(self._matches, fitted), 0
         return self.fitted is not fitted
 
     def add_view(self, stamp: float, points_of: Callable[[], Points]) -> None:
         """The same view again shows nothing new."""
         if not self._poses:
             return
-        here, full = Pose(*self._poses[-1][1:]), len(self._sightings) == self._sightings.maxlen
+        here, full = Pose(*self._poses[-1][1:]), len(self._matches) == self._matches.maxlen
         step = self._taken_at.step_to(here) if self._taken_at else Pose(math.inf)
         if max(step.distance, abs(step.yaw)) >= (_LAZY_STEP if full else _STEP):
             self._taken_at = here
@@ -69,7 +69,7 @@ class CameraWatch:
 
     def refine(self) -> None:
         for _ in range(_ROUNDS):
-            again = [sight(one.view, self._target, self.fitted) for one in self._sightings]
+            again = [match_view(one.view, self._target, self.fitted) for one in self._matches]
             self.fitted = fit_camera(again, self.fitted)
 
     @property

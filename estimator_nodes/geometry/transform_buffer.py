@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform import Transform
 
-_RIVAL_SILENCE = 5.0  # s after which a frame's other parent is taken to be gone
+_PARENT_TIMEOUT = 5.0  # s after which a frame's other parent is taken to be gone
 _ABOVE_ROBOTS = ("map", "world", "earth")
 
 
@@ -61,11 +61,11 @@ class _Link:
         return self.transforms[index - 1].interpolate(self.transforms[index], (stamp - before) / (after - before))
 
 
-def _contests(rival: _Link, link: _Link) -> bool:
+def _contests(other: _Link, link: _Link) -> bool:
     """Whether an earlier link still holds. If not, the frame has simply been given a new parent."""
-    if rival.static or link.static:
-        return rival.static != link.static
-    return abs(link.stamps[-1] - rival.stamps[-1]) < _RIVAL_SILENCE
+    if other.static or link.static:
+        return other.static != link.static
+    return abs(link.stamps[-1] - other.stamps[-1]) < _PARENT_TIMEOUT
 
 
 class TransformBuffer:
@@ -77,7 +77,7 @@ class TransformBuffer:
     def __init__(self, duration: float = 10.0) -> None:
         self._duration = duration
         self._links: dict[str, _Link] = {}
-        self._rivals: dict[str, _Link] = {}  # the link that lost, for each frame with two parents
+        self._overruled: dict[str, _Link] = {}  # the link that lost, for each frame with two parents
         self._paths: dict[tuple[str, str], tuple[list[str], list[str]]] = {}  # until the tree changes
 
     def add(self, parent: str, child: str, stamp: float, parent_from_child: Transform, static: bool = False) -> bool:
@@ -86,9 +86,9 @@ class TransformBuffer:
         transform = parent_from_child.normalized()
         if transform is None or not parent or not child or parent == child:
             return False
-        link, rival = self._links.get(child), self._rivals.pop(child, None)
+        link, other = self._links.get(child), self._overruled.pop(child, None)
         if link is not None and link.parent != parent:
-            link, rival = rival, link
+            link, other = other, link
         if link is None or static or link.static or link.parent != parent or stamp < link.stamps[-1] - self._duration:
             link = _Link(parent, static)
         elif not link.has_moved:
@@ -102,8 +102,8 @@ class TransformBuffer:
             link.transforms.insert(index, transform)
         while len(stamps) > 1 and stamps[1] < stamps[-1] - self._duration:
             del stamps[0], link.transforms[0]
-        if rival is not None and _contests(rival, link):
-            link, self._rivals[child] = (rival, link) if rival.claim > link.claim else (link, rival)
+        if other is not None and _contests(other, link):
+            link, self._overruled[child] = (other, link) if other.claim > link.claim else (link, other)
         if self._links.get(child) is not link:
             self._links[child] = link
             self._paths.clear()
@@ -112,8 +112,8 @@ class TransformBuffer:
     def clear(self, after: float = -math.inf) -> None:
         """Forget the moving links that reach past a stamp, as when a bag loops. Static ones are not sent again."""
         self._links = {child: link for child, link in self._links.items() if link.static or link.stamps[-1] <= after}
-        mounts = {child: link for child, link in self._rivals.items() if link.static}
-        self._rivals = {child: link for child, link in mounts.items() if child in self._links}
+        mounts = {child: link for child, link in self._overruled.items() if link.static}
+        self._overruled = {child: link for child, link in mounts.items() if child in self._links}
         self._links = mounts | self._links
         self._paths.clear()
 

@@ -15,10 +15,10 @@ from estimator_nodes.files import number_row
 from estimator_nodes.geometry.pose import wrap
 from estimator_nodes.manipulation.settings import ArmParameters
 
-MOST_JOINTS = 16
-_MOST_CHARACTERS = 20_000_000
+MAX_JOINTS = 16
+_MAX_CHARACTERS = 20_000_000
 _UNSTATED_SPEED = 1.0  # rad/s
-_LEAST_HOOK = 0.03  # m
+_MIN_HOOK = 0.03  # m
 _STIFFNESS_PER_EFFORT, _MIN_EFFORT = 15.0, 10.0  # 1/rad and N m, for servos whose stiffness is not given
 _SLIDING = 0.02  # rad/s from which a joint's dry friction has a direction
 
@@ -41,10 +41,8 @@ class Arm:
         self, urdf: str, parameters: ArmParameters, base_frame: str, robot_radius: float, controlled: Sequence[str] = ()
     ) -> None:
         """`controlled` is what the controller reports. `parameters.joints` overrules it."""
-        if len(urdf) > _MOST_CHARACTERS:
-            raise EstimatorError(
-                f"robot_description has over {_MOST_CHARACTERS:,} characters. Check that it is a URDF."
-            )
+        if len(urdf) > _MAX_CHARACTERS:
+            raise EstimatorError(f"robot_description has over {_MAX_CHARACTERS:,} characters. Check that it is a URDF.")
         try:
             self.model = model = pinocchio.buildModelFromXML(urdf)
         except (ValueError, RuntimeError):
@@ -161,10 +159,10 @@ class Arm:
                 )
         whole = list(model.supports[_joint_of(model.frames[self._tool])])[1:]
         self.chain = [index for index in whole if not controlled or model.names[index] in controlled]
-        if not 3 <= len(self.chain) <= MOST_JOINTS or any(model.joints[index].nv != 1 for index in whole):
+        if not 3 <= len(self.chain) <= MAX_JOINTS or any(model.joints[index].nv != 1 for index in whole):
             raise EstimatorError(
                 f"{tool_frame} must be moved by 3 or more revolute or prismatic joints of the controller, "
-                f"and by at most {MOST_JOINTS}."
+                f"and by at most {MAX_JOINTS}."
             )
         self.names: list[str] = [model.names[index] for index in self.chain]
         self.idle = [name for name in controlled if name not in self.names]
@@ -175,9 +173,9 @@ class Arm:
         if not self.model.existFrame(name := self.parameters.hook_frame):
             return None
         end = self.data.oMf[self._tool].actInv(self.data.oMf[self.model.getFrameId(name)].translation)
-        if np.hypot(*end[1:]) < max(_LEAST_HOOK, 2 * abs(end[0])):
+        if np.hypot(*end[1:]) < max(_MIN_HOOK, 2 * abs(end[0])):
             raise EstimatorError(
-                f"{name} must lie {_LEAST_HOOK} m or more to one side of the fingertip. Set arm.hook_frame."
+                f"{name} must lie {_MIN_HOOK} m or more to one side of the fingertip. Set arm.hook_frame."
             )
         return end * (0, 1, 1)
 

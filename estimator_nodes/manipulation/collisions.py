@@ -19,7 +19,7 @@ from estimator_nodes.manipulation.arm import Arm
 shapes: Any = sys.modules.get("coal") or sys.modules["hppfcl"]  # whichever this Pinocchio was built with
 TIP = 0.06  # m around the fingertip, within which the tool is meant to touch the door
 FAR_AWAY = Pose(1e3, 0.0, 0.0)  # from any door
-_SPACING, _MOST_POINTS = 8, 4000  # points along each edge of a shape, and of one shape
+_SPACING, _MAX_POINTS = 8, 4000  # points along each edge of a shape, and of one shape
 
 
 def load_shapes(model: Any, urdf: str, folders: tuple[str, ...] = ()) -> Any:
@@ -38,7 +38,7 @@ def load_shapes(model: Any, urdf: str, folders: tuple[str, ...] = ()) -> Any:
 def surface_points(shape: Any) -> Floats:
     """In the shape's own frame."""
     if isinstance(shape, shapes.BVHModelBase):
-        stride = 1 + shape.num_tris * _SPACING // _MOST_POINTS
+        stride = 1 + shape.num_tris * _SPACING // _MAX_POINTS
         triangles = [shape.tri_indices(k) for k in range(0, shape.num_tris, stride)]
         corners = np.array(shape.vertices())[[[one[k] for k in range(3)] for one in triangles]]
         starts, ends = corners.reshape(-1, 3), np.roll(corners, 1, axis=1).reshape(-1, 3)

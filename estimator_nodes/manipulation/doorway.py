@@ -18,13 +18,13 @@ from estimator_nodes.maps.doors import Door, edges
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.handover import Sector
 
-LEAST_GAP = 0.05  # m between the base and anything
+MIN_GAP = 0.05  # m between the base and anything
 _WIDEST = 1.62  # rad
 _PART_OF_IT = 0.12  # m within which a point belongs to the leaf, its handle, the frame or a post
 _HEIGHT, _LEVER = 2.2, (0.09, 0.02)  # m: of walls; half the length and height that a lever may fill
 _STAND_OFF = (0.035, 0.09)  # m between which a lever is from its leaf
 _SWEPT_APEX = (0.09, 0.07)  # m from the hinge
-_POST, _AROUND, _MOST_POSTS = 0.08, 2.3, 120  # m between posts, and from the door
+_POST, _AROUND, _MAX_POSTS = 0.08, 2.3, 120  # m between posts, and from the door
 
 
 class Doorway:
@@ -69,7 +69,7 @@ class Doorway:
         now = now[self._from_door(now, angle, angle) > _PART_OF_IT / 2]
         now = now[KDTree(before).query(now)[0] < _POST] if len(before) and len(now) else now[:0]
         now = now[np.unique(np.floor(now / _POST), axis=0, return_index=True)[1]]
-        return now[np.argsort(np.hypot(now[:, 0] - self.lane, now[:, 1]))[:_MOST_POSTS]]
+        return now[np.argsort(np.hypot(now[:, 0] - self.lane, now[:, 1]))[:_MAX_POSTS]]
 
     def set_posts(self, posts: Floats) -> None:
         self.posts, flip = posts, self.door.flip

@@ -17,7 +17,7 @@ from estimator_nodes.manipulation import reach
 from estimator_nodes.manipulation.arm import Arm
 from estimator_nodes.manipulation.base_motion import BaseMotion
 from estimator_nodes.manipulation.collisions import Collisions
-from estimator_nodes.manipulation.doorway import LEAST_GAP, Doorway
+from estimator_nodes.manipulation.doorway import MIN_GAP, Doorway
 from estimator_nodes.manipulation.force_control import TARGET_SECONDS, ForceController
 from estimator_nodes.manipulation.script import ANGLE, FINGER_SPEED, HANDLE, HEIGHT, YAW, fingertips, steps_of
 from estimator_nodes.manipulation.settings import CoordinatorParameters
@@ -159,7 +159,7 @@ class Motions:
         if speed:
             places = self.base.apply(np.array([[0.0, 0.0], [math.copysign(0.08, speed), 0.0]]))
             now, then = self.way.gaps(places, self.angle, self.angle)
-            speed *= not then < min(LEAST_GAP / 2, now)
+            speed *= not then < min(MIN_GAP / 2, now)
         return Velocity(x=float(speed), turn=float(self.way.side * turn))
 
     def aim(self, row: Floats, base: Pose, liked: Floats | None = None) -> float:

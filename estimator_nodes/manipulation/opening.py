@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.manipulation.doorway import LEAST_GAP
+from estimator_nodes.manipulation.doorway import MIN_GAP
 from estimator_nodes.manipulation.following import MAX_LEAD, STATES, PlanFollower
 from estimator_nodes.manipulation.handle import unlatch
 from estimator_nodes.manipulation.motions import Abort, Steps
@@ -117,7 +117,7 @@ class Opening(PlanFollower):
         for problem, text in (
             (way.door.model.slide, "it slides, and the arm opens only hinged doors."),
             (task.pulls and task.by_handle and not hook, "it opens towards the robot, and the tool has no hook."),
-            (not way.is_open(way.widest, LEAST_GAP), "it is too narrow, or does not open far enough."),
+            (not way.is_open(way.widest, MIN_GAP), "it is too narrow, or does not open far enough."),
             (task.pulls and not parameters.base.max_reverse_speed, "it opens towards a robot that must not reverse."),
             (look_only, "it is still shut."),
         ):
@@ -135,7 +135,7 @@ class Opening(PlanFollower):
             raise Abort(implausible, Outcome.REFUSED)
 
     def _wait_for_precision(self, task: Task) -> Steps[None]:
-        steady, most = 0.0, self.parameters.most_sigma * (1 if task.by_handle else 3)
+        steady, most = 0.0, self.parameters.max_sigma * (1 if task.by_handle else 3)
         why = "the pose at the door does not get precise enough. Check the door's place in the doors file."
         for _ in self.until("waiting for a precise pose", 10, lambda: steady > 0.7, why):
             steady = (steady + self.seconds) * (self.senses.sigma <= most)

@@ -14,7 +14,7 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.manipulation import passages
 from estimator_nodes.manipulation.arm import Arm
 from estimator_nodes.manipulation.collisions import Collisions
-from estimator_nodes.manipulation.doorway import LEAST_GAP
+from estimator_nodes.manipulation.doorway import MIN_GAP
 from estimator_nodes.manipulation.passages import Task
 from estimator_nodes.manipulation.reach import AT_HANDLE, CROWDING, HOOK_TILT, MISS, TILT, Reach
 from estimator_nodes.manipulation.script import (
@@ -31,7 +31,7 @@ from estimator_nodes.manipulation.script import (
     steps_of,
 )
 
-_FRESH, _WANDERING, _MOST_TRIES = 20, 15, 4000  # tries: for each descent, for each of its steps, and in all
+_FRESH, _WANDERING, _MAX_TRIES = 20, 15, 4000  # tries: for each descent, for each of its steps, and in all
 _PROGRESS = (0.7, 0.92)  # share of its cost that a step may leave: in a descent that is far behind the best, and else
 # The spheres are larger than the links. A search that fails lets them crowd, since the true shapes have the last word.
 _STRICT_TRIES, _LENIENCY, _TRUE_MARGIN = 300, 0.012, 0.008  # tries, m and m
@@ -39,11 +39,11 @@ _STRETCHES = 3  # of a stage
 _NUDGE, _RADII = 0.04, (0.05, 0.12, 0.25)  # shares of a choice's range: to find a slope, and of a step
 _NEAR, _SLACK, _PRICE = 0.6, 0.02, 0.05  # as costs: within which a limit counts, by which it is to be kept, of a step
 _AT_ONCE = 6  # tries between two commands
-_MOST_JUMP = 0.4  # rad between two rows
+_MAX_JUMP = 0.4  # rad between two rows
 _REACHED, _LEVEL = 0.004, 0.25  # m from its goal, and rad from level, that the tool may be
 _LEAD, _LATE = 0.03, 0.3  # rad by which it must be ahead of a closing leaf; s by which tucking it in may delay the base
 _BASE_MARGIN = 0.015  # m
-_LEAST_LEVER = 0.08  # m that the tool moves for each radian, in its worst direction. With less, it feels no force
+_MIN_LEVER = 0.08  # m that the tool moves for each radian, in its worst direction. With less, it feels no force
 _MIN_ALONG = 0.3  # m from the hinge, within which a closer would press too hard on the tool
 _DOUBT = 0.035  # m along the leaf, beyond the margin, by which the handle may be off
 
@@ -81,7 +81,7 @@ class Planner:
     def search(self) -> Generator[None, None, Plan | str]:
         """Descents from the best of a few fresh starts. Returns a plan, or what stood against the best try."""
         best = _Try(np.inf, "", self._usual, self._arm.stow)
-        while self.tries < _MOST_TRIES:
+        while self.tries < _MAX_TRIES:
             line = _Try(np.inf, "", best.choices, best.start)
             if self.tries > _STRICT_TRIES and not self._leniency:
                 self._leniency = _LENIENCY
@@ -92,7 +92,7 @@ class Planner:
                 line = yield from self._better(line, self._vary(around, 0.15 * (self.tries > 3), 0.3), start)
                 if line.cost == 0:
                     break
-            while line.cost > 0 and self.tries < _MOST_TRIES:
+            while line.cost > 0 and self.tries < _MAX_TRIES:
                 before = line.cost
                 line = yield from self._wander(line)
                 line = yield from self._descend(line)
@@ -156,7 +156,7 @@ class Planner:
             yield
         task, way, reach = self._task, self._task.way, self._reach
         passage = passages.pulling if task.pulls else passages.pushing
-        rows, gap = passage(task, dict(zip(self._names, choices.tolist(), strict=True))), LEAST_GAP + _BASE_MARGIN
+        rows, gap = passage(task, dict(zip(self._names, choices.tolist(), strict=True))), MIN_GAP + _BASE_MARGIN
         coming = way.gaps(np.linspace(self._base[:2], rows[0, : Y + 1], 12), task.angle, task.angle)
         tight = 10 * (gap - way.gaps(rows[:, : Y + 1], rows[:, LOW], rows[:, HIGH]))
         tight[0] = max(tight[0], 10 * (min(gap, coming[0] - 1e-3) - coming.min()))
@@ -186,12 +186,12 @@ class Planner:
         behind = rows[caught, ANGLE] + _LEAD - rows[caught, LOW] + self._task.closing_rate * late[racing].sum()
         slow[caught], slow[-1] = 6 * behind, late[stages >= Stage.LET_GO].sum() - _LATE
         for k in np.flatnonzero(stages == Stage.FEEL)[::2]:
-            stretched[k] = 5 * (_LEAST_LEVER - np.linalg.svd(self._arm.jacobian(joints[k])[:3])[1][-1])
+            stretched[k] = 5 * (_MIN_LEVER - np.linalg.svd(self._arm.jacobian(joints[k])[:3])[1][-1])
         tilted, missed = faults[:, [TILT, HOOK_TILT]].max(axis=1) - _LEVEL, 10 * (faults[:, MISS] - _REACHED)
         return {
             "the arm is too slow for a closer": slow,
             "the arm cannot follow the leaf": np.where(stages < Stage.LET_GO, missed, -_NEAR),
-            "the arm would have to flip over": moves.max(axis=1) - _MOST_JUMP,
+            "the arm would have to flip over": moves.max(axis=1) - _MAX_JUMP,
             "the arm cannot reach the handle": np.where(rows[:, HANDLE] > 0.9, tilted, -_NEAR),
             "the arm is too stretched to feel the handle": stretched,
             "the tool would prise the leaf near its hinge": np.where(

@@ -24,7 +24,7 @@ YAW, YAW_WEIGHT, LEVEL_WEIGHT, AT_HANDLE, GOAL_WEIGHT, COLUMNS = 6, 7, 8, 11, 12
 # A fault's columns: metres from the goal, the finger's tilt, the hook's, and metres by which a margin is broken.
 MISS, TILT, HOOK_TILT, CROWDING = range(4)
 _MARGIN, _CUSHION, _LIMIT_CUSHION = 0.015, 0.03, 0.25  # m that must stay free, m that should, and rad before a limit
-_MOST_SPHERES, _MOST_BODY, _SLICES = 256, 64, 13
+_MAX_SPHERES, _MAX_BODY, _SLICES = 256, 64, 13
 _SAMPLES, _OFTEN = 200, 3  # random postures, and percent of them
 _STRIDE, _FINE = 0.7, 0.03  # rad by which a tree grows, and between the postures that are tested
 _SHY = 0.5  # rad by which a joint keeps from where it always collides, since it sometimes does sooner
@@ -57,13 +57,13 @@ class Reach:
         self._tool = np.array([placed.translation, placed.rotation[:, 0], hook, [arm.hook is not None] * 3])
         parts = list(zip(collisions.points(zero), collisions.links, strict=False))
         spheres = np.array([[*ball, link] for points, link in parts if link for ball in _cover(points)])
-        self._spheres = spheres = spheres[np.sort(np.argsort(-spheres[:, 3])[:_MOST_SPHERES])]
+        self._spheres = spheres = spheres[np.sort(np.argsort(-spheres[:, 3])[:_MAX_SPHERES])]
         from_tip = np.linalg.norm(spheres[:, :3] - placed.translation, axis=1)
         self._spheres = np.c_[spheres, np.clip(from_tip / TIP - 0.85, 0, 1)]
         self._untouching = np.c_[spheres, np.ones(len(spheres))]  # not even the fingertip may meet the leaf
         height = arm.parameters.base_height
         body = [_box_around(points) for points, link in parts if not link and points[:, 2].max() > height]
-        self._body = np.array([[0, 0, height / 2, 0, 0, height / 2, arm.radius, 0], *body[:_MOST_BODY]])
+        self._body = np.array([[0, 0, height / 2, 0, 0, height / 2, arm.radius, 0], *body[:_MAX_BODY]])
         self._set_distances(free)
         arm.place(zero)
         joints = [(arm.base_from_root * arm.data.oMi[index]).translation for index in arm.chain]

@@ -60,7 +60,9 @@ class CoordinatorParameters:
     handle_travel: float = parameter(0.05, "How far the handle's point is pressed down.", "m", 0.01, 0.15)
     door_speed: float = parameter(0.2, "The base's speed at a door.", "m/s", 0.02, 0.5)
     closing_rate: float = parameter(0.3, "The fastest that a closer shuts a leaf which is let go.", "rad/s", 0, 1)
-    most_sigma: float = parameter(0.008, "The arm waits until the position is known this well.", "m", 0.001, 1)
+    max_sigma: float = parameter(
+        0.008, "The arm waits until the position is known this well.", "m", 0.001, 1, alias="most_sigma"
+    )
     global_frame_id: str = parameter("map", "The map's frame.")
     frames: FrameParameters = group(FrameParameters, prefix="")
     base: BaseParameters = group(BaseParameters, prefix="")

@@ -16,7 +16,7 @@ from estimator_nodes.maps.dynamic_grid import DynamicGrid
 from estimator_nodes.maps.grid import OccupancyGrid
 
 _FORMAT, _VERSION = "estimator_nodes dynamic grid", 1
-_STEPS_PER_NAT, _MOST_CODE = 100, 4000  # a chance is stored to 1 %, down to exp(-40)
+_STEPS_PER_NAT, _MAX_CODE = 100, 4000  # a chance is stored to 1 %, down to exp(-40)
 _CURE = "Run learn-dynamics again."
 
 
@@ -51,7 +51,7 @@ def load_dynamic_grid(path: Path, grid: OccupancyGrid) -> DynamicGrid:
 
 
 def _encode(chances: Array) -> str:
-    codes = np.clip(np.rint(-_STEPS_PER_NAT * np.log(chances)), 0, _MOST_CODE).astype("<u2")
+    codes = np.clip(np.rint(-_STEPS_PER_NAT * np.log(chances)), 0, _MAX_CODE).astype("<u2")
     return base64.b64encode(zlib.compress(codes.tobytes())).decode()
 
 
@@ -63,5 +63,5 @@ def _decode(key: str, text: object, grid: OccupancyGrid) -> Array:
         data = b""
     if len(data) != size or not stream.eof:
         raise EstimatorError(f"is damaged: {key} is missing, cut short or fails its checksum. {_CURE}")
-    codes = np.minimum(np.frombuffer(data, "<u2"), _MOST_CODE).reshape(grid.cells.shape)
+    codes = np.minimum(np.frombuffer(data, "<u2"), _MAX_CODE).reshape(grid.cells.shape)
     return np.exp(codes / np.float32(-_STEPS_PER_NAT), dtype=np.float32)

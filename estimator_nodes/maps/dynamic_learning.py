@@ -14,16 +14,16 @@ from estimator_nodes.maps import _dynamics_kernel
 from estimator_nodes.maps.dynamic_grid import HIT_IF, TIME_STEP, DynamicGrid, Tracer
 from estimator_nodes.maps.grid import OccupancyGrid
 
-MOST_CHANCE = 0.45  # of a transition; with more, a cell would flip rather than settle
+MAX_CHANCE = 0.45  # of a transition; with more, a cell would flip rather than settle
 _PRIOR_CHANGES, _PRIOR_SECONDS = 0.5, 600.0  # imagined evidence, so that a cell seen twice is not learned as certain
 _FIRST_DWELL = 3600.0  # s in each state, where EM starts
 _ITERATIONS, _TOLERANCE = 40, 0.02
 _UNKNOWN_GAP, _LONGEST_GAP = 3600.0, 86400.0  # s between sessions whose clocks overlap, and at most
-_MOST_EVENTS = 50_000_000  # observations held at once
+_MAX_EVENTS = 50_000_000  # observations held at once
 _CHUNK = 2000  # cells between reports of progress
 
 
-class Sight(NamedTuple):
+class PosedScan(NamedTuple):
     """A scan at its pose, as Tracer.trace takes it."""
 
     map_from_base: Pose
@@ -38,17 +38,17 @@ class Visit:
 
     time_step: float = TIME_STEP
     began: float = 0.0
-    scans: list[tuple[int, Sight]] = field(default_factory=list)
+    scans: list[tuple[int, PosedScan]] = field(default_factory=list)
     _last_steps: dict[object, int] = field(default_factory=dict)
 
     def wants(self, stamp: float, sensor: object) -> bool:
         return not self.scans or self._step(stamp) > self._last_steps.get(sensor, -1)
 
-    def add(self, stamp: float, sensor: object, sight: Sight) -> None:
+    def add(self, stamp: float, sensor: object, scan: PosedScan) -> None:
         if not self.scans:
             self.began = stamp
         self._last_steps[sensor] = self._step(stamp)
-        self.scans.append((self._step(stamp), sight._replace(rows=sight.rows.astype(np.float32))))
+        self.scans.append((self._step(stamp), scan._replace(rows=scan.rows.astype(np.float32))))
 
     def _step(self, stamp: float) -> int:
         return round((stamp - self.began) / self.time_step)
@@ -63,7 +63,7 @@ def fit_chances(
     chance `first[i]` at the first of them.
     """
     scratch, log_likelihoods = np.empty((np.diff(starts).max(), 2)), np.empty(len(first))
-    limits = (iterations, _TOLERANCE, MOST_CHANCE)
+    limits = (iterations, _TOLERANCE, MAX_CHANCE)
     _dynamics_kernel.fit(events, starts, first, HIT_IF, prior, limits, scratch, chances, log_likelihoods)
     return log_likelihoods
 
@@ -88,7 +88,7 @@ def learn(
     appear[plain] /= 1 + appear[plain] * (last[plain] - first[plain]) / _PRIOR_CHANGES
 
     doubtful, done = np.flatnonzero(in_doubt & (counts > 0)), 0
-    bands = np.cumsum(counts[doubtful], dtype=np.int64) // _MOST_EVENTS
+    bands = np.cumsum(counts[doubtful], dtype=np.int64) // _MAX_EVENTS
     for band in np.unique(bands):
         cells = doubtful[bands == band]
         events, starts = _events_by_cell(grid, visits, cells, counts[cells])
@@ -123,9 +123,9 @@ def _observations(grid: OccupancyGrid, visits: Sequence[Visit]) -> Iterator[tupl
         if ended is not None:
             gap = min(visit.began - ended, _LONGEST_GAP) if visit.began > ended else _UNKNOWN_GAP
             offset += max(1, round(gap / visit.time_step))
-        by_step: dict[int, list[Sight]] = {}
-        for step, sight in visit.scans:
-            by_step.setdefault(step, []).append(sight)
+        by_step: dict[int, list[PosedScan]] = {}
+        for step, scan in visit.scans:
+            by_step.setdefault(step, []).append(scan)
         for step, scans in sorted(by_step.items()):
             seen = np.concatenate([tracer.trace(*one._replace(rows=one.rows.astype(float))).copy() for one in scans])
             if len(scans) > 1:

@@ -18,7 +18,7 @@ from estimator_nodes.maps.graph import DEFAULT_WIDTH, MAX_EDGES, MAX_VERTICES, E
 
 _VERSION = 1
 _FILES = ("map", "doors", "dynamic_map", "keepout")
-_MOST_FLOORS = 200
+_MAX_FLOORS = 200
 
 
 def load_graph(path: Path, top_speed: float = 0.75) -> Graph:
@@ -45,8 +45,8 @@ def load_building(path: Path, top_speed: float = 0.75) -> dict[str, Graph]:
         paths += [other for other in dict.fromkeys(map(Path.resolve, graph.other_floors)) if other not in paths]
         if len(paths) > 1 and (not graph.floor or graph.floor in floors or "map_file" not in graph.files):
             raise EstimatorError(f"{one}: with several floors, each needs the key map, and a floor name of its own.")
-        if len(paths) > _MOST_FLOORS:
-            raise EstimatorError(f"{path}: leads to more than {_MOST_FLOORS} floors.")
+        if len(paths) > _MAX_FLOORS:
+            raise EstimatorError(f"{path}: leads to more than {_MAX_FLOORS} floors.")
         floors[graph.floor] = graph
     return floors
 

@@ -10,7 +10,7 @@ from estimator_nodes.maps.surfaces import grow
 
 _UNSEEN = 50  # percent; the occupancy that Cartographer gives to what it never saw
 _WIDEST_RIM = 3  # cells
-_LEAST_FREE = 0.001  # share of the cells
+_MIN_FREE = 0.001  # share of the cells
 _GAP = 1.0  # m between the dark spots of one faint wall
 
 
@@ -26,7 +26,7 @@ def legible(grid: OccupancyGrid) -> OccupancyGrid:
         cells = np.full(shades.shape, UNKNOWN, np.int8)
         cells[shades > _UNSEEN + 1], cells[(shades >= 0) & (shades < _UNSEEN - 10)] = OCCUPIED, FREE
     occupied, free = cells == OCCUPIED, cells == FREE
-    if np.count_nonzero(free) <= _LEAST_FREE * cells.size and np.count_nonzero(occupied) < cells.size / 2:
+    if np.count_nonzero(free) <= _MIN_FREE * cells.size and np.count_nonzero(occupied) < cells.size / 2:
         free = ~occupied
     else:
         occupied, free = _without_rim(occupied, free, grid.resolution)

@@ -23,7 +23,7 @@ from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.navigation.site import derived_floor
 from estimator_nodes.navigation.uncertainty import PoseError
 from estimator_nodes.perception.beams import Beams
-from estimator_nodes.perception.sight import Sight
+from estimator_nodes.perception.observation import Observation
 from estimator_nodes.safety.gate import Gate
 from estimator_nodes.safety.reasons import Cause
 from estimator_nodes.safety.stopping import Surroundings
@@ -179,9 +179,9 @@ class Navigator:
             now, stamp, odom_from_base, beams, lambda view: self.costmap.add_scan(view, odom_from_base, beams.points)
         )
 
-    def hear_camera(self, now: float, stamp: float, odom_from_base: Pose, sight: Sight) -> None:
-        if self.gate.hear_camera(now, stamp, odom_from_base, sight):
-            self.costmap.add_camera(stamp, odom_from_base, sight)
+    def hear_camera(self, now: float, stamp: float, odom_from_base: Pose, observation: Observation) -> None:
+        if self.gate.hear_camera(now, stamp, odom_from_base, observation):
+            self.costmap.add_camera(stamp, odom_from_base, observation)
 
     def step(self, now: float, wall: float | None = None) -> Velocity:
         """`wall` is a steady clock, by which the gate notices that `now` stands still."""

@@ -17,15 +17,15 @@ from estimator_nodes.perception.depth import DepthParameters, floor_in_view, wal
 from estimator_nodes.perception.depth_camera import DepthCamera
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.feed import Placed
+from estimator_nodes.perception.observation import FIELDS, Observation, observation_rows, observe, obstacle_rows
 from estimator_nodes.perception.planes import filter_planes
 from estimator_nodes.perception.settings import (
     OBSTACLES_TOPIC,
-    SIGHT_TOPIC,
+    RAYS_TOPIC,
     VIEW_TOPIC,
     WALLS_TOPIC,
     DepthFilterParameters,
 )
-from estimator_nodes.perception.sight import FIELDS, Sight, obstacle_rows, sight_of, sight_rows
 
 _MAX_CAMERAS = 8
 
@@ -37,7 +37,7 @@ class DepthFilterNode(SensorFilterNode[DepthFilterParameters]):
         self._cameras: dict[tuple[str, DepthParameters], DepthCamera] = {}
         self._planes, self._outliers, self._walls, self._obstacles, self._rays = (
             self.create_publisher(PointCloud2, topic, messages.CLOUD)
-            for topic in ("planes", "outliers", WALLS_TOPIC, OBSTACLES_TOPIC, SIGHT_TOPIC)
+            for topic in ("planes", "outliers", WALLS_TOPIC, OBSTACLES_TOPIC, RAYS_TOPIC)
         )
         self._view = self.create_publisher(PolygonStamped, VIEW_TOPIC, messages.LATCHED)
         self._setup: object = None
@@ -50,9 +50,9 @@ class DepthFilterNode(SensorFilterNode[DepthFilterParameters]):
             self._cameras.clear()
         self._camera = camera = self._cameras.setdefault((image.frame, parameters), DepthCamera(parameters))
         mount = camera.observe(image, placed.base_from_sensor)
-        sight = sight_of(image, mount, parameters)
-        self._rays.publish(messages.cloud_message(base_header, FIELDS, sight_rows(sight)))
-        self._obstacles.publish(messages.cloud_message(base_header, OBSTACLES, obstacle_rows(sight)))
+        observation = observe(image, mount, parameters)
+        self._rays.publish(messages.cloud_message(base_header, FIELDS, observation_rows(observation)))
+        self._obstacles.publish(messages.cloud_message(base_header, OBSTACLES, obstacle_rows(observation)))
         if (setup := (image.intrinsics, image.pixels.shape, placed.base_from_sensor, parameters)) != self._setup:
             self._setup = setup
             self._floor.polygon.points = [Point32(x=x, y=y) for x, y in floor_in_view(*setup).tolist()]
@@ -63,7 +63,7 @@ class DepthFilterNode(SensorFilterNode[DepthFilterParameters]):
         self._walls.publish(messages.cloud_message(base_header, FROM_CAMERA, walls))
         if self._planes.get_subscription_count() or self._outliers.get_subscription_count():
             self._publish_planes(image, Header(stamp=base_header.stamp, frame_id=image.frame))
-        self._finding = _finding(camera, sight)
+        self._finding = _finding(camera, observation)
 
     def finding(self) -> Finding:
         return self._finding
@@ -79,13 +79,16 @@ class DepthFilterNode(SensorFilterNode[DepthFilterParameters]):
         self._outliers.publish(messages.cloud_message(header, XYZ, planes.outliers))
 
 
-def _finding(camera: DepthCamera, sight: Sight) -> Finding:
-    if sight.too_near:
-        return Finding(WARN, f"something is too near to measure in {sight.blind:.0%} of the image, and is an obstacle.")
-    if sight.blind:
+def _finding(camera: DepthCamera, observation: Observation) -> Finding:
+    if observation.too_near:
+        return Finding(
+            WARN, f"something is too near to measure in {observation.blind:.0%} of the image, and is an obstacle."
+        )
+    if observation.blind:
         return Finding(
             WARN,
-            f"{sight.blind:.0%} of the image is one invalid patch, which counts as an obstacle. Check for sunlight, or "
+            f"{observation.blind:.0%} of the image is one invalid patch, which counts as an obstacle. "
+            "Check for sunlight, or "
             "a cover. If the floor gives no return, raise depth_blind_share.",
         )
     if camera.problem:

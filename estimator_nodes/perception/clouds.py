@@ -18,7 +18,7 @@ FOR_LOCALIZATION = (*WITH_NORMALS, "vp_x", "vp_y", "sigma", "sensor")  # vp is t
 FROM_CAMERA = (*FOR_LOCALIZATION, "vp_z")  # only a camera's cloud says how high its sensor is
 OBSTACLES = (*XYZ, "blind")  # 1 for a point that only stands for an invalid patch
 _FLOATS = {7: "f4", 8: "f8"}  # by sensor_msgs/PointField
-_MOST_POINTS, _MOST_PLAIN_POINTS = 100_000, 4_000_000
+_MAX_POINTS, _MAX_PLAIN_POINTS = 100_000, 4_000_000
 
 
 def localization_rows(points: Points) -> Floats:
@@ -36,12 +36,12 @@ def blind_rows(points: Points) -> Floats:
 
 def read_columns(message: Any, names: tuple[str, ...], largest: float = 1000) -> Floats:
     """From any object with the fields of sensor_msgs/PointCloud2. Points that are not finite are left out."""
-    rows = _columns(message, names, _MOST_POINTS)
+    rows = _columns(message, names, _MAX_POINTS)
     return rows[np.all(np.abs(rows) < largest, axis=1)]
 
 
 def read_volume(message: Any) -> Volume:
-    xyz = _columns(message, XYZ, _MOST_PLAIN_POINTS, _MOST_PLAIN_POINTS, np.float32)
+    xyz = _columns(message, XYZ, _MAX_PLAIN_POINTS, _MAX_PLAIN_POINTS, np.float32)
     return Volume(stamp_seconds(message.header.stamp), frame_name(message.header.frame_id), xyz)
 
 
@@ -50,7 +50,7 @@ def is_plain(message: Any) -> bool:
     return not any(field.name == "sigma" for field in message.fields)
 
 
-def _columns(message: Any, names: tuple[str, ...], first: int, most: int = _MOST_POINTS, kind: Any = float) -> Floats:
+def _columns(message: Any, names: tuple[str, ...], first: int, most: int = _MAX_POINTS, kind: Any = float) -> Floats:
     """The first so many points. Rows may be padded."""
     order = ">" if message.is_bigendian else "<"
     fields = {

@@ -14,7 +14,7 @@ from estimator_nodes.geometry.transform_buffer import TransformBuffer, Transform
 from estimator_nodes.parameters import parameter
 
 _PATIENCE = 10.0  # s that a measurement waits
-_MOST_WAITING = 400  # of each sensor
+_MAX_WAITING = 400  # of each sensor
 _REWIND = 1.0  # s; a sensor's stamp that falls further back means that the clock has jumped
 _SLOWEST_ODOMETRY = 3.0  # s; a longer gap is a pause
 _GONE = 3.0  # s of silence, after which a frame is no longer said to lack a mount
@@ -131,7 +131,7 @@ class Feed:
             self.dropped += len(self._waiting.pop(gone, ())) + len(self._waiting.pop(gone + _CAMERA, ()))
         queue = self._waiting[frame]
         queue.append((measurement, token))
-        while len(queue) > _MOST_WAITING or queue[0][0].stamp < stamp - _PATIENCE:
+        while len(queue) > _MAX_WAITING or queue[0][0].stamp < stamp - _PATIENCE:
             queue.popleft()
             self.dropped, self.last_loss = self.dropped + 1, self.problem
         return rewound

@@ -12,7 +12,7 @@ from estimator_nodes.perception.laser import LaserParameters
 
 DEPTH_TOPIC = "camera/depth/image_raw"
 LASER_POINTS_TOPIC, LASER_BEAMS_TOPIC, WALLS_TOPIC = "laser_points", "laser_beams", "walls"
-OBSTACLES_TOPIC, VIEW_TOPIC, SIGHT_TOPIC = "obstacles", "camera_view", "camera_rays"
+OBSTACLES_TOPIC, VIEW_TOPIC, RAYS_TOPIC = "obstacles", "camera_view", "camera_rays"
 IMAGE_TYPES = ("Image", "CompressedImage")
 
 

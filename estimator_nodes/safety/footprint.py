@@ -14,7 +14,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.keys import brief
 from estimator_nodes.safety import _footprint_kernel
 
-_MOST_CORNERS, _MOST_LETTERS, _LARGEST = 64, 4000, 3.0  # and m from the base's origin
+_MAX_CORNERS, _MAX_LETTERS, _LARGEST = 64, 4000, 3.0  # and m from the base's origin
 _STANDING = np.zeros((1, 4))
 _EXAMPLE = '"[[0.3, 0.2], [0.3, -0.2], [-0.3, -0.2], [-0.3, 0.2]]"'
 
@@ -53,13 +53,13 @@ def footprint_of(footprint: str, radius: float) -> Footprint:
     if not footprint.strip("[] \t\r\n"):
         return Footprint(np.empty((0, 2)), radius, radius)
     try:  # Nav2 also takes .5 and +0.5, which JSON does not
-        rows = json.loads(_quoted(footprint)) if len(footprint) <= _MOST_LETTERS else []
+        rows = json.loads(_quoted(footprint)) if len(footprint) <= _MAX_LETTERS else []
         corners = np.array(rows, dtype=float)
     except (ValueError, TypeError, RecursionError):
         corners = np.empty(0)
     problem = f"parameter footprint: {brief(footprint)!r}"
-    if corners.ndim != 2 or corners.shape[1] != 2 or not 3 <= len(corners) <= _MOST_CORNERS:
-        raise EstimatorError(f"{problem} is no polygon. Give 3 to {_MOST_CORNERS} corners, as in {_EXAMPLE}.")
+    if corners.ndim != 2 or corners.shape[1] != 2 or not 3 <= len(corners) <= _MAX_CORNERS:
+        raise EstimatorError(f"{problem} is no polygon. Give 3 to {_MAX_CORNERS} corners, as in {_EXAMPLE}.")
     if not np.all(np.abs(corners) <= _LARGEST):
         raise EstimatorError(f"{problem} reaches beyond {_LARGEST:g} m. Give metres from the base's origin.")
     shape = Footprint(corners, float(np.abs(corners[:, 1]).max()), float(np.hypot(*corners.T).max()))

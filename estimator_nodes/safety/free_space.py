@@ -11,7 +11,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.perception.beams import BEARINGS, SECTORS, Beams, sectors_of
 from estimator_nodes.perception.depth import FLOOR_RANGE
-from estimator_nodes.perception.sight import Sight
+from estimator_nodes.perception.observation import Observation
 from estimator_nodes.safety.footprint import Footprint
 
 CELL = 0.05  # m
@@ -65,15 +65,19 @@ class FreeSpace:
     def forget_before(self, time: float) -> None:
         self._known_at[self._known_at < time] = -np.inf
 
-    def add_sight(self, time: float, stamp: float, odom_from_base: Pose, sight: Sight, reach: float) -> None:
+    def add_observation(
+        self, time: float, stamp: float, odom_from_base: Pose, observation: Observation, reach: float
+    ) -> None:
         """Floor is known up to the first obstacle or drop. What is tall can hide someone, or be someone, whose
         back and next step the camera does not see.
         """
-        eye, ranges = odom_from_base @ Pose(*sight.mount[:2]), sight.free_ranges(_HIDES)
-        self.views[sight.sensor] = view = View(stamp, eye, ranges, ranges < sight.floor_ranges, FLOOR_RANGE, True)
+        eye, ranges = odom_from_base @ Pose(*observation.mount[:2]), observation.free_ranges(_HIDES)
+        self.views[observation.sensor] = view = View(
+            stamp, eye, ranges, ranges < observation.floor_ranges, FLOOR_RANGE, True
+        )
         cells, local = self._window(eye, reach)
         sectors, apart = sectors_of(local), np.hypot(local[..., 0], local[..., 1])
-        behind, seen = apart - ranges[sectors], apart < sight.free_ranges()[sectors]
+        behind, seen = apart - ranges[sectors], apart < observation.free_ranges()[sectors]
         self._known_at[cells][seen], self._occupied[cells][seen], self._memory = time, False, _CAMERA_MEMORY
         self._known_at[cells][view.hits[sectors] & (behind > 0) & (behind < _BACK)] = -np.inf
 

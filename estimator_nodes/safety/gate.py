@@ -13,7 +13,7 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization.filter import WheelState
 from estimator_nodes.perception.beams import Beams
-from estimator_nodes.perception.sight import Sight
+from estimator_nodes.perception.observation import Observation
 from estimator_nodes.safety.evidence import Evidence
 from estimator_nodes.safety.free_space import CELL, FreeSpace, View
 from estimator_nodes.safety.reasons import Cause, Reason
@@ -98,16 +98,16 @@ class Gate:
         returns, too_close = odom_from_base.apply(points.xy), odom_from_base.apply(beams.too_close)
         self._scans[points.sensor], self._hiding_places = _Scan(self.evidence.time, view.eye, returns, too_close), None
 
-    def hear_camera(self, now: float, stamp: float, odom_from_base: Pose, sight: Sight) -> bool:
+    def hear_camera(self, now: float, stamp: float, odom_from_base: Pose, observation: Observation) -> bool:
         """Returns whether the image is no repeat. Beside a laser, only the laser says which floor is free."""
-        watchdog = self.evidence.camera(sight.sensor)
-        if not watchdog.is_new(sight.checksum, odom_from_base):
+        watchdog = self.evidence.camera(observation.sensor)
+        if not watchdog.is_new(observation.checksum, odom_from_base):
             return False
         watchdog.beat(now, stamp)
         if not self.parameters.use_laser:
             self._looked_at, self._hiding_places = self.evidence.time, None
             reach = stopping_reach(self.parameters, self.base)
-            self.free_space.add_sight(self._looked_at, stamp, odom_from_base, sight, reach)
+            self.free_space.add_observation(self._looked_at, stamp, odom_from_base, observation, reach)
         return True
 
     def tick(self, now: float, wall: float | None = None) -> Reason | None:

@@ -29,7 +29,7 @@ from estimator_nodes.simulation.arms import Manipulator, manipulator
 from estimator_nodes.simulation.door_physics import WRIST, DoorPhysics, SimulatedDoor
 from estimator_nodes.simulation.doorway import coarse_grid, random_build
 from estimator_nodes.simulation.loop import Loop
-from estimator_nodes.simulation.navigation_trials import MOST_ERROR, MOST_YAW_ERROR, office_loop, run_errand
+from estimator_nodes.simulation.navigation_trials import MAX_ERROR, MAX_YAW_ERROR, office_loop, run_errand
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.trial import make_localizer
 from estimator_nodes.simulation.world import World
@@ -141,7 +141,7 @@ def make_rig(
         loop = office_loop(World(office.walls(_DOOR_GAP)), start, rng, navigator, localizer, laser, grid)
     rough = None
     if conditions.pose_from == "mcl":
-        rough, robot = make_localizer(grid, start, {"filter": "mcl"}), robot.with_values({"most_sigma": 1.0})
+        rough, robot = make_localizer(grid, start, {"filter": "mcl"}), robot.with_values({"max_sigma": 1.0})
     return DoorRig(loop, robot, hung, known, rough, conditions, np.random.default_rng(rng.integers(1 << 30)))
 
 
@@ -206,7 +206,7 @@ def door_trial(
     allowed = _UNMEASURED_FORCE if conditions.feedback == "none" else _OVERSHOOT * limit
     harm = [f"{physics.collision} collided"] * bool(physics.collision)
     harm += [f"the force passed {allowed:g} N"] * (physics.peak_force > allowed)
-    parked = result["error_m"] <= MOST_ERROR and math.radians(result["yaw_error_deg"]) <= MOST_YAW_ERROR
+    parked = result["error_m"] <= MAX_ERROR and math.radians(result["yaw_error_deg"]) <= MAX_YAW_ERROR
     ended_well = {
         "locked": any(ending.startswith(Outcome.REFUSED.value) for ending in rig.endings) and physics.peak_force > 0,
         "blocked": rig.has_failed and rig.has_met_stop,

@@ -41,12 +41,12 @@ def built(door: Door, width: float, handle: tuple[float, float, float], thicknes
     return replace(door, model=model, hinge=door.hinge @ Pose((door.model.leaf[:, 0].max() - width) / 2))
 
 
-def random_build(door: Door, least_width: float, rng: np.random.Generator) -> tuple[Door, Door]:
+def random_build(door: Door, min_width: float, rng: np.random.Generator) -> tuple[Door, Door]:
     """A door, and what the robot's file says of it, which is as wrong as a learned file may be.
 
     The hinge is up to 3 cm and 0.5° off, the leaf's length 1.5 cm, its thickness 5 mm, and the handle 4 cm.
     """
-    width, thickness = rng.uniform(max(least_width, 0.81), 1.0), rng.uniform(0.036, 0.046)
+    width, thickness = rng.uniform(max(min_width, 0.81), 1.0), rng.uniform(0.036, 0.046)
     handle = rng.uniform((0.115, 0.048, 0.92), (0.135, 0.058, 1.08))
     (x, y), (along, up) = (most * math.sqrt(rng.random()) * _unit(rng.uniform(0, math.tau)) for most in (0.03, 0.04))
     longer = rng.uniform(-0.015, 0.015)

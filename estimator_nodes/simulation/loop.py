@@ -15,8 +15,8 @@ from estimator_nodes.perception.beams import beams_of
 from estimator_nodes.perception.depth import DepthParameters, wall_points
 from estimator_nodes.perception.depth_camera import DepthCamera, MisreadImage
 from estimator_nodes.perception.feed import Placed
+from estimator_nodes.perception.observation import observe
 from estimator_nodes.perception.points import Cloud, NoReturn
-from estimator_nodes.perception.sight import sight_of
 from estimator_nodes.simulation.robot import Robot
 
 _DEPTH = DepthParameters()
@@ -45,10 +45,10 @@ class Loop:
 
     def outside_corridor(self) -> float:
         """For the referee: how far the robot sticks out of the corridors of its route; negative while it is inside."""
-        if (driver := self.navigator.follower) is None or driver.route.is_open:
+        if (follower := self.navigator.follower) is None or follower.route.is_open:
             return -math.inf
         pose, shape = self.robot.base.truth, self.robot.base.shape
-        legs = [leg for _, leg in driver.route.between(driver.progress - 2, driver.progress + 3)]
+        legs = [leg for _, leg in follower.route.between(follower.progress - 2, follower.progress + 3)]
         most = min(math.dist(pose[:2], leg.at(leg.along(pose[:2]))) + shape.radius - leg.width / 2 for leg in legs)
         if most <= 0:
             return most
@@ -78,7 +78,7 @@ class Loop:
             mount, odometry = self._camera.observe(image, robot.camera.mount), robot.base.odom_from_base
         except MisreadImage:
             return
-        navigator.hear_camera(robot.now, robot.now, odometry, sight_of(image, mount, _DEPTH))
+        navigator.hear_camera(robot.now, robot.now, odometry, observe(image, mount, _DEPTH))
         if not navigator.parameters.use_laser:
             walls = Cloud(robot.now, image.frame, wall_points(image, mount, _DEPTH), from_camera=True)
             self._localize(Placed(walls, odometry, Transform()))

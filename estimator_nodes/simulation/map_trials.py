@@ -30,7 +30,7 @@ from estimator_nodes.simulation.world import Box, Person, World
 _FITS, _SURELY_FITS, _AT_ENDS = 0.35, 0.39, 0.5  # m from the robot's middle to a wall
 _LENGTHS = (8.0, 40.0)  # m of an errand, where the map allows
 _FURNITURE, _PAIR = 4, 15.0  # pieces, and m of the way for each two people
-_MOST_CELLS = 40_000_000
+_MAX_CELLS = 40_000_000
 _ATTEMPTS = 50
 
 
@@ -39,8 +39,8 @@ class Site:
 
     def __init__(self, path: Path) -> None:
         self.grid = as_grid(load_map(path))
-        if self.grid.cells.size > _MOST_CELLS:
-            raise EstimatorError(f"{path}: trials take a map of at most {_MOST_CELLS:,} cells. Use a coarser one.")
+        if self.grid.cells.size > _MAX_CELLS:
+            raise EstimatorError(f"{path}: trials take a map of at most {_MAX_CELLS:,} cells. Use a coarser one.")
         try:
             self.grid = legible(self.grid)
             self.static = StaticLayer(self.grid)

@@ -29,7 +29,7 @@ from estimator_nodes.simulation.trial import make_localizer
 from estimator_nodes.simulation.walkers import Strider, Walker
 from estimator_nodes.simulation.world import Person, World
 
-MOST_ERROR, MOST_YAW_ERROR = 0.1, math.radians(5)
+MAX_ERROR, MAX_YAW_ERROR = 0.1, math.radians(5)
 _LONGEST = 400.0  # s
 _STANDING, _BRISK = 0.02, 1.5  # m/s
 _CAMERA = Kinect(width=96)
@@ -132,7 +132,7 @@ def run_errand(
                 least_gap = min(least_gap, gap := loop.robot.gap())
                 look_at = loop.robot.now + (min(gap, 1.0) - least_gap) / closing
     error, yaw_error = math.dist(loop.robot.base.truth[:2], goal[:2]), abs(wrap(loop.robot.base.truth.yaw - goal.yaw))
-    arrived = navigator.phase is Phase.ARRIVED and error <= MOST_ERROR and yaw_error <= MOST_YAW_ERROR
+    arrived = navigator.phase is Phase.ARRIVED and error <= MAX_ERROR and yaw_error <= MAX_YAW_ERROR
     return {
         "succeeded": arrived and least_gap > 0 and outside <= 0,
         "collision": least_gap <= 0,

@@ -15,7 +15,7 @@ from estimator_nodes.simulation.base import RADIUS
 from estimator_nodes.simulation.world import TORSO, World
 
 _SCALE, _MARGIN = 70, 1.3  # pixels a metre, and m around the robot's path
-_MOST_FRAMES, _FRAME_MILLISECONDS = 220, 70
+_MAX_FRAMES, _FRAME_MILLISECONDS = 220, 70
 
 
 def animation(world: World, doors: Sequence[Door], scenes: Sequence[dict[str, Any]]) -> bytes:
@@ -37,7 +37,7 @@ def animation(world: World, doors: Sequence[Door], scenes: Sequence[dict[str, An
         for segment in segments:
             draw.line(pixels(segment), colour, 2)
     frames = []
-    for number in range(0, len(scenes), math.ceil(len(scenes) / _MOST_FRAMES)):
+    for number in range(0, len(scenes), math.ceil(len(scenes) / _MAX_FRAMES)):
         scene, frame = scenes[number], still.copy()
         draw, (x, y, yaw) = ImageDraw.Draw(frame), scene["robot"]
         draw.line(pixels(path[: number + 2]), "#a6cee3", 3)

@@ -38,7 +38,7 @@ from estimator_nodes.tools.recording import Recording
 from estimator_nodes.tools.run_log import EvenSample
 
 _log = logging.getLogger(__name__)
-_LEAST_PAIRS = 5
+_MIN_PAIRS = 5
 _DRAWN_SCANS = 3000  # that are localized for the picture
 _BY_ODOMETRY = 1.5  # s
 _STRAIGHT, _TURN = "drive a few metres straight, near corners or furniture", "turn on the spot both ways"
@@ -115,7 +115,7 @@ def _measure(recording: Recording, parameters: LocalizerParameters, bag_path: Pa
             "the file is for one laser, %s. Choose another with --scan-topic.", watches[0].latest.measurement.frame
         )
     fitted, placed = watches[0].fitted, watches[0].latest
-    if fitted.pairs < _LEAST_PAIRS or fitted.noise[0] > INCOHERENT:
+    if fitted.pairs < _MIN_PAIRS or fitted.noise[0] > INCOHERENT:
         raise EstimatorError(
             f"{bag_path}: the scans and the odometry show no motion together. Record a minute or two with few people "
             f"about: {_STRAIGHT}, {_TURN}, and {_BRISKLY}."

@@ -25,7 +25,7 @@ from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation import office
-from estimator_nodes.simulation.navigation_trials import MOST_ERROR, MOST_YAW_ERROR
+from estimator_nodes.simulation.navigation_trials import MAX_ERROR, MAX_YAW_ERROR
 from estimator_nodes.simulation.office_robot import office_world
 from estimator_nodes.tools.animation import animation
 from estimator_nodes.tools.processes import running
@@ -126,7 +126,7 @@ def _least_gap(scenes: list[dict[str, Any]]) -> float:
 def _judge(scenes: list[dict[str, Any]], goal: str) -> str:
     """By the simulator's truth."""
     off = office.PLACES[goal].inverse() @ Pose(*scenes[-1]["robot"])
-    if off.distance > MOST_ERROR or abs(off.yaw) > MOST_YAW_ERROR:
+    if off.distance > MAX_ERROR or abs(off.yaw) > MAX_YAW_ERROR:
         return f"the robot parked {100 * off.distance:.0f} cm and {math.degrees(abs(off.yaw)):.0f}° off its goal"
     if met := scenes[-1]["collision"]:
         return f"{met} collided"

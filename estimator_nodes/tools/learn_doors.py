@@ -40,11 +40,11 @@ from estimator_nodes.tools.recording import Recording
 from estimator_nodes.tools.sessions import no_scan, paired, with_poses
 
 _log = logging.getLogger(__name__)
-_MOST_VIEWS, _MOST_POINTS = 50_000, 1100  # in all, and of a scan
+_MAX_VIEWS, _MAX_POINTS = 50_000, 1100  # in all, and of a scan
 _EVERY = (0.15, 1.0)  # m or rad, or else s, between two views
 _NO_RETURN = 30.0  # m
 _SAME_TIME, _CAMERA_REACH = 0.15, 2.0  # s between an image and a view; m within which a lever shows
-_MOST_PIXELS, _CLOSE_UPS = 1500, 24
+_MAX_PIXELS, _CLOSE_UPS = 1500, 24
 
 
 class _Source(NamedTuple):
@@ -124,12 +124,12 @@ def _read_views(bag: Path, poses: Path | None, localizer: Localizer, views: list
         ranges = np.where(scan.ranges >= scan.range_max, _NO_RETURN, scan.ranges)
         with suppress(SensorFault):
             points = localizer.points(placed._replace(measurement=replace(scan, ranges=ranges, range_max=math.inf)))
-            xy, mount = points.xy[:: 1 + len(points) // _MOST_POINTS] - points.origin, Pose(*points.origin)
+            xy, mount = points.xy[:: 1 + len(points) // _MAX_POINTS] - points.origin, Pose(*points.origin)
             views.append(View(pose @ mount, xy.astype(np.float32)))
             sources.append(_Source(bag, scan.stamp, placed.odom_from_base @ mount))
             last[scan.frame] = (scan.stamp, pose)
-        if len(views) > _MOST_VIEWS:
-            raise EstimatorError(f"{bag}: the drives are too long, at over {_MOST_VIEWS:,} views. Give fewer at once.")
+        if len(views) > _MAX_VIEWS:
+            raise EstimatorError(f"{bag}: the drives are too long, at over {_MAX_VIEWS:,} views. Give fewer at once.")
     if not last:
         raise no_scan(bag, poses)
 
@@ -182,7 +182,7 @@ def _draw(grid: OccupancyGrid, doors: list[Door], found: list[Learned], views: l
     cells = figure.add_gridspec(1 + rows, 4, height_ratios=[8] + [3] * rows)
     whole = figure.add_subplot(cells[0, :], aspect="equal", xlabel="m")
     walls = grid.to_map(*np.nonzero(grid.occupied)[::-1])
-    whole.plot(*walls[:: 1 + len(walls) // _MOST_PIXELS**2].T, "s", color="0.6", markersize=1.5)
+    whole.plot(*walls[:: 1 + len(walls) // _MAX_PIXELS**2].T, "s", color="0.6", markersize=1.5)
     for number, (door, (_, sightings)) in enumerate(zip(doors, found, strict=True)):
         _draw_door(whole, door)
         whole.annotate(door.name, door.hinge[:2], (4, -12), textcoords="offset points")

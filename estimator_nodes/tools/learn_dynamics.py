@@ -21,7 +21,7 @@ from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.dynamic_file import save_dynamic_grid
 from estimator_nodes.maps.dynamic_grid import DynamicGrid
-from estimator_nodes.maps.dynamic_learning import Sight, Visit, learn
+from estimator_nodes.maps.dynamic_learning import PosedScan, Visit, learn
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import Scan
 from estimator_nodes.perception.measurements import sensor_of
@@ -29,9 +29,9 @@ from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.perception.sonar import Echo
 from estimator_nodes.tools.sessions import no_scan, paired, with_poses
 
-_MOST_POINTS = 400  # of a scan
+_MAX_POINTS = 400  # of a scan
 _SURE_SHARE, _SURE_RANGE = 0.7, 25.0  # of its range, and m, within which a laser would have seen anything
-_MOST_PIXELS = 1500  # along a side of the picture
+_MAX_PIXELS = 1500  # along a side of the picture
 
 
 def learn_dynamics(
@@ -77,27 +77,27 @@ def _read_visit(bag_path: Path, poses_path: Path | None, localizer: Localizer) -
         stamp, sensor = placed.measurement.stamp, sensor_of(placed.measurement)
         if visit.wants(stamp, sensor) and not isinstance(placed.measurement, Echo):
             with suppress(SensorFault):
-                visit.add(stamp, sensor, sight_of(placed, pose, localizer))
+                visit.add(stamp, sensor, posed_scan(placed, pose, localizer))
     if not visit.scans:
         raise no_scan(bag_path, poses_path)
     return visit
 
 
-def sight_of(placed: Placed, pose: Pose, localizer: Localizer) -> Sight:
+def posed_scan(placed: Placed, pose: Pose, localizer: Localizer) -> PosedScan:
     """Beams with no return count as misses. Otherwise a thing with nothing behind it would seem never to leave."""
-    points, scan = localizer.points(placed).thinned(localizer.grid.resolution / 2, _MOST_POINTS), placed.measurement
+    points, scan = localizer.points(placed).thinned(localizer.grid.resolution / 2, _MAX_POINTS), placed.measurement
     empty = np.empty((0, 4))
     if isinstance(scan, Scan) and (none := scan.ranges >= scan.range_max).any():
         ranges = np.where(none, min(_SURE_SHARE * scan.range_max, _SURE_RANGE), np.nan)
         with suppress(SensorFault):
             ends = localizer.points(placed._replace(measurement=dataclasses.replace(scan, ranges=ranges)))
-            empty = ends.thinned(0.0, _MOST_POINTS).rows
-    return Sight(pose, np.vstack([points.rows, empty]), points.origin, len(empty))
+            empty = ends.thinned(0.0, _MAX_POINTS).rows
+    return PosedScan(pose, np.vstack([points.rows, empty]), points.origin, len(empty))
 
 
 def _draw(model: DynamicGrid) -> bytes:
     grid = model.grid
-    stride = -(-max(grid.cells.shape) // _MOST_PIXELS)
+    stride = -(-max(grid.cells.shape) // _MAX_PIXELS)
     figure = Figure(figsize=(14, np.clip(1 + 6 * grid.height / grid.width, 3, 12)), constrained_layout=True)
     extent = (0, grid.width * grid.resolution, 0, grid.height * grid.resolution)
     titles = ("a free cell turns occupied", "an occupied cell turns free")

@@ -33,7 +33,7 @@ _CLOSE = np.diag([0.03, 0.03, 0.02]) ** 2
 _FURTHEST = 0.45  # m from it
 _NEAR, _IN_VIEW = 2.5, 40  # m from the door, and points around it
 _AGREE = (0.04, 0.03)  # m and rad within which two scans' fits agree
-_LEAST_VIEWS, _LEAST_HITS, _LEAST_EXPLAINED = 5, 25, 0.75
+_MIN_VIEWS, _MIN_HITS, _MIN_EXPLAINED = 5, 25, 0.75
 _NO_GRID = OccupancyGrid(np.zeros((1, 1), np.int8), 1.0)
 
 
@@ -62,13 +62,13 @@ def place_door(
         raise EstimatorError("--near takes the hinge's rough X Y YAW, in metres and radians.")
     rough = Door(name, models[model], near, mirrored)
     views = _views(bag_path, map_path, rough, parameters)
-    if len(views) < _LEAST_VIEWS:
+    if len(views) < _MIN_VIEWS:
         raise EstimatorError(
             f"{bag_path}: only {len(views)} scans show the door from within {_NEAR} m while the robot is tracking. "
             "Drive up to the door and face it, and check --near and --initial-pose."
         )
     hinge, agreeing, spread = fit_hinge(rough, views)
-    if agreeing < max(_LEAST_VIEWS, len(views) / 3) or (near.inverse() @ hinge).distance > _FURTHEST:
+    if agreeing < max(_MIN_VIEWS, len(views) / 3) or (near.inverse() @ hinge).distance > _FURTHEST:
         raise EstimatorError(
             f"{bag_path}: the scans do not agree on a place for model {model} there. Check the model, "
             "--mirrored, and that --near is within 30 cm."
@@ -90,7 +90,7 @@ def fit_hinge(rough: Door, views: Sequence[tuple[Pose, Points]]) -> tuple[Pose, 
     rng = np.random.default_rng(0)
     _, best, _ = max(_fit_one(rough, view, _ROUGH, rng) for view in views)
     again = [_fit_one(dataclasses.replace(rough, hinge=best), view, _CLOSE, rng) for view in views]
-    fits = [hinge for hits, hinge, points in again if hits >= max(_LEAST_HITS, _LEAST_EXPLAINED * points)]
+    fits = [hinge for hits, hinge, points in again if hits >= max(_MIN_HITS, _MIN_EXPLAINED * points)]
     if not fits:
         return rough.hinge, 0, math.nan
     offsets = np.array([[a.inverse() @ b for b in fits] for a in fits])

@@ -32,7 +32,7 @@ from estimator_nodes.tools.trajectory import Trajectory, tum_line
 _log = logging.getLogger(__name__)
 _NO_PLACE = "the search found no place for them: they have too few returns, or fit nowhere. Give --initial-pose."
 _OUT_OF_ORDER = "their stamps did not rise. Check the driver's clock."
-_MOST_REASONS = 5
+_MAX_REASONS = 5
 _FEW = 0.01  # share of the scans
 _FILES = (
     "trajectory.tum",
@@ -93,7 +93,7 @@ def replay(
         findings, warnings = run.findings(figures), list(bag.warnings.values())
         figures |= {"filter_seconds": round(run.seconds, 6), "skipped_scans": sum(skipped.values())}
         summary = figures | {
-            "skipped_because": dict(skipped.most_common(_MOST_REASONS)),
+            "skipped_because": dict(skipped.most_common(_MAX_REASONS)),
             "findings": [{"code": finding.code, "message": finding.message} for finding in findings],
         }
         if run.faults:
@@ -162,7 +162,7 @@ class _Run:
 def _of_the_run(summary: dict[str, Any], skipped: Counter[str], localizer: Localizer, fault: str) -> Iterator[Finding]:
     count = sum(skipped.values())
     if count > max(_FEW * (count + summary["scans"]), 1):
-        reasons = " ".join(f"{number}: {why}" for why, number in skipped.most_common(_MOST_REASONS))
+        reasons = " ".join(f"{number}: {why}" for why, number in skipped.most_common(_MAX_REASONS))
         yield Finding("scans_skipped", f"{count} of {count + summary['scans']} scans gave no pose. {reasons}")
     if not summary["tracking_share"]:
         stops = [finding.code for finding in localizer.findings if finding.stops]

@@ -16,7 +16,7 @@ from estimator_nodes.localization.localizer import Localization
 
 T = TypeVar("T")
 _STILL, _STOP_SECONDS = 0.03, 2.0  # m or rad, and s
-_MOST_SPELLS = 100
+_MAX_SPELLS = 100
 
 
 class EvenSample(Generic[T]):
@@ -58,7 +58,7 @@ class Spells:
         else:
             self._open = Spell(result.stamp if since is None else since, result.stamp, result.map_from_base, cause)
             self.count += 1
-            self.kept += [self._open] * (self.count <= _MOST_SPELLS)
+            self.kept += [self._open] * (self.count <= _MAX_SPELLS)
 
 
 class RunLog:

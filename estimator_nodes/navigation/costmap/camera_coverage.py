@@ -7,7 +7,7 @@ import numpy as np
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.costmap.camera_motion import CameraMotion
-from estimator_nodes.perception.sight import Ray, Sight
+from estimator_nodes.perception.observation import Observation, Ray
 
 NEAREST = 0.55  # m from the base's origin, within which a camera measures nothing
 LAST_LOOK = 0.15  # m beyond the nearest that it sees, at which the robot turns to what it has missed
@@ -43,15 +43,15 @@ class CameraCoverage:
     def move(self, correction: Pose) -> None:
         self._grid_from_odom @= correction.inverse()
 
-    def add(self, odom_from_base: Pose, sight: Sight) -> None:
+    def add(self, odom_from_base: Pose, observation: Observation) -> None:
         self._driven += (self._last.inverse() @ odom_from_base).distance
         self._last = odom_from_base
-        faced = np.flatnonzero(_LATTICE @ (np.cos(sight.heading), np.sin(sight.heading)) > 0.4 * _RANGES)
+        faced = np.flatnonzero(_LATTICE @ (np.cos(observation.heading), np.sin(observation.heading)) > 0.4 * _RANGES)
         points, ranges = np.zeros((2, len(faced), 3)), _RANGES[faced]
-        points[..., :2], points[0, :, 2] = _LATTICE[faced], _PROBE * sight.mount.z
-        for level, (kinds, free, depth) in enumerate(zip(*sight.look(points), strict=True)):
+        points[..., :2], points[0, :, 2] = _LATTICE[faced], _PROBE * observation.mount.z
+        for level, (kinds, free, depth) in enumerate(zip(*observation.look(points), strict=True)):
             in_view = kinds > Ray.CORNER
-            if not sight.blind and (ahead := in_view & _AHEAD[faced]).any():
+            if not observation.blind and (ahead := in_view & _AHEAD[faced]).any():
                 self.nearest[level] = float(ranges[ahead].min())
             seen = in_view & ((free > depth - 2 * _CELL) | (ranges < self.nearest[level] + _SURELY))
             self._seen_at[level][self._cells(odom_from_base.apply(points[level, seen, :2]))] = self._driven

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
-from estimator_nodes.perception.sight import Ray, Sight
+from estimator_nodes.perception.observation import Observation, Ray
 
 _EARLIER, _LINGERS = 0.4, 0.8  # s back to the image that is compared, and for which someone counts as moving after
 _NEAR, _TALL = 1.7, 0.25  # m from the robot, and from a column's bottom to its top
@@ -22,16 +22,16 @@ class CameraMotion:
     def __init__(self) -> None:
         self.walker: Floats | None = None
         self._seen_at = 0.0
-        self._earlier: dict[int, deque[tuple[float, Pose, Sight]]] = {}
+        self._earlier: dict[int, deque[tuple[float, Pose, Observation]]] = {}
 
-    def add(self, stamp: float, odom_from_base: Pose, sight: Sight) -> None:
-        images = self._earlier.setdefault(sight.sensor, deque(maxlen=60))
-        images.append((stamp, odom_from_base, sight))
+    def add(self, stamp: float, odom_from_base: Pose, observation: Observation) -> None:
+        images = self._earlier.setdefault(observation.sensor, deque(maxlen=60))
+        images.append((stamp, odom_from_base, observation))
         while len(images) > 1 and not 0 <= stamp - images[1][0] < _EARLIER:
             images.popleft()
         _, then, earlier = images[0]
-        columns = sight.columns[
-            (np.hypot(*sight.columns[:, :2].T) < _NEAR) & (np.ptp(sight.columns[:, 2:], axis=1) > _TALL)
+        columns = observation.columns[
+            (np.hypot(*observation.columns[:, :2].T) < _NEAR) & (np.ptp(observation.columns[:, 2:], axis=1) > _TALL)
         ]
         points = np.empty((len(columns), len(_SWAY), 3))
         points[..., :2] = then.step_to(odom_from_base).apply(columns[:, None, :2] + _SWAY)

@@ -15,7 +15,7 @@ from estimator_nodes.safety.settings import BaseParameters
 
 ASIDE = 3.5  # m from the route up to which a way is sought
 _SPACING = 0.07  # m
-_LEAST_PLAY = 0.06  # m on each side of the robot that a corridor leaves, whatever the margin
+_MIN_PLAY = 0.06  # m on each side of the robot that a corridor leaves, whatever the margin
 _MAP_ERROR = 0.04  # m by which a map's wall may narrow a gap that the laser shows to be wide enough
 _RENEWAL = 1.0  # m of progress
 
@@ -62,7 +62,7 @@ class CorridorLayer:
                 side = _outline(leg)
                 side = side[np.all(distance_to_segments(side[:, None], lines) > halves - 1e-3, axis=1)]
                 across = np.tile((-math.sin(leg.heading), math.cos(leg.heading)), (len(side), 1))
-                parts.append(_part(side, MIN_MARGIN, leg.width / 2 - base.shape.half_width - _LEAST_PLAY, across))
+                parts.append(_part(side, MIN_MARGIN, leg.width / 2 - base.shape.half_width - _MIN_PLAY, across))
         whole = np.concatenate(parts)
         self._rows, self._most, self._normals = whole[:, :3].copy(), whole[:, 3], whole[:, 4:]
 

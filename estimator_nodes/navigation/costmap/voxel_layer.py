@@ -15,7 +15,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.costmap.camera_coverage import CameraCoverage
 from estimator_nodes.perception.depth import FLOOR_RANGE, MIN_DEPTH
-from estimator_nodes.perception.sight import Ray, Sight
+from estimator_nodes.perception.observation import Observation, Ray
 
 REACH, _KEPT = 3.5, 6.0  # m within which things are marked, and beyond which they are forgotten
 _VOXEL, _BAND = 0.05, 0.4  # m across, and m of height within which two columns of a cell are the same
@@ -72,7 +72,13 @@ class VoxelLayer:
         self._coverage.move(correction)
 
     def add(
-        self, stamp: float, odom_from_base: Pose, sight: Sight, laser: Floats, walkers: Floats, assumed: Floats
+        self,
+        stamp: float,
+        odom_from_base: Pose,
+        observation: Observation,
+        laser: Floats,
+        walkers: Floats,
+        assumed: Floats,
     ) -> None:
         """`walkers` are rows (x, y, radius), and are left to their tracks. `assumed` are columns besides those seen.
 
@@ -80,15 +86,17 @@ class VoxelLayer:
         """
         base_from_odom, old = odom_from_base.inverse(), self._rows
         places = base_from_odom.apply(old[:, :2])
-        solid = np.concatenate([places[old[:, _TOP] >= 0], base_from_odom.apply(laser)]) - sight.mount[:2]
-        coming = 0.7 * (base_from_odom.apply(walkers[:, :2]) - sight.mount[:2])
-        self._blinded[sight.sensor] = sight.blind > 0 and not _is_crowded(np.concatenate([solid, coming]), sight)
-        self._coverage.add(odom_from_base, sight)
+        solid = np.concatenate([places[old[:, _TOP] >= 0], base_from_odom.apply(laser)]) - observation.mount[:2]
+        coming = 0.7 * (base_from_odom.apply(walkers[:, :2]) - observation.mount[:2])
+        self._blinded[observation.sensor] = observation.blind > 0 and not _is_crowded(
+            np.concatenate([solid, coming]), observation
+        )
+        self._coverage.add(odom_from_base, observation)
         if not len(laser):
-            self._coverage.motion.add(stamp, odom_from_base, sight)
-        old = old[(_lengths(places) < _KEPT) & ~_seen_empty(old, places, sight)]
+            self._coverage.motion.add(stamp, odom_from_base, observation)
+        old = old[(_lengths(places) < _KEPT) & ~_seen_empty(old, places, observation)]
 
-        columns = np.concatenate([sight.columns[_lengths(sight.columns) < REACH], assumed])
+        columns = np.concatenate([observation.columns[_lengths(observation.columns) < REACH], assumed])
         new = np.zeros((len(columns), 6))
         new[:, :2], new[:, 2:4] = odom_from_base.apply(columns[:, :2]), columns[:, 2:]
         for x, y, radius in walkers.tolist():
@@ -108,21 +116,21 @@ class VoxelLayer:
         self.points = rows[np.unique(_cells(rows), return_index=True)[1], :2]
 
 
-def far_sides(odom_from_base: Pose, sight: Sight, is_mapped: Callable[[Floats], Array]) -> Floats:
+def far_sides(odom_from_base: Pose, observation: Observation, is_mapped: Callable[[Floats], Array]) -> Floats:
     """Columns for the back of whatever may be a person close by. A robot that drives round them never faces it."""
-    columns = sight.columns[(_lengths(sight.columns) < _BESIDE) & (sight.columns[:, _TOP] > _TORSO)]
+    columns = observation.columns[(_lengths(observation.columns) < _BESIDE) & (observation.columns[:, _TOP] > _TORSO)]
     columns = columns[columns[:, _TOP] - columns[:, _BOTTOM] > _TALL / 2]
     columns = columns[~is_mapped(odom_from_base.apply(columns[:, :2]))]
-    away = np.pad(columns[:, :2] - sight.mount[:2], ((0, 0), (0, 2)))
+    away = np.pad(columns[:, :2] - observation.mount[:2], ((0, 0), (0, 2)))
     return np.concatenate([columns + away * (depth / (_lengths(away)[:, None] + 1e-9)) for depth in _BODY])
 
 
-def _is_crowded(around: Floats, sight: Sight) -> bool:
-    ahead = around @ (np.cos(sight.heading), np.sin(sight.heading))
+def _is_crowded(around: Floats, observation: Observation) -> bool:
+    ahead = around @ (np.cos(observation.heading), np.sin(observation.heading))
     return bool(np.any((_lengths(around) < _TOO_NEAR) & (ahead > 0.6 * _lengths(around))))
 
 
-def _seen_empty(rows: Floats, places: Floats, sight: Sight) -> Array:
+def _seen_empty(rows: Floats, places: Floats, observation: Observation) -> Array:
     """A column is one thing, so it has gone if all of it that is in view has. A drop has gone if floor is seen there.
 
     Towards the open, most cameras give no return. That clears too, after some frames, which it counts in `rows`.
@@ -131,11 +139,11 @@ def _seen_empty(rows: Floats, places: Floats, sight: Sight) -> Array:
     is_drop, heights = rows[:, _TOP] < 0, rows[:, _BOTTOM : _TOP + 1].clip(min=0)
     points = np.empty((len(rows), len(_HEIGHTS), 3))
     points[..., :2], points[..., 2] = places[:, None], heights @ (1 - _HEIGHTS, _HEIGHTS)
-    kinds, free, depth = sight.look(points)
+    kinds, free, depth = observation.look(points)
     in_view, passed = kinds > Ray.CORNER, free > depth + _PASSED
-    is_open = (sight.mount.z - points[..., 2]) * FLOOR_RANGE < sight.mount.z * depth
+    is_open = (observation.mount.z - points[..., 2]) * FLOOR_RANGE < observation.mount.z * depth
     unanswered = kinds == Ray.NO_RETURN
-    dark = unanswered & passed & is_open & (depth > MIN_DEPTH) & (depth < FLOOR_RANGE) & (not sight.blind)
+    dark = unanswered & passed & is_open & (depth > MIN_DEPTH) & (depth < FLOOR_RANGE) & (not observation.blind)
     filled = np.any(in_view & ~passed & (free > depth - _HIDDEN), axis=1)
     too_near = np.any((unanswered | (kinds == Ray.CORNER)) & (depth < MIN_DEPTH), axis=1)
     seen_through = np.any(in_view & passed & ~unanswered, axis=1)

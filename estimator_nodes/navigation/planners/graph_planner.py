@@ -22,7 +22,7 @@ from estimator_nodes.safety.settings import BaseParameters
 _DOOR_SECONDS = 20.0  # that a door is reckoned to cost
 _EQUALLY_NEAR = 0.05  # m
 _OFF_GRAPH_MARGIN, _OFF_GRAPH_SPEED = 0.3, 0.4  # m on each side of the robot, and m/s
-_MOST_CANDIDATES = 30
+_MAX_CANDIDATES = 30
 
 
 class Unreachable(EstimatorError):
@@ -156,7 +156,7 @@ class GraphPlanner:
             (x0 <= x + reach) & (x1 >= x - reach) & (y0 <= y + reach) & (y1 >= y - reach) & ~self._narrow
         )
         distances = distance_to_segments(np.array(point), self.graph.segments[near])
-        order = [k for k in np.argsort(distances)[:_MOST_CANDIDATES] if distances[k] <= reach]
+        order = [k for k in np.argsort(distances)[:_MAX_CANDIDATES] if distances[k] <= reach]
         if not order:
             raise Unreachable(f"{where} is more than {reach:g} m from any edge that is wide enough for the robot.")
         found: list[int] = []

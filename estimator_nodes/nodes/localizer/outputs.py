@@ -29,7 +29,7 @@ from estimator_nodes.nodes.localizer.search_display import SearchDisplay
 
 _DISPLAY_PERIOD = 0.2  # s of wall time between particle messages
 _MAP_PERIOD = 2.0  # and between pictures of a changing map
-_MOST_SHOWN = 500  # particles; rclpy takes long to build more
+_MAX_SHOWN = 500  # particles; rclpy takes long to build more
 
 
 class LocalizerOutputs:
@@ -112,9 +112,9 @@ class LocalizerOutputs:
         if not (self._cloud.get_subscription_count() or self._particles.get_subscription_count()):
             return
         poses, weights = source.particles()
-        if len(poses) > _MOST_SHOWN:
-            poses = poses[low_variance_resample(weights, _MOST_SHOWN, np.random.default_rng(0))]
-            weights = np.full(_MOST_SHOWN, 1 / _MOST_SHOWN)
+        if len(poses) > _MAX_SHOWN:
+            poses = poses[low_variance_resample(weights, _MAX_SHOWN, np.random.default_rng(0))]
+            weights = np.full(_MAX_SHOWN, 1 / _MAX_SHOWN)
         if self._cloud.get_subscription_count():
             self._cloud.publish(messages.particle_cloud(header, poses, weights))
         if self._particles.get_subscription_count():

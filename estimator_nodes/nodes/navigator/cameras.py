@@ -14,9 +14,9 @@ from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.pose_listener import PoseListener
 from estimator_nodes.perception.clouds import OBSTACLES, read_columns
 from estimator_nodes.perception.feed import stamp_seconds
+from estimator_nodes.perception.observation import Observation, observe_points, read_observation
 from estimator_nodes.perception.points import SensorFault
-from estimator_nodes.perception.settings import OBSTACLES_TOPIC, SIGHT_TOPIC, VIEW_TOPIC
-from estimator_nodes.perception.sight import Sight, read_sight, sight_of_points
+from estimator_nodes.perception.settings import OBSTACLES_TOPIC, RAYS_TOPIC, VIEW_TOPIC
 
 
 class Cameras:
@@ -30,7 +30,7 @@ class Cameras:
         self._view: Floats = np.empty((0, 2))
         self._has_filter = self._has_other_source = False
         subscribe = node.create_subscription
-        self._topic = subscribe(PointCloud2, SIGHT_TOPIC, self._on_sight, qos_profile_sensor_data).topic_name
+        self._topic = subscribe(PointCloud2, RAYS_TOPIC, self._on_observation, qos_profile_sensor_data).topic_name
         self._points_topic = subscribe(
             PointCloud2, OBSTACLES_TOPIC, self._on_obstacles, qos_profile_sensor_data
         ).topic_name
@@ -48,10 +48,10 @@ class Cameras:
         offers = self._node.get_publishers_info_by_topic(topic)
         return {(one.node_namespace, one.node_name) for one in offers if "UNKNOWN" not in one.node_name}
 
-    def _on_sight(self, message: PointCloud2) -> None:
+    def _on_observation(self, message: PointCloud2) -> None:
         self._has_filter, self._has_other_source = True, False
         try:
-            self._hear(message, read_sight(message))
+            self._hear(message, read_observation(message))
         except SensorFault:
             return
 
@@ -61,13 +61,13 @@ class Cameras:
                 rows = read_columns(message, OBSTACLES)
             except SensorFault:
                 return
-            self._hear(message, sight_of_points(rows[rows[:, 3] == 0, :2], self._view, bool(rows[:, 3].any())))
+            self._hear(message, observe_points(rows[rows[:, 3] == 0, :2], self._view, bool(rows[:, 3].any())))
 
     def _on_view(self, message: PolygonStamped) -> None:
         view = np.reshape([(point.x, point.y) for point in message.polygon.points], (-1, 2))
         self._view = view if np.isfinite(view).all() else view[:0]
 
-    def _hear(self, message: PointCloud2, sight: Sight) -> None:
+    def _hear(self, message: PointCloud2, observation: Observation) -> None:
         stamp = stamp_seconds(message.header.stamp)
         if odometry := self._listener.odometry_at(stamp):
-            self._navigator.hear_camera(self._listener.now, stamp, odometry, sight)
+            self._navigator.hear_camera(self._listener.now, stamp, odometry, observation)

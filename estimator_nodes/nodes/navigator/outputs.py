@@ -19,7 +19,7 @@ from estimator_nodes.navigation.navigator import Navigator
 from estimator_nodes.nodes.common import handover, messages
 
 _DISPLAY_PERIOD, _MAIL_PERIOD = 0.2, 600.0  # s
-_MOST_SHOWN = 20_000  # edges
+_MAX_SHOWN = 20_000  # edges
 
 
 class NavigatorOutputs:
@@ -84,9 +84,9 @@ class NavigatorOutputs:
 
     def _show(self, header: Header) -> None:
         navigator = self._navigator
-        graph, driver = navigator.floors[navigator.floor], navigator.follower
+        graph, follower = navigator.floors[navigator.floor], navigator.follower
         if self._is_new("graph", graph):
-            edges = messages.line_marker(header, "edges", graph.segments[:_MOST_SHOWN], 0.04, (0.6, 0.6, 0.6, 1.0))
+            edges = messages.line_marker(header, "edges", graph.segments[:_MAX_SHOWN], 0.04, (0.6, 0.6, 0.6, 1.0))
             markers = [Marker(header=header, action=Marker.DELETEALL), edges]
             for number, (name, pose) in enumerate(list(graph.places.items())[:1000]):
                 label = Marker(header=header, ns="places", id=number, type=Marker.TEXT_VIEW_FACING, text=name)
@@ -94,13 +94,13 @@ class NavigatorOutputs:
                 label.color = ColorRGBA(r=0.0, g=0.45, b=0.7, a=1.0)
                 markers.append(label)
             self._graph.publish(MarkerArray(markers=markers))
-        if self._is_new("driver", driver):
+        if self._is_new("follower", follower):
             legs = navigator.legs
             poses = [(*point, leg.heading) for leg in legs for point in (leg.start, leg.end)]
             stamped = [PoseStamped(header=header, pose=messages.pose_message(pose)) for pose in poses]
             self._plan.publish(Path(header=header, poses=stamped))
-        if driver and driver.path and self._open_paths.get_subscription_count():
-            path, people = driver.path.rows[:, :2], navigator.costmap.tracker.rows(navigator.now)
+        if follower and follower.path and self._open_paths.get_subscription_count():
+            path, people = follower.path.rows[:, :2], navigator.costmap.tracker.rows(navigator.now)
             walks = [navigator.map_from_odom.apply(people[:, :2] + ahead * people[:, 2:4]) for ahead in (0, 1)]
             lines = np.vstack([np.hstack([path[:-1], path[1:]]), np.hstack(walks)])
             marker = messages.line_marker(header, "open paths", lines, 0.03, (0.9, 0.3, 0.15, 1.0))

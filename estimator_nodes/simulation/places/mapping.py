@@ -17,7 +17,7 @@ from estimator_nodes.simulation.world import World
 
 _CELL, _MARGIN = 0.05, 1.0  # m
 _BEAMS, _REACH, _HEIGHT, _RANGE_NOISE = 720, 10.0, 0.3, 0.015  # the mapping laser, which sees all round; m
-_STRIDE, _MOST_SCANS = 0.3, 450  # m between scans, unless that makes more scans than this
+_STRIDE, _MAX_SCANS = 0.3, 450  # m between scans, unless that makes more scans than this
 _HEADING_ERROR = math.radians(0.2)
 _ERROR_SCALE = 2.0  # m over which the error of the poses stays much the same
 _OCCUPIED_SHARE = 0.25  # of the scans that reach a cell, as in gmapping
@@ -34,7 +34,7 @@ def survey_map(walls: Floats, waypoints: Floats, rng: np.random.Generator) -> Oc
     corner = ends.min(axis=0) - _MARGIN - rng.uniform(0, _CELL, 2)
     width, height = np.ceil((ends.max(axis=0) + _MARGIN - corner) / _CELL).astype(int)
     grid = OccupancyGrid(np.full((height, width), UNKNOWN, np.int8), _CELL, Pose(*corner.tolist()))
-    stride = max(_STRIDE, distances_along(waypoints)[-1] / _MOST_SCANS)
+    stride = max(_STRIDE, distances_along(waypoints)[-1] / _MAX_SCANS)
     stations, shift = resampled(waypoints, stride), rng.uniform(0.01, 0.02)
     errors = slow_noise(rng, len(stations), 3, _ERROR_SCALE / stride) * (shift, shift, _HEADING_ERROR)
     tracer, counts = Tracer(grid), np.zeros(2 * grid.cells.size, np.int16)

@@ -18,7 +18,7 @@ from estimator_nodes.simulation.places.layout import (
 )
 
 _DOOR = 1.4  # m
-_LEAST_WING = 21.5  # m of waypoints, which leave over 20 m once their corners are rounded
+_MIN_WING = 21.5  # m of waypoints, which leave over 20 m once their corners are rounded
 
 
 def glass(rng: np.random.Generator, reach: float, length: float) -> Layout:
@@ -51,7 +51,7 @@ def wing(rng: np.random.Generator, reach: float, length: float) -> Layout:
     A short drive has a short wing and starts at its door, so that it comes back in time.
     """
     spare = max(length - 25, 0.0)
-    away = _LEAST_WING + rng.uniform(0, min(spare / 2, 20))
+    away = _MIN_WING + rng.uniform(0, min(spare / 2, 20))
     apart = away * rng.uniform(0.3, 0.45)
     up, half, margin = (away - apart) / 2, rng.uniform(1.8, 2.5), rng.uniform(5, 10)
     deep, doors = rng.uniform(9, 14), [0.0, apart]

@@ -17,9 +17,9 @@ from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.tools.report.reel import Moment, Reel
 from estimator_nodes.tools.run_log import RunLog
 
-_MOST_PIXELS = 2500  # along a side of the grid as drawn
-_MOST_SEGMENTS = 30_000  # a vector map with more is drawn as a grid
-_MOST_PLOTTED_DOORS = 12
+_MAX_PIXELS = 2500  # along a side of the grid as drawn
+_MAX_SEGMENTS = 30_000  # a vector map with more is drawn as a grid
+_MAX_PLOTTED_DOORS = 12
 _PALETTE = [255, 255, 255, 232, 234, 237, 60, 64, 72]  # free, unknown, wall
 
 
@@ -29,7 +29,7 @@ def content(world: Map, log: RunLog, reel: Reel) -> dict[str, Any]:
     results = sorted(log.results.items, key=lambda result: result.stamp)
     errors = sorted(log.errors.items, key=lambda error: error[0])
     variances = np.array([result.covariance.diagonal() for result in results]).clip(min=0)
-    is_drawn = isinstance(world, VectorMap) and len(world.segments) <= _MOST_SEGMENTS
+    is_drawn = isinstance(world, VectorMap) and len(world.segments) <= _MAX_SEGMENTS
     return {
         "map": {"origin": grid.origin, "cell": grid.resolution}
         | ({"segments": _rounded(world.segments)} if isinstance(world, VectorMap) and is_drawn else _picture(grid)),
@@ -61,7 +61,7 @@ def content(world: Map, log: RunLog, reel: Reel) -> dict[str, Any]:
         ],
         "angles": {
             name: _rounded((np.array(sorted(sample.items)) - (start, 0, 0)).T)
-            for name, sample in list(log.door_angles.items())[:_MOST_PLOTTED_DOORS]
+            for name, sample in list(log.door_angles.items())[:_MAX_PLOTTED_DOORS]
         },
     }
 
@@ -83,7 +83,7 @@ def _moment(moment: Moment, start: float) -> dict[str, Any]:
 
 def _picture(grid: OccupancyGrid) -> dict[str, Any]:
     shades = np.where(grid.free, np.uint8(0), np.where(grid.occupied, np.uint8(2), np.uint8(1)))
-    stride = math.ceil(max(shades.shape) / _MOST_PIXELS)
+    stride = math.ceil(max(shades.shape) / _MAX_PIXELS)
     for axis in (0, 1):  # the darkest of each block, so that thin walls stay
         shades = np.maximum.reduceat(shades, np.arange(0, shades.shape[axis], stride), axis=axis)
     image, png = Image.fromarray(shades), io.BytesIO()

@@ -22,8 +22,8 @@ from estimator_nodes.tools.run_log import EvenSample
 WALL, NEW, THROUGH, UNMAPPED = range(4)  # how a reading was explained
 _EXPLAINED = np.full(len(Ending), THROUGH, np.uint8)
 _EXPLAINED[[Ending.ON_WALL, Ending.SHORT, Ending.UNMAPPED]] = WALL, NEW, UNMAPPED
-_MOST_MOMENTS, _MOST_TURNS, _MOST_POINTS, _MAX_ALTERNATIVES, _MOST_DOORS = 4000, 300, 240, 8, 4
-_MOST_PICTURES, _MOST_CHANGED = 24, 20_000  # of what has changed, and cells in each
+_MAX_MOMENTS, _MAX_TURNS, _MAX_POINTS, _MAX_ALTERNATIVES, _MAX_DOORS = 4000, 300, 240, 8, 4
+_MAX_PICTURES, _MAX_CHANGED = 24, 20_000  # of what has changed, and cells in each
 _CELLS_DRAWN = 4e7  # in all pictures that are kept
 _PICTURE_SECONDS = 5.0
 _NEAR_WALL = 0.15  # m
@@ -53,8 +53,8 @@ class Reel:
 
     def __init__(self, surfaces: Surfaces, grid: OccupancyGrid) -> None:
         self._surfaces, self._rays, self.grid = surfaces, RayCaster(surfaces), grid
-        self._even, self._turns = EvenSample[Moment](_MOST_MOMENTS), list[Moment]()
-        self._pictures = EvenSample[Changed | None](int(np.clip(_CELLS_DRAWN / grid.cells.size, 2, _MOST_PICTURES)))
+        self._even, self._turns = EvenSample[Moment](_MAX_MOMENTS), list[Moment]()
+        self._pictures = EvenSample[Changed | None](int(np.clip(_CELLS_DRAWN / grid.cells.size, 2, _MAX_PICTURES)))
         self._last: Localization | None = None
         self._drawn_at = -math.inf
 
@@ -77,7 +77,7 @@ class Reel:
     ) -> None:
         make = partial(self._moment, result, points, alternatives, doors, doing)
         self._even.offer(make)
-        if self._last and result.state is not self._last.state and len(self._turns) < _MOST_TURNS:
+        if self._last and result.state is not self._last.state and len(self._turns) < _MAX_TURNS:
             self._turns.append(make())
         self._last = result
 
@@ -99,13 +99,13 @@ class Reel:
         doing: str,
     ) -> Moment:
         try:
-            points = look().thinned(0.03, _MOST_POINTS)
+            points = look().thinned(0.03, _MAX_POINTS)
         except SensorFault:
             points = Points(np.empty((0, 4)))
         tolerance = (max(_NEAR_WALL, 2 * self.grid.resolution), 0.005 + points.cone / 4)
         labels = _EXPLAINED[self._rays.endings(result.map_from_base, points, tolerance)]
         centimetres = np.clip(np.rint(100 * points.xy), -32767, 32767).astype("<i2")
-        near = [door for door in doors if door.near][:_MOST_DOORS]
+        near = [door for door in doors if door.near][:_MAX_DOORS]
         return Moment(result, centimetres, labels, alternatives()[:_MAX_ALTERNATIVES], near, doing)
 
     def _changed(self, stamp: float, current: Callable[[], OccupancyGrid | None]) -> Changed | None:
@@ -114,4 +114,4 @@ class Reel:
         come = (now.cells == OCCUPIED) & (self._surfaces.centimetres > 100 * _NEAR_WALL)
         gone = (now.cells == FREE) & self.grid.occupied
         cells = (np.argwhere(mask)[:, ::-1] for mask in (come, gone))
-        return Changed(stamp, *(np.array(rows[:: 1 + 2 * len(rows) // _MOST_CHANGED], "<u4") for rows in cells))
+        return Changed(stamp, *(np.array(rows[:: 1 + 2 * len(rows) // _MAX_CHANGED], "<u4") for rows in cells))

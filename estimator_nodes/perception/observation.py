@@ -12,7 +12,7 @@ import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.transform import Transform
-from estimator_nodes.perception import _sight_kernel
+from estimator_nodes.perception import _observation_kernel
 from estimator_nodes.perception.beams import BEARINGS, SECTORS, sectors_of
 from estimator_nodes.perception.clouds import read_columns
 from estimator_nodes.perception.depth import FLOOR_RANGE, DepthParameters
@@ -47,7 +47,7 @@ class Ray(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
+class Observation:
     """In the base frame, with heights counted from the floor. A row of `columns` is (x, y, bottom, top) of an obstacle.
 
     `kinds` and `depths` say, for each bin of rays, how they ended and up to which depth all were free. `blind` is the
@@ -106,7 +106,7 @@ class Sight:
         return ranges
 
 
-def sight_of(image: DepthImage, base_from_camera: Transform, parameters: DepthParameters) -> Sight:
+def observe(image: DepthImage, base_from_camera: Transform, parameters: DepthParameters) -> Observation:
     """A regular sweep, since random samples can miss a thin leg. One stray pixel is no obstacle."""
     mount, shape = base_from_camera._replace(z=base_from_camera.z - parameters.floor_height), image.pixels.shape
     strides = (max(1, shape[0] // _SAMPLED_SIZE[0]), max(1, shape[1] // _SAMPLED_SIZE[1]))
@@ -126,9 +126,9 @@ def sight_of(image: DepthImage, base_from_camera: Transform, parameters: DepthPa
     bins["nearest"] = _FAR
     scratch = np.empty(((shape[0] // strides[0] + 1) * (shape[1] // strides[1] + 1) + 1, 5), np.float32)
     camera = (image.writable_pixels, image.camera, image.ray_table, mount.matrix())
-    _sight_kernel.sweep(*camera, limits, strides, cells, holes, bins, tiles, scratch)
+    _observation_kernel.sweep(*camera, limits, strides, cells, holes, bins, tiles, scratch)
     columns = np.empty((6 * np.count_nonzero(cells["weight"] >= 2) + 1, 4))
-    columns = columns[: _sight_kernel.columns_of(cells, parameters.robot_height, columns)]
+    columns = columns[: _observation_kernel.columns_of(cells, parameters.robot_height, columns)]
     holes = holes[holes["weight"] >= 2]
     drops = np.full((len(holes), 4), DROP)
     drops[:, 0], drops[:, 1] = holes["x"] / holes["weight"], holes["y"] / holes["weight"]
@@ -136,7 +136,9 @@ def sight_of(image: DepthImage, base_from_camera: Transform, parameters: DepthPa
     columns[:, :2] += mount[:2]
     checksum = image.checksum if tiles[..., 0].sum() > tiles[..., 1:].sum() else None
     blindness = _blind_patch(image, mount, tiles, parameters.blind_share)
-    return Sight(sensor_number(image.frame), mount, columns, _kinds(bins), bins["nearest"].copy(), checksum, *blindness)
+    return Observation(
+        sensor_number(image.frame), mount, columns, _kinds(bins), bins["nearest"].copy(), checksum, *blindness
+    )
 
 
 def _kinds(bins: Array) -> Array:
@@ -178,7 +180,7 @@ def _blind_patch(image: DepthImage, mount: Transform, tiles: Array, min_share: f
     return float(large.mean()), bool(near.any()), mount[:2] + _BLIND_RANGE * directions
 
 
-def sight_of_points(points: Floats, view: Floats, blind: bool) -> Sight:
+def observe_points(points: Floats, view: Floats, blind: bool) -> Observation:
     """For a source that gives obstacles with no heights, and the convex polygon of floor in which it would see any.
 
     It is taken to look down on that floor from above, and its obstacles to be knee-high.
@@ -192,31 +194,39 @@ def sight_of_points(points: Floats, view: Floats, blind: bool) -> Sight:
     inside = np.all(floor @ inward > np.sum(view * inward.T, axis=1), axis=-1) & (len(view) >= 3) & (not blind)
     inside[[0, -1]] = inside[:, [0, -1]] = False
     kinds, depths = (inside * Ray.FLOOR).astype(np.uint8), np.full(inside.shape, _FAR, np.float32)
-    return Sight(
+    return Observation(
         0, mount, np.column_stack([points, np.tile((0.0, 0.5), (len(points), 1))]), kinds, depths, None, float(blind)
     )
 
 
-def obstacle_rows(sight: Sight) -> Floats:
+def obstacle_rows(observation: Observation) -> Floats:
     """For a cloud with `OBSTACLES`: a point for each cell, seen from above, and those of a blind patch."""
-    places = sight.columns[:, :2]
+    places = observation.columns[:, :2]
     places = places[np.any(np.diff(places, axis=0, prepend=np.inf), axis=1)]  # a cell's columns follow each other
-    rows = np.zeros((len(places) + len(sight.blind_points), 4))
-    rows[:, :2], rows[len(places) :, 3] = np.concatenate([places, sight.blind_points]), 1
+    rows = np.zeros((len(places) + len(observation.blind_points), 4))
+    rows[:, :2], rows[len(places) :, 3] = np.concatenate([places, observation.blind_points]), 1
     return rows
 
 
-def sight_rows(sight: Sight) -> Floats:
+def observation_rows(observation: Observation) -> Floats:
     """For a cloud with `FIELDS`: three rows that describe the image, one for each column, and one for each bin."""
-    checksum = -1 if sight.checksum is None else sight.checksum
-    header = [(*sight.mount[:3], sight.sensor), sight.mount[3:], (checksum, sight.blind, sight.too_near, 0)]
-    rows, columns = np.nonzero(sight.kinds)
-    bins = np.stack([rows, columns, sight.depths[rows, columns], 0 * rows, sight.kinds[rows, columns]], axis=1)
-    described = np.column_stack([np.vstack([header, sight.columns]), [_HEADER] * 3 + [_COLUMN] * len(sight.columns)])
+    checksum = -1 if observation.checksum is None else observation.checksum
+    header = [
+        (*observation.mount[:3], observation.sensor),
+        observation.mount[3:],
+        (checksum, observation.blind, observation.too_near, 0),
+    ]
+    rows, columns = np.nonzero(observation.kinds)
+    bins = np.stack(
+        [rows, columns, observation.depths[rows, columns], 0 * rows, observation.kinds[rows, columns]], axis=1
+    )
+    described = np.column_stack(
+        [np.vstack([header, observation.columns]), [_HEADER] * 3 + [_COLUMN] * len(observation.columns)]
+    )
     return np.concatenate([described, bins])
 
 
-def read_sight(message: Any) -> Sight:
+def read_observation(message: Any) -> Observation:
     """From any object with the fields of sensor_msgs/PointCloud2. Raises SensorFault."""
     rows = read_columns(message, FIELDS, 2**24)
     header, bins = rows[rows[:, 4] == _HEADER].tolist(), rows[rows[:, 4] > 0]
@@ -228,4 +238,4 @@ def read_sight(message: Any) -> Sight:
     kinds[index], depths[index] = bins[:, 4], bins[:, 2]
     checksum, blind, too_near = header[2][:3]
     columns, repeats = rows[rows[:, 4] == _COLUMN, :4], None if checksum < 0 else int(checksum)
-    return Sight(int(header[0][3]), mount, columns, kinds, depths, repeats, blind, bool(too_near))
+    return Observation(int(header[0][3]), mount, columns, kinds, depths, repeats, blind, bool(too_near))
