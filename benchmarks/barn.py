@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.scenes import among_posts
 from estimator_nodes.navigation.floors import Goal
-from estimator_nodes.simulation.scenes import among_posts
 
 START = (-2.25, 3)
 

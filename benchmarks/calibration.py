@@ -10,12 +10,13 @@ import numpy as np
 from table import print_table
 
 from estimator_nodes.calibration.survey import survey
+from estimator_nodes.evaluation.localizing import follow_drive, make_localizer
+from estimator_nodes.evaluation.metrics import figures_of
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.perception.laser import LaserParameters
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.odd_robot import OddRobot
 from estimator_nodes.simulation.sensors import Wheels
-from estimator_nodes.simulation.trial import figures_of, follow_drive, make_localizer
 
 WAYPOINTS, SETTLED = 8, 150  # of the office's tour, and scans after which poses count
 

@@ -19,6 +19,7 @@ import numpy as np
 from table import print_table
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.evaluation.navigation_trials import random_wheels
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters, initial_pose_values
@@ -29,7 +30,6 @@ from estimator_nodes.parameters import with_file, with_values
 from estimator_nodes.perception.settings import DEPTH_TOPIC
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import follow
-from estimator_nodes.simulation.navigation_trials import random_wheels
 from estimator_nodes.simulation.odd_camera import OddCamera
 from estimator_nodes.simulation.places import make_place
 from estimator_nodes.simulation.places.mapping import survey_map

@@ -8,12 +8,12 @@ import time
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.localizing import follow_drive, make_localizer
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import Estimate
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import follow, record
 from estimator_nodes.simulation.sensors import HOKUYO_URG
-from estimator_nodes.simulation.trial import follow_drive, make_localizer
 
 TRIALS, SCANS = 80, 400
 LIMITS = np.array([4.0, 4.0, math.radians(40)])

@@ -14,11 +14,12 @@ from pathlib import Path
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.localizing import follow_drive, make_localizer
+from estimator_nodes.evaluation.metrics import Figures, figures_of
 from estimator_nodes.maps.dynamic_file import save_dynamic_grid
 from estimator_nodes.maps.dynamic_learning import Visit, learn
 from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.simulation.places.car_park import HOURS, CarPark
-from estimator_nodes.simulation.trial import Figures, figures_of, follow_drive, make_localizer
 from estimator_nodes.tools.learn_dynamics import observe
 
 HEADER = ["filter", "lost", "median RMSE", "inside 95 %", "misled", "false alarms", "a scan"]

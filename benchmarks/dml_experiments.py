@@ -7,12 +7,12 @@ import math
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.localizing import follow_drive, make_localizer
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.simulation import office, twin_corridor
 from estimator_nodes.simulation.drive import follow, joined, record
 from estimator_nodes.simulation.sensors import Laser, sonar_ring
-from estimator_nodes.simulation.trial import follow_drive, make_localizer
 from estimator_nodes.simulation.world import World
 
 SENSORS = {"sonar": sonar_ring(), "laser": [Laser()]}

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.localizing import follow_drive, make_localizer
+from estimator_nodes.evaluation.metrics import rms
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.simulation.doorway import approach, coarse_grid, record_at_door
-from estimator_nodes.simulation.trial import follow_drive, make_localizer, rms
 
 FILE = Path(__file__).resolve().parents[1] / "maps/office.doors.yaml"
 DOORS = load_doors(FILE)

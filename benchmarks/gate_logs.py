@@ -13,6 +13,7 @@ import numpy as np
 from cases import read_case
 from table import print_table
 
+from estimator_nodes.evaluation.localizing import make_localizer
 from estimator_nodes.maps.loading import as_grid, load_map
 from estimator_nodes.navigation.costmap.static_layer import StaticLayer
 from estimator_nodes.navigation.navigator import Navigator
@@ -20,7 +21,6 @@ from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.perception.beams import beams_of
 from estimator_nodes.perception.points import NoReturn
 from estimator_nodes.safety.velocity import Velocity
-from estimator_nodes.simulation.trial import make_localizer
 
 
 def play(folder: Path) -> list[object]:

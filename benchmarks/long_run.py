@@ -9,12 +9,12 @@ import sys
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.navigation_trials import office_loop, random_walkers
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.navigation.floors import Goal
 from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.simulation import office
-from estimator_nodes.simulation.navigation_trials import office_loop, random_walkers
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.world import World
 

@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.navigation_trials import make_trial, run_errand
 from estimator_nodes.maps.graph import Edge, Graph
 from estimator_nodes.navigation.planners.graph_planner import GraphPlanner
 from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.shipped import shipped_file
-from estimator_nodes.simulation.navigation_trials import make_trial, run_errand
 from estimator_nodes.tools.processes import running
 
 SCAN_PERIOD = 0.1  # s

@@ -12,9 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.localizing import follow_drive, make_localizer
+from estimator_nodes.evaluation.metrics import Figures, figures_of
 from estimator_nodes.localization.settings import FILTERS
 from estimator_nodes.simulation.places import KINDS, Place, make_place
-from estimator_nodes.simulation.trial import Figures, figures_of, follow_drive, make_localizer
 
 HEADER = [
     "kind",

@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.metrics import figures_of
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localization
 from estimator_nodes.localization.settings import FILTERS, LocalizerParameters, initial_pose_values
 from estimator_nodes.parameters import with_values
-from estimator_nodes.simulation.trial import figures_of
 from estimator_nodes.tools.replay import replay
 from estimator_nodes.tools.trajectory import Trajectory
 

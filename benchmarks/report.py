@@ -11,8 +11,8 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 from table import print_table
 
+from estimator_nodes.evaluation.localizing import make_localizer
 from estimator_nodes.simulation.places import make_place
-from estimator_nodes.simulation.trial import make_localizer
 from estimator_nodes.tools.report.page import render_report
 from estimator_nodes.tools.report.reel import Reel
 from estimator_nodes.tools.run_log import RunLog

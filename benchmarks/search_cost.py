@@ -10,6 +10,7 @@ import time
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.localizing import make_localizer
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.dml.belief import MAX_BEAMS, Belief
 from estimator_nodes.localization.dml.levels import Level
@@ -20,7 +21,6 @@ from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.perception.laser import LaserParameters, clean_scan
 from estimator_nodes.simulation.drive import follow, record
 from estimator_nodes.simulation.sensors import Laser
-from estimator_nodes.simulation.trial import make_localizer
 from estimator_nodes.simulation.world import Box, World
 
 START = Pose(4.0, 10.0, 0.0)

@@ -7,13 +7,14 @@ import multiprocessing
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.localizing import follow_drive, make_localizer
+from estimator_nodes.evaluation.metrics import rms
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import follow, with_odometry
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Wheels
-from estimator_nodes.simulation.trial import follow_drive, make_localizer, rms
 from estimator_nodes.simulation.world import Person, World
 
 SEEDS, CAMERA = 6, Kinect(160)

@@ -11,13 +11,13 @@ from collections.abc import Iterator
 import numpy as np
 from table import print_table
 
+from estimator_nodes.evaluation.localizing import make_localizer
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.volume import Volume
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import follow, record
 from estimator_nodes.simulation.sensors import Laser
-from estimator_nodes.simulation.trial import make_localizer
 
 PATH = list(follow(office.START, office.TOUR))
 

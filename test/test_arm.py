@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 pytest.importorskip("pinocchio")
 pytest.importorskip("mujoco")
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.evaluation.door_trials import DOORS
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.manipulation import reach
 from estimator_nodes.manipulation.arm import Arm
@@ -21,7 +22,6 @@ from estimator_nodes.manipulation.script import steps_of
 from estimator_nodes.manipulation.settings import ArmParameters
 from estimator_nodes.simulation.arms import manipulator
 from estimator_nodes.simulation.door_physics import DoorPhysics, SimulatedDoor
-from estimator_nodes.simulation.door_trials import DOORS
 
 from support.arms import OURS, SIX_JOINTS, real_arm
 

@@ -6,6 +6,8 @@ import math
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.navigation_trials import office_loop, run_errand
+from estimator_nodes.evaluation.scenes import scene_loop, walled
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.maps.graph import Edge, Graph
 from estimator_nodes.navigation.costmap.static_layer import MaskFit, StaticLayer
@@ -15,8 +17,6 @@ from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.safety.reasons import Cause
 from estimator_nodes.safety.velocity import STOP, Velocity
 from estimator_nodes.simulation import office
-from estimator_nodes.simulation.navigation_trials import office_loop, run_errand
-from estimator_nodes.simulation.scenes import scene_loop, walled
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.world import Box, World
 

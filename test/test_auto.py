@@ -5,6 +5,8 @@ import dataclasses
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.localizing import follow_drive
+from estimator_nodes.evaluation.metrics import figures_of
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.filter import State
@@ -15,7 +17,6 @@ from estimator_nodes.simulation.drive import follow, record, with_odometry
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.places import KINDS, make_place
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser, Wheels
-from estimator_nodes.simulation.trial import figures_of, follow_drive
 from estimator_nodes.simulation.world import Box, Person, World
 
 from support.drives import drive, localizer, tour

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.scenes import walled
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.maps.vector_map import distance_to_segments
@@ -14,7 +15,6 @@ from estimator_nodes.perception.feed import Feed, FrameParameters
 from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
 from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.perception.sweep import Sweeps
-from estimator_nodes.simulation.scenes import walled
 from estimator_nodes.simulation.world import Box
 
 from support.bench import beams_in

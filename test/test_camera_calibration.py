@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from estimator_nodes.calibration import camera_fit
+from estimator_nodes.evaluation.localizing import follow_drive
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
 from estimator_nodes.parameters import with_file
@@ -15,7 +16,6 @@ from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.odd_camera import OddCamera
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Wheels
-from estimator_nodes.simulation.trial import follow_drive
 
 from support import OFFICE
 from support.command import run

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from estimator_nodes.evaluation.metrics import rms
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.maps.vector_map import distance_to_segments
@@ -16,7 +17,6 @@ from estimator_nodes.perception.planes import PlaneParameters, filter_planes
 from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.kinect import Kinect, camera_mount
-from estimator_nodes.simulation.trial import rms
 from estimator_nodes.simulation.world import Person, Table, World
 
 from support.command import run, run_refused

@@ -5,13 +5,13 @@ import csv
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.localizing import follow_drive
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.simulation.doorway import approach, coarse_grid, record_at_door
 from estimator_nodes.simulation.drive import follow
-from estimator_nodes.simulation.trial import follow_drive
 from estimator_nodes.simulation.world import Person
 
 from support import OFFICE, OFFICE_DOORS

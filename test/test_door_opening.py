@@ -7,12 +7,12 @@ import pytest
 
 pytest.importorskip("pinocchio")
 pytest.importorskip("mujoco")
+from estimator_nodes.evaluation.door_trials import Conditions, door_trial
+from estimator_nodes.evaluation.navigation_trials import run_errand
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.simulation import arm_body
 from estimator_nodes.simulation.arms import Manipulator
-from estimator_nodes.simulation.door_trials import Conditions, door_trial
-from estimator_nodes.simulation.navigation_trials import run_errand
 from estimator_nodes.simulation.world import Person
 
 from support.arms import OURS, SIX_JOINTS, real_arm
@@ -62,7 +62,7 @@ def test_a_stiff_arm_draws_back_from_a_leaf_that_is_at_its_stop():
 
 
 def test_a_trial_fails_on_its_force(monkeypatch):
-    monkeypatch.setattr("estimator_nodes.simulation.door_trials._OVERSHOOT", 0.1)
+    monkeypatch.setattr("estimator_nodes.evaluation.door_trials._OVERSHOOT", 0.1)
     result = door_trial(0, 0, conditions=Conditions(fault="blocked"))
     assert not result["succeeded"] and result["ending"].startswith("the force passed 8 N")
 

@@ -6,11 +6,11 @@ import math
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.navigation_trials import run_errand
+from estimator_nodes.evaluation.scenes import WIDE_LASER, among_posts, scene_loop, walled
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.navigation.navigator import Phase
-from estimator_nodes.simulation.navigation_trials import run_errand
-from estimator_nodes.simulation.scenes import WIDE_LASER, among_posts, scene_loop, walled
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser
 from estimator_nodes.simulation.walkers import Strider
 from estimator_nodes.simulation.world import Box, Person

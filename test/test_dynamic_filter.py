@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.localizing import follow_drive
+from estimator_nodes.evaluation.metrics import rms
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid
 from estimator_nodes.maps.grid import FREE, OCCUPIED
 from estimator_nodes.maps.loading import load_map
 from estimator_nodes.simulation import office
-from estimator_nodes.simulation.trial import follow_drive, rms
 from estimator_nodes.simulation.world import Box, World
 
 from support import OFFICE

@@ -7,6 +7,8 @@ import re
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.localizing import follow_drive
+from estimator_nodes.evaluation.metrics import figures_of, rms
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.filter import State
@@ -16,7 +18,6 @@ from estimator_nodes.simulation.drive import record
 from estimator_nodes.simulation.odd_robot import OddRobot
 from estimator_nodes.simulation.places.car_park import CarPark
 from estimator_nodes.simulation.sensors import Laser, Wheels
-from estimator_nodes.simulation.trial import figures_of, follow_drive, rms
 
 from support.drives import drive, localizer
 

@@ -5,13 +5,14 @@ import dataclasses
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.localizing import follow_drive
+from estimator_nodes.evaluation.metrics import rms
 from estimator_nodes.localization.filter import State
 from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import record
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.sensors import HOKUYO_URG
-from estimator_nodes.simulation.trial import follow_drive, rms
 
 from support import OFFICE
 from support.command import run, run_refused

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.scenes import WIDE_LASER, walled
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.filter import WheelState
@@ -15,7 +16,6 @@ from estimator_nodes.safety.footprint import footprint_of
 from estimator_nodes.safety.reasons import Cause, Reason
 from estimator_nodes.safety.settings import GateParameters
 from estimator_nodes.safety.velocity import STOP, Velocity
-from estimator_nodes.simulation.scenes import WIDE_LASER, walled
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser
 from estimator_nodes.simulation.world import Box
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.localizing import follow_drive
+from estimator_nodes.evaluation.metrics import figures_of
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import Estimate, State, WheelState
 from estimator_nodes.maps.loading import as_grid
@@ -11,7 +13,6 @@ from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import follow, record
 from estimator_nodes.simulation.places import make_place
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser, Wheels
-from estimator_nodes.simulation.trial import figures_of, follow_drive
 from estimator_nodes.simulation.world import Box, Person, World
 
 from support.drives import drive, localizer, tour

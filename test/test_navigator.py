@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.evaluation.map_trials import Site
+from estimator_nodes.evaluation.navigation_trials import office_loop, run_errand
+from estimator_nodes.evaluation.scenes import walled
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.navigation.navigator import Phase
+from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.perception.beams import Beams
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.safety.velocity import STOP
 from estimator_nodes.simulation import office
-from estimator_nodes.simulation.map_trials import Site
-from estimator_nodes.simulation.navigation_trials import office_loop, run_errand
-from estimator_nodes.simulation.scenes import walled
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.world import Box, World
 
@@ -43,7 +44,7 @@ def test_trials_run_on_any_map_and_refuse_one_with_no_room(tmp_path):
     assert (summary["succeeded"], summary["collisions"]) == (1, 0) and 0.95 < summary["times_shortest"]["median"] < 1.5
     save_grid(walled(Box(0, 0, 1.2, 1.2)).walls.rasterize(margin=0.2), tmp_path / "cupboard.yaml")
     with pytest.raises(EstimatorError, match="too little free floor"):
-        Site(tmp_path / "cupboard.yaml")
+        Site(tmp_path / "cupboard.yaml", NavigatorParameters())
 
 
 @pytest.mark.parametrize("model", ["differential", "omnidirectional"])

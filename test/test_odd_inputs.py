@@ -8,6 +8,8 @@ from PIL import Image
 from scipy import ndimage
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.evaluation.localizing import follow_drive
+from estimator_nodes.evaluation.metrics import figures_of
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.localizer import Localizer
@@ -19,7 +21,6 @@ from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.perception.volume import Volume, VolumeParameters, upright_points
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.sensors import Laser
-from estimator_nodes.simulation.trial import figures_of, follow_drive
 
 from support.command import run
 from support.drives import drive, localizer, tour

@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.evaluation.metrics import figures_of
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localization
@@ -17,7 +18,6 @@ from estimator_nodes.simulation.base import RADIUS
 from estimator_nodes.simulation.places import KINDS, make_place
 from estimator_nodes.simulation.places.layout import distances_along, together
 from estimator_nodes.simulation.sensors import Wheels
-from estimator_nodes.simulation.trial import figures_of
 from estimator_nodes.simulation.world import TORSO
 
 

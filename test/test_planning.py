@@ -8,6 +8,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from estimator_nodes.evaluation.scenes import walled
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.graph import Edge, Graph
 from estimator_nodes.maps.grid import FREE, UNKNOWN
@@ -22,7 +23,6 @@ from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.safety.velocity import Velocity, limited
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.map_world import Floor
-from estimator_nodes.simulation.scenes import walled
 from estimator_nodes.simulation.world import Box
 
 from support.scenes import mask, two_rooms

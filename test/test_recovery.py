@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.localizing import follow_drive
+from estimator_nodes.evaluation.metrics import rms
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localizer
@@ -15,7 +17,6 @@ from estimator_nodes.registration.matcher import Features
 from estimator_nodes.simulation import office, twin_corridor
 from estimator_nodes.simulation.drive import follow, joined, record
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser, sonar_ring
-from estimator_nodes.simulation.trial import follow_drive, rms
 from estimator_nodes.simulation.world import Box, Person, World
 
 from support.command import run

@@ -5,14 +5,14 @@ import math
 import numpy as np
 import pytest
 
+from estimator_nodes.evaluation.navigation_trials import office_loop, run_errand
+from estimator_nodes.evaluation.scenes import scene_loop, walled
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.floors import Goal
 from estimator_nodes.navigation.navigator import Phase
 from estimator_nodes.navigation.planners.route import Leg, Route
 from estimator_nodes.navigation.uncertainty import PoseError, lack_of_room
 from estimator_nodes.simulation import office
-from estimator_nodes.simulation.navigation_trials import office_loop, run_errand
-from estimator_nodes.simulation.scenes import scene_loop, walled
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.world import Box, World
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.evaluation.navigation_trials import office_loop, run_errand
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.costmap.costmap import Costmap
 from estimator_nodes.nodes.bringup import plan
@@ -17,7 +18,6 @@ from estimator_nodes.safety.reasons import Cause
 from estimator_nodes.safety.settings import GateParameters
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.kinect import Kinect, camera_mount
-from estimator_nodes.simulation.navigation_trials import office_loop, run_errand
 from estimator_nodes.simulation.world import Box, Person, World
 
 from support.scenes import walled

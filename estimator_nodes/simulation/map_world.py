@@ -39,8 +39,9 @@ def walls_of(grid: OccupancyGrid) -> VectorMap:
 class Floor:
     """Nodes about 10 cm apart, each in the roomiest cell of its block. `room` is its distance from the nearest wall."""
 
-    def __init__(self, grid: OccupancyGrid) -> None:
-        room = ndimage.distance_transform_edt(np.pad(free_space(grid), 1))[1:-1, 1:-1] * grid.resolution
+    def __init__(self, grid: OccupancyGrid, free: Array | None = None) -> None:
+        free = free_space(grid) if free is None else free
+        room = ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1] * grid.resolution
         side = max(1, round(_NODE / grid.resolution))
         height, width = (size // side for size in room.shape)
         blocks = room[: height * side, : width * side].reshape(height, side, width, side).swapaxes(1, 2)

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from estimator_nodes.evaluation.navigation_trials import MAX_ERROR, MAX_YAW_ERROR
 from estimator_nodes.files import output_folder
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.door.angles import DoorEstimate
@@ -25,7 +26,6 @@ from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation import office
-from estimator_nodes.simulation.navigation_trials import MAX_ERROR, MAX_YAW_ERROR
 from estimator_nodes.simulation.office_robot import office_world
 from estimator_nodes.tools.animation import animation
 from estimator_nodes.tools.processes import running

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from estimator_nodes.evaluation.scenes import WIDE_LASER
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.navigation.costmap.costmap import Costmap
@@ -16,7 +17,6 @@ from estimator_nodes.safety.settings import GateParameters
 from estimator_nodes.safety.stopping import Surroundings
 from estimator_nodes.simulation.base import Base
 from estimator_nodes.simulation.robot import Robot
-from estimator_nodes.simulation.scenes import WIDE_LASER
 from estimator_nodes.simulation.sensors import Wheels
 
 

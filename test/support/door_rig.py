@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from estimator_nodes.evaluation.door_trials import DOORS, Conditions, make_rig
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.floors import Goal
 from estimator_nodes.simulation.door_physics import SimulatedDoor
-from estimator_nodes.simulation.door_trials import DOORS, Conditions, make_rig
 
 SOUTH = DOORS[0]
 BEFORE, BEHIND = Pose(5.7, 6.0, -1.57), Pose(5.7, 3.1, -1.57)

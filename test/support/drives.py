@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from estimator_nodes.evaluation.localizing import make_localizer
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.perception.laser import LaserParameters, clean_scan
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import follow, record
 from estimator_nodes.simulation.sensors import Laser, Wheels
-from estimator_nodes.simulation.trial import make_localizer
 from estimator_nodes.simulation.world import World
 
 

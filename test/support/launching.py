@@ -36,13 +36,18 @@ def is_running(pid):
         return False
 
 
+def _take_interrupts():
+    """A shell has its background jobs ignore them, and the launch would then never end."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextmanager
 def launched(ros, name, *arguments, deaths=0):
     """One of our launch files by its name, or another by its path. No process may be left behind."""
     file = [name] if isinstance(name, Path) else ["estimator_nodes", name]
     with ros.log_path.open("a") as log:
         command = ["ros2", "launch", "--noninteractive", *file, f"namespace:={ros.namespace}", *arguments]
-        process = subprocess.Popen(command, stdout=log, stderr=log)
+        process = subprocess.Popen(command, stdout=log, stderr=log, preexec_fn=_take_interrupts)
         try:
             yield process
         finally:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from estimator_nodes.evaluation.scenes import walled
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.navigation.floors import Goal
-from estimator_nodes.simulation.scenes import walled
 from estimator_nodes.simulation.world import Box
 
 

@@ -68,8 +68,8 @@ def add_trial_options(trials: argparse.ArgumentParser) -> None:
 
 
 def trial(args: argparse.Namespace) -> Callable[[int], Any]:
+    from estimator_nodes.evaluation.door_trials import Conditions, door_trial
     from estimator_nodes.simulation.arms import manipulator
-    from estimator_nodes.simulation.door_trials import Conditions, door_trial
 
     manipulator(args.arm)  # refuses here, and not in each worker
     if not 0 <= args.arm_delay <= 0.5:

@@ -7,10 +7,29 @@ import json
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.tools.commands.options import FORCE, Commands, not_negative
+
+if TYPE_CHECKING:
+    from estimator_nodes.evaluation.robot_settings import RobotSettings
+
+# How the localizer's parameters begin that describe the real robot's sensors, files and start.
+_NOT_SIMULATED = (
+    "use_sim",
+    "laser_",
+    "depth_",
+    "odometry_",
+    "initial_",
+    "set_initial",
+    "saved_",
+    "wall_offset",
+    "map_",
+    "doors_",
+    "dynamic_map",
+)
+_DRAWN = frozenset({"use_camera", "robot_model_type"})  # unless the file says
 
 
 def add_map_actions(maps: Commands) -> None:
@@ -47,18 +66,39 @@ def _map_graph(args: argparse.Namespace) -> int:
 
 def add_trial_options(trials: argparse.ArgumentParser) -> None:
     trials.add_argument("--map", type=Path, help="for navigation trials; default: the office, with its written graph")
-    trials.add_argument("--params", type=Path, metavar="FILE", help="the navigator's parameters, for navigation trials")
+    trials.add_argument("--params", type=Path, metavar="FILE", help="your robot's parameter file, or Nav2's")
+    trials.add_argument("--graph", type=Path, metavar="FILE", help="keep to its corridors; default: a derived graph")
+    trials.add_argument("--out", type=Path, metavar="DIR", help="for pictures of failures; default: a temporary folder")
 
 
 def trial(args: argparse.Namespace) -> Callable[[int], Any]:
-    from estimator_nodes.navigation.settings import NavigatorParameters
-    from estimator_nodes.parameters import declarations, with_file
-    from estimator_nodes.simulation.map_trials import map_trial, site_of
-    from estimator_nodes.simulation.navigation_trials import navigation_trial
+    from estimator_nodes.evaluation.map_trials import map_trial, site_of
+    from estimator_nodes.evaluation.navigation_trials import navigation_trial
 
-    given = with_file(NavigatorParameters(), args.params, ("navigator",)) if args.params else NavigatorParameters()
-    values = {name: value for name, declared, value in declarations(given) if value != declared.default}
-    if args.map:
-        site_of(args.map)  # a bad map is refused here, once
-        return partial(map_trial, args.map, args.seed, values=values)
-    return partial(navigation_trial, args.seed, values=values)
+    robot, map_file = _robot(args)
+    if map_file:
+        site_of(map_file, robot.parameters())  # a bad map is refused here, once
+        return partial(map_trial, map_file, args.seed, robot=robot)
+    if graph := robot.navigator.get("graph_file"):
+        raise EstimatorError(f"{graph}: names no map. Give its map with --map.")
+    return partial(navigation_trial, args.seed, robot=robot)
+
+
+def _robot(args: argparse.Namespace) -> tuple[RobotSettings, Path | None]:
+    """The values that a launch would give to the nodes, but for the robot's own sensors and place. Also the map."""
+    from estimator_nodes.evaluation.robot_settings import RobotSettings
+    from estimator_nodes.nodes.bringup import plan
+    from estimator_nodes.parameter_file import SIM_TIME, ParameterFile
+
+    given = {name: str(path) for name, path in (("map_file", args.map), ("graph_file", args.graph)) if path}
+    namespace, written = "", dict[str, object]()
+    if args.params:
+        file = ParameterFile(args.params)
+        file.guess_namespace(("navigator", "localizer", "amcl"))
+        namespace, written = file.namespace, file.values("localizer", "amcl") | file.values("navigator")
+    nodes = {one.executable: one.parameters for one in plan.robot(given, args.params, arm=False, namespace=namespace)}
+    navigator = {name: value for name, value in written.items() if name in _DRAWN}
+    navigator |= {name: value for name, value in nodes["navigator"].items() if name != SIM_TIME}
+    localizer = {name: value for name, value in nodes["localizer"].items() if not name.startswith(_NOT_SIMULATED)}
+    map_file = nodes["localizer"].get("map_file")
+    return RobotSettings(navigator, localizer), Path(map_file).expanduser() if map_file else None

@@ -7,11 +7,11 @@ import json
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.tools.commands import doors, navigation
-from estimator_nodes.tools.commands.options import Commands
+from estimator_nodes.tools.commands.options import FORCE, Commands
 
 
 def add(commands: Commands) -> None:
-    trials = commands.add_parser("trials", help="run closed-loop trials in simulation")
+    trials = commands.add_parser("trials", parents=[FORCE], help="run closed-loop trials in simulation")
     trials.add_argument("kind", choices=("navigation", "door"))
     trials.add_argument("--count", type=int, default=20, metavar="N")
     trials.add_argument("--seed", type=int, default=0, metavar="S")
@@ -25,8 +25,8 @@ def _trials(args: argparse.Namespace) -> int:
 
     if args.count < 1 or args.seed < 0:
         raise EstimatorError("--count must be 1 or more, and --seed 0 or more.")
-    if (args.map or args.params) and args.kind != "navigation":
-        raise EstimatorError("--map and --params are for navigation trials only.")
+    if (args.map or args.params or args.graph or args.out) and args.kind != "navigation":
+        raise EstimatorError("--map, --params, --graph and --out are for navigation trials only.")
     trial = doors.trial(args) if args.kind == "door" else navigation.trial(args)
-    print(json.dumps(run_trials(trial, args.count)))
+    print(json.dumps(run_trials(trial, args.count, args.out, args.force)))
     return 0

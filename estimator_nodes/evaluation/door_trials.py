@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from estimator_nodes.evaluation.localizing import make_localizer
+from estimator_nodes.evaluation.navigation_trials import MAX_ERROR, MAX_YAW_ERROR, office_loop, run_errand
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.manipulation import coordinator
@@ -29,9 +31,7 @@ from estimator_nodes.simulation.arms import Manipulator, manipulator
 from estimator_nodes.simulation.door_physics import WRIST, DoorPhysics, SimulatedDoor
 from estimator_nodes.simulation.doorway import coarse_grid, random_build
 from estimator_nodes.simulation.loop import Loop
-from estimator_nodes.simulation.navigation_trials import MAX_ERROR, MAX_YAW_ERROR, office_loop, run_errand
 from estimator_nodes.simulation.sensors import Laser
-from estimator_nodes.simulation.trial import make_localizer
 from estimator_nodes.simulation.world import World
 
 DOORS_FILE = shipped_file("maps", "office.doors.yaml")

@@ -1,4 +1,4 @@
-"""Running a localizer over a simulated drive, and measuring its error."""
+"""The error of a localizer against the truth."""
 
 from __future__ import annotations
 
@@ -11,10 +11,7 @@ import numpy as np
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization.filter import State
-from estimator_nodes.localization.localizer import Localization, Localizer
-from estimator_nodes.localization.settings import LocalizerParameters, initial_pose_values
-from estimator_nodes.maps.loading import Map
-from estimator_nodes.parameters import with_values
+from estimator_nodes.localization.localizer import Localization
 from estimator_nodes.perception.feed import Placed
 
 _ELLIPSE_95, _ELLIPSE_999 = (-2 * math.log(outside) for outside in (0.05, 0.001))  # squared deviations, in the plane
@@ -30,21 +27,6 @@ class Figures(NamedTuple):
     misled: float  # tracking, while over 0.3 m off and outside its own 99.9 % ellipse, or over 20 degrees off
     false_alarms: float  # within 0.5 m, and not tracking
     median_sigma: float  # of the root of var_x + var_y
-
-
-def make_localizer(world: Map, start: Pose | None, values: dict[str, object]) -> Localizer:
-    return Localizer(world, with_values(LocalizerParameters(), values | (initial_pose_values(start) if start else {})))
-
-
-def follow_drive(
-    localizer: Localizer, steps: Sequence[tuple[Pose, Placed]]
-) -> tuple[list[Localization | None], Floats]:
-    """The results, and their errors in metres."""
-    results = [localizer.observe(placed) for _, placed in steps]
-    pairs = zip(steps, results, strict=True)
-    return results, np.array(
-        [(truth.inverse() @ got.map_from_base).distance if got else np.inf for (truth, _), got in pairs]
-    )
 
 
 def figures_of(steps: Sequence[tuple[Pose, Placed]], results: Sequence[Localization | None]) -> Figures:
@@ -70,3 +52,11 @@ def figures_of(steps: Sequence[tuple[Pose, Placed]], results: Sequence[Localizat
 
 def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def rigid_alignment(points: Floats, targets: Floats) -> Pose:
+    """The motion that takes the points nearest to their targets, by least squares."""
+    ours, theirs = points @ (1, 1j), targets @ (1, 1j)
+    yaw = float(np.angle(np.vdot(ours - ours.mean(), theirs - theirs.mean())))
+    shift = theirs.mean() - np.exp(1j * yaw) * ours.mean()
+    return Pose(float(shift.real), float(shift.imag), yaw)

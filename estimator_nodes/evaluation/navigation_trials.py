@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from estimator_nodes.evaluation.localizing import make_localizer
+from estimator_nodes.evaluation.robot_settings import RobotSettings
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.maps.grid import OccupancyGrid
@@ -17,6 +19,7 @@ from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.planners.graph_planner import Unreachable
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.parameters import with_values
+from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.safety.velocity import STOP
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.base import Base
@@ -25,7 +28,6 @@ from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.loop import Loop
 from estimator_nodes.simulation.robot import TICK, Robot
 from estimator_nodes.simulation.sensors import HOKUYO_URG, Laser, Wheels
-from estimator_nodes.simulation.trial import make_localizer
 from estimator_nodes.simulation.walkers import Strider, Walker
 from estimator_nodes.simulation.world import Person, World
 
@@ -50,7 +52,12 @@ def random_robot(
     laser: Laser | None = None,
     tick: float = TICK,
 ) -> Robot:
-    base = Base(start, parameters.base.omnidirectional, rng.uniform(0.05, 0.2), random_wheels(rng), rng)
+    """The base can do what the parameters say of it."""
+    said = parameters.base
+    delay = rng.uniform(0.05, 0.2) * said.reaction_time / BaseParameters().reaction_time
+    base = Base(start, said.omnidirectional, delay, random_wheels(rng), rng)
+    base.acceleration = max(base.acceleration, said.acceleration, said.deceleration)
+    base.turn_acceleration = max(base.turn_acceleration, said.turn_acceleration)
     base.shape, laser = parameters.base.shape, laser or (Laser() if rng.random() < 0.5 else HOKUYO_URG)
     return Robot(world, base, laser, _CAMERA if parameters.use_camera else None, rng, tick)
 
@@ -96,11 +103,16 @@ def random_place(rng: np.random.Generator) -> Pose:
 
 
 def run_errand(
-    loop: Loop, goal: Pose, longest: float = _LONGEST, gives_up: Callable[[], bool] = lambda: False
+    loop: Loop,
+    goal: Pose,
+    longest: float = _LONGEST,
+    gives_up: Callable[[], bool] = lambda: False,
+    pictured_on: OccupancyGrid | None = None,
 ) -> dict[str, Any]:
     """Drive to the goal, with a referee. A collision ends the errand.
 
-    Every touch of a person counts as `touched`. It is a collision too if the robot moves towards them.
+    Every touch of a person counts as `touched`. It is a collision too if the robot moves towards them. With a map in
+    `pictured_on`, the result of a failure has a `picture`.
     """
     striders, driven = [one for one in loop.robot.world.people if isinstance(one, Strider)], 0.0
     speeds_when_touched: list[float] = []
@@ -108,6 +120,7 @@ def run_errand(
     look_at, closing = 0.0, loop.navigator.parameters.base.max_speed + _BRISK  # no gap can shrink faster
     navigator, began, least_gap, outside = loop.navigator, loop.robot.now, math.inf, -math.inf
     stops, hard_stops = list[str](), navigator.gate.hard_stops
+    track = [loop.robot.base.truth]
     try:
         navigator.start(Goal(goal, navigator.floor))
     except Unreachable as refusal:
@@ -117,6 +130,7 @@ def run_errand(
             break
         was_moving, touches = navigator.command != STOP, [one.touches for one in striders]
         loop.step()
+        track.append(loop.robot.base.truth)
         if was_moving and navigator.gate.fault:
             stops.append(navigator.gate.fault.cause.value)
         speed = loop.robot.base.velocity.speed
@@ -133,7 +147,7 @@ def run_errand(
                 look_at = loop.robot.now + (min(gap, 1.0) - least_gap) / closing
     error, yaw_error = math.dist(loop.robot.base.truth[:2], goal[:2]), abs(wrap(loop.robot.base.truth.yaw - goal.yaw))
     arrived = navigator.phase is Phase.ARRIVED and error <= MAX_ERROR and yaw_error <= MAX_YAW_ERROR
-    return {
+    result: dict[str, Any] = {
         "succeeded": arrived and least_gap > 0 and outside <= 0,
         "collision": least_gap <= 0,
         "falls": least_gap <= 0 and loop.robot.is_over_a_hole(),
@@ -150,6 +164,18 @@ def run_errand(
         "seconds": loop.robot.now - began,
         "ending": f"{navigator.phase.value}: {navigator.text}",
     }
+    if pictured_on and not result["succeeded"]:
+        from estimator_nodes.evaluation.picture import draw_errand  # matplotlib takes a second to load
+
+        robot, what = (
+            loop.robot,
+            "a collision" if least_gap <= 0 else "left its corridor" if outside > 0 else "no arrival",
+        )
+        caption = f"After {result['seconds']:.0f} s: {what}, {error:.2f} m from the goal. {result['ending']}"
+        result["picture"] = draw_errand(
+            pictured_on, np.array(track), goal, robot.base.shape, caption, robot.world, robot.now
+        )
+    return result
 
 
 def _speed_towards(robot: Robot, walker: Walker) -> float:
@@ -162,15 +188,15 @@ def _touches_someone(robot: Robot) -> bool:
     return bool(np.any(robot.base.shape.gaps(robot.base.truth.inverse().apply(parts[:, :2])) <= parts[:, 2]))
 
 
-def make_trial(rng: np.random.Generator, values: dict[str, object] | None = None) -> tuple[Loop, Pose]:
+def make_trial(rng: np.random.Generator, robot: RobotSettings = RobotSettings()) -> tuple[Loop, Pose]:
     start, goal = random_place(rng), random_place(rng)
     world = office.world()
     world.people = [*random_walkers(rng, int(rng.integers(1, 5)), start)]
     for x, y, side in rng.permutation(_TABLE_SPOTS)[:3].tolist():
         near, far = y + side * rng.uniform(-0.05, 0.3), y + side
         add_hazard(world, str(rng.choice(KINDS)), (x - 0.4, min(near, far), x + 0.4, max(near, far)), rng)
-    return office_loop(world, start, rng, values or {}), goal
+    return office_loop(world, start, rng, {**robot.navigator}, {**robot.localizer}), goal
 
 
-def navigation_trial(seed: int, number: int, values: dict[str, object] | None = None) -> dict[str, Any]:
-    return run_errand(*make_trial(np.random.default_rng([seed, number]), values))
+def navigation_trial(seed: int, number: int, robot: RobotSettings = RobotSettings()) -> dict[str, Any]:
+    return run_errand(*make_trial(np.random.default_rng([seed, number]), robot), pictured_on=_GRID())

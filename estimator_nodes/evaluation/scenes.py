@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from estimator_nodes.arrays import Floats
+from estimator_nodes.evaluation.localizing import make_localizer
+from estimator_nodes.evaluation.navigation_trials import random_robot
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.maps.grid import OccupancyGrid
@@ -14,9 +16,7 @@ from estimator_nodes.navigation.navigator import Navigator, derived_floor
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.parameters import with_values
 from estimator_nodes.simulation.loop import Loop
-from estimator_nodes.simulation.navigation_trials import random_robot
 from estimator_nodes.simulation.sensors import Laser
-from estimator_nodes.simulation.trial import make_localizer
 from estimator_nodes.simulation.world import Box, World
 
 WIDE_LASER = Laser(541, np.radians(270), 10.0, mount=Transform(0.1, 0.0, 0.3))
