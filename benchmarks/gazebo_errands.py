@@ -115,7 +115,7 @@ def _goals(site: Site, start: Pose, rng: np.random.Generator) -> Iterator[tuple[
 
 def run(given: argparse.Namespace, gazebo: Transport) -> dict[str, Any]:
     out, start = given.out, Pose(*given.initial_pose or given.start)
-    robot = assemble(given.world, given.robot, Pose(*given.start), given.speed, out / "world.sdf")
+    robot = assemble(given.world, given.robot, given.resources, Pose(*given.start), given.speed, out / "world.sdf")
     values = {"map_file": str(given.map.resolve()), **initial_pose_values(start)}
     plans = plan.robot(values, given.params, camera=given.camera, arm=False, use_sim_time=True)
     parameters = with_known(NavigatorParameters(), next(p for p in plans if p.executable == "navigator").parameters)

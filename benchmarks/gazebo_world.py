@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.transform import Transform
 
 _STEP = 0.003  # s, as in Nav2's own world
 _SYSTEMS = {"physics": "Physics", "sensors": "Sensors", "contact": "Contact"}
@@ -60,13 +62,40 @@ def _sensor(model: Element, kind: str, topic: str) -> Sensor | None:
     return None
 
 
-def assemble(world_file: Path, robot_file: Path, start: Pose, speed: float, out: Path) -> Robot:
+def _shapes(parent: Element, frame: Transform, resources: list[Path]) -> Iterator[Element]:
+    """The collisions and visuals of all models within, each with its pose in the world."""
+    for child in parent:
+        inner = frame @ Transform.from_angles(*_pose(child))
+        if child.tag == "include":
+            name = child.findtext("uri", "").strip().removeprefix("model://")
+            if not (files := [file for folder in resources if (file := folder / name / "model.sdf").is_file()]):
+                raise SystemExit(f"The model {name} is in none of the folders that --resources names.")
+            yield from _shapes(_read(files[0]), inner, resources)
+        elif child.tag in ("model", "link"):
+            yield from _shapes(child, inner, resources)
+        elif child.tag in ("collision", "visual"):
+            child[:] = [part for part in child if part.tag != "pose"]
+            ElementTree.SubElement(child, "pose", rotation_format="quat_xyzw").text = " ".join(map(str, inner))
+            yield child
+
+
+def _scenery(world: Element, resources: list[Path]) -> Element:
+    """All the world's models as one rigid body. Gazebo spends time on each model at each step, static or not."""
+    scenery = ElementTree.fromstring('<model name="scenery"><static>true</static><link name="all"/></model>')
+    for number, shape in enumerate(_shapes(world, Transform(), resources)):
+        shape.set("name", f"shape_{number}")
+        scenery[1].append(shape)
+    return scenery
+
+
+def assemble(world_file: Path, robot_file: Path, resources: list[Path], start: Pose, speed: float, out: Path) -> Robot:
     """`speed` is the most seconds that are simulated in one."""
     root, model = _read(world_file), _read(robot_file).find("model")
     world = root.find("world")
     if world is None or model is None or (laser := _sensor(model, "lidar", "/scan")) is None:
         raise SystemExit(f"{world_file} must hold a world, and {robot_file} a model with a lidar, both in SDF.")
-    world[:] = [child for child in world if child.tag not in ("plugin", "physics", "gui", "state")]
+    root.set("version", "1.9")
+    world[:] = [*world.findall("light")[:1], *world.findall("gravity"), _scenery(world, resources)]
     added = [
         f'<plugin filename="gz-sim-{name}-system" name="gz::sim::systems::{kind}"/>' for name, kind in _SYSTEMS.items()
     ]

@@ -22,7 +22,7 @@ PULLING = [
     *("unfolding the arm", "reaching for the door", "feeling for the handle", "turning the handle"),
     *("opening the door a little", "letting the handle rise", "pulling the door", "reaching round the leaf"),
     *HOLDING[:3],
-    *("driving clear of the door", "stowing the arm"),
+    ("driving clear of the door", "stowing the arm"),  # a plan has the first only if its base must still go on
 ]
 
 
@@ -96,7 +96,7 @@ def states_that_fail(pulls, states, seeds):
     rig, failed = rig_at(pulls, closer=3.0, angle=0.0 if pulls else 0.3), []
     for number, state in enumerate(states):
         run_to_state(rig, state)
-        wait(rig, 0.2 * (state.split()[0] not in ("planning", "driving")))
+        wait(rig, 0.2 * (rig.report.text.split()[0] not in ("planning", "driving")))
         failed += [(state, seed) for seed in seeds if not in_a_copy(rig, [seed, number])]
     return failed
 

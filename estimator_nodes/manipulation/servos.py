@@ -18,6 +18,7 @@ _SAG_SECONDS, _USUAL_DOUBT = 0.5, 5.0  # s and N
 _ROTOR_INERTIA = 0.02  # kg m², which URDFs leave out
 _MAX_MASS = 100.0  # kg, since in a singular direction the base gives way
 _DELAYS_TO_YIELD = 1.5  # the force is heard after one, and giving way then takes a while to gather speed
+_HEADROOM = 0.55  # share of the force limit by which the force may grow after the tool has begun to give way
 _FRICTION = 0.3  # between tool and door
 _ALONG_FINGER = 0.07  # m from its tip, up to which the finger may be met
 
@@ -34,8 +35,10 @@ class Servos:
 
     @property
     def stiffness(self) -> Floats:
-        """Never less than stated."""
-        return self._arm.stiffness / min(max(self.compliance, _MIN_COMPLIANCE), 1.0)
+        """Never less than stated. Once the contacts outweigh the stated value, they alone count if that is safer."""
+        measured = (self.compliance * self._load - _PRIOR_LOAD) / max(self._load - _PRIOR_LOAD, 1e-9)
+        compliance = min(self.compliance, measured) if self._load > 2 * _PRIOR_LOAD else self.compliance
+        return self._arm.stiffness / min(max(compliance, _MIN_COMPLIANCE), 1.0)
 
     @property
     def give_against_the_force(self) -> bool:
@@ -76,7 +79,8 @@ class Servos:
         """The newtons for each m/s with which the tool meets something fixed, along a unit vector.
 
         The arm's momentum gives v √(k m), as in ISO/TS 15066. The command then runs on into the servos' stiffness,
-        until the force has been heard and the answer has taken effect.
+        until the force has been heard and the answer has taken effect. That part counts for more, since the answer
+        begins only at a force that is near the limit already.
         """
         arm, contact = self._arm, self._arm.parameters.contact_stiffness
         linear, angular = np.split(arm.jacobian(joints), 2)
@@ -86,7 +90,8 @@ class Servos:
         for jacobian in (linear, further_up):
             stiffness = _resistance(jacobian / self.stiffness @ jacobian.T + np.eye(3) / contact, direction)
             mass = _resistance(jacobian @ mobility @ jacobian.T + np.eye(3) / _MAX_MASS, direction)
-            impedances.append(math.sqrt(contact * mass) + stiffness * _DELAYS_TO_YIELD * (self.delay + period))
+            running_on = stiffness * _DELAYS_TO_YIELD * (self.delay + period)
+            impedances.append(math.sqrt(contact * mass) + running_on / _HEADROOM)
         return max(impedances)
 
 

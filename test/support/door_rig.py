@@ -39,5 +39,6 @@ def run_until(rig, done, goal=None):
         assert not rig.physics.collision
 
 
-def run_to_state(rig, state):
-    run_until(rig, lambda: state in rig.report.text)
+def run_to_state(rig, states):
+    """One state, or the first of several."""
+    run_until(rig, lambda: any(one in rig.report.text for one in np.atleast_1d(states)))

@@ -144,7 +144,7 @@ class RouteFollower:
             self._look_around.give_up()
         aside = self._look_around.turn(context, path.rows[:, :2], (x, y), to_end <= self._base.shape.radius)
         turning = None if aside is None else self._controller.turn(aside)
-        if turning is None:
+        if aside is not None and turning is None:
             self._look_around.give_up()
         return turning
 
