@@ -146,7 +146,7 @@ class Misplaced(Laser):
     turn: float = 0.0
     mirrored: bool = False
 
-    def measure(self, world, map_from_base, stamp, rng):
+    def measure(self, world, map_from_base, stamp, rng, pitch=0.0):
         true = Laser(self.beams, self.field_of_view, mount=self.mount @ Transform.from_pose(Pose(yaw=self.turn)))
         scan = true.measure(world, map_from_base, stamp, rng)
         return dataclasses.replace(scan, ranges=scan.ranges[::-1].copy()) if self.mirrored else scan

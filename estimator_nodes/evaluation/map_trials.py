@@ -26,6 +26,7 @@ from estimator_nodes.navigation.navigator import Navigator
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.navigation.site import prepare_site
 from estimator_nodes.safety.settings import BaseParameters
+from estimator_nodes.simulation.base import Chassis
 from estimator_nodes.simulation.hazards import turn_into_hazards
 from estimator_nodes.simulation.loop import Loop
 from estimator_nodes.simulation.map_world import Floor, walls_of
@@ -122,6 +123,7 @@ def map_trial(path: Path, seed: int, number: int, robot: RobotSettings = RobotSe
     camera = number % 4 == 3 or not robot.navigator.get("use_laser", True)
     site = site_of(path, robot.parameters())
     loop, goal, shortest = make_trial(site, np.random.default_rng([seed, number]), camera, robot)
+    loop.robot.base.chassis = Chassis.drawn(np.random.default_rng([seed, number, 1]))
     slowness = max(1.0, BaseParameters().max_speed / loop.navigator.parameters.base.max_speed)
     result = run_errand(loop, goal, 120 + 5 * shortest * slowness, pictured_on=site.grid)
     arrived = result["succeeded"]

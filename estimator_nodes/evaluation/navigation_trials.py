@@ -22,7 +22,7 @@ from estimator_nodes.parameters import with_values
 from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.safety.velocity import STOP
 from estimator_nodes.simulation import office
-from estimator_nodes.simulation.base import Base
+from estimator_nodes.simulation.base import Base, Chassis
 from estimator_nodes.simulation.hazards import KINDS, add_hazard
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.loop import Loop
@@ -199,4 +199,6 @@ def make_trial(rng: np.random.Generator, robot: RobotSettings = RobotSettings())
 
 
 def navigation_trial(seed: int, number: int, robot: RobotSettings = RobotSettings()) -> dict[str, Any]:
-    return run_errand(*make_trial(np.random.default_rng([seed, number]), robot), pictured_on=_GRID())
+    loop, goal = make_trial(np.random.default_rng([seed, number]), robot)
+    loop.robot.base.chassis = Chassis.drawn(np.random.default_rng([seed, number, 1]))
+    return run_errand(loop, goal, pictured_on=_GRID())

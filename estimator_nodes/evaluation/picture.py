@@ -28,7 +28,7 @@ def draw_errand(
     time: float = 0.0,
 ) -> bytes:
     """A PNG of the whole errand, and of where it ended. `track` has rows of x, y and yaw."""
-    figure, end = Figure((12, 6.5), layout="constrained"), Pose(*track[-1].tolist())
+    figure, end = Figure((12, 7)), Pose(*track[-1].tolist())
     places = np.vstack([track[:, :2], goal[:2]])
     views = [(places.min(axis=0) - _MARGIN, places.max(axis=0) + _MARGIN)]
     views.append((track[-1, :2] - _CLOSE_UP, track[-1, :2] + _CLOSE_UP))
@@ -49,6 +49,7 @@ def draw_errand(
         axes.fill(*outline.T, color="#d55e00", alpha=0.6, label="where it ended")
         axes.plot(*end.apply(np.array([(0, 0), (shape.radius, 0)])).T, color="black")
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="x, m", ylabel="y, m")
+    figure.subplots_adjust(0.06, 0.16, 0.98, 0.9)
     key = "Tan: unmapped furniture. Light blue: drops. Orange: people." if world else None
     figure.legend(*axes.get_legend_handles_labels(), loc="lower center", ncol=4, title=key)
     figure.suptitle(textwrap.fill(caption[:400], 130).replace("$", r"\$"))

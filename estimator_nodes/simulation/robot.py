@@ -53,14 +53,14 @@ class Robot:
         self.base.advance(self.now, self.tick)
         for person in self.world.people:
             if isinstance(person, Walker):
-                person.advance(self.tick, self.base.truth, self.base.shape.radius)
+                person.advance(self.tick, self.base.truth, self.base.shape)
         if self.physics:
             self.physics.advance(self.tick, self.base.truth)
             self.world.door_edges = self.physics.edges()
         self._ticks += 1
 
     def scan(self) -> Scan:
-        return self.laser.measure(self.world, self.base.truth, self.now, self._rng)
+        return self.laser.measure(self.world, self.base.truth, self.now, self._rng, self.base.pitch)
 
     def image(self) -> DepthImage | None:
         return self.camera.measure(self.world, self.base.truth, self.now, self._rng) if self.camera else None

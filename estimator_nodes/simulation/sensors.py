@@ -34,11 +34,18 @@ class Laser:
     mount: Transform = Transform(0.15, 0.0, 0.3)
     frame: str = "laser"
 
-    def measure(self, world: World, map_from_base: Pose, stamp: float, rng: np.random.Generator) -> Scan:
+    def measure(
+        self, world: World, map_from_base: Pose, stamp: float, rng: np.random.Generator, pitch: float = 0.0
+    ) -> Scan:
+        """A base that pitches tilts the beams, and those that dip may meet the floor."""
         sensor = Transform.from_pose(map_from_base) @ self.mount
         angles = np.linspace(-self.field_of_view / 2, self.field_of_view / 2, self.beams)
         x, y = sensor.matrix()[:2, :2] @ (np.cos(angles), np.sin(angles))
         ranges = world.ranges(sensor.x, sensor.y, sensor.z, np.arctan2(y, x), self.reach, stamp)
+        if pitch:
+            dips = pitch * (self.mount.matrix()[0, :2] @ (np.cos(angles), np.sin(angles)))
+            to_floor = sensor.z / np.maximum(dips, 1e-9)
+            ranges = np.minimum(ranges, np.where(to_floor < self.reach, to_floor, np.inf))
         ranges = (ranges + rng.normal(0, self.sigma, self.beams)).astype(np.float32)
         return Scan(stamp, self.frame, ranges, float(angles[0]), float(angles[1] - angles[0]), 0.02, self.reach)
 
