@@ -22,11 +22,12 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.evaluation.navigation_trials import random_wheels
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
-from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters, initial_pose_values
+from estimator_nodes.localization.settings import LocalizerParameters, initial_pose_values
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.grid_file import save_grid
 from estimator_nodes.maps.vector_map import distance_to_segments
-from estimator_nodes.parameters import with_file, with_values
+from estimator_nodes.nodes.bringup.plan import changed, offline
+from estimator_nodes.parameters import with_values
 from estimator_nodes.perception.settings import DEPTH_TOPIC
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.drive import follow
@@ -88,7 +89,7 @@ def trial(kind: str, rng: np.random.Generator, folder: Path) -> list[object]:
             calibrate(folder / "first", folder / "map.yaml", folder / "robot.yaml", both, True)
     except EstimatorError as error:
         return [*row, "", "", str(error)]
-    calibrated = with_file(dataclasses.replace(both, scan_topic=""), folder / "robot.yaml", NODE_NAMES)
+    calibrated = with_values(both, changed(offline(folder / "robot.yaml")["localizer"]) | {"scan_topic": ""})
     depth, off = calibrated.depth, camera.true_mount.inverse() @ calibrated.depth.mount.transform
     left = (
         f"{100 * math.hypot(*off[:3]):.1f} cm, {math.degrees(2 * math.hypot(*off[3:6])):.2f}°, "

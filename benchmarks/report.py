@@ -25,13 +25,11 @@ def page_of_an_hour() -> str:
     place = make_place("racks", 0, rate=RATE, beams=1081, reach=20.0)
     localizer = make_localizer(place.grid, place.steps[0][0], {})
     lap = [(truth, result, placed) for truth, placed in place.steps if (result := localizer.observe(placed))]
-    log, reel, current = RunLog(), Reel(localizer.surfaces, place.grid), localizer.filter.current_map()
+    log, reel = RunLog(), Reel(localizer.surfaces, place.grid)
     for k in range(RATE * SECONDS):
         truth, result, placed = lap[k % len(lap)]
         result = result._replace(stamp=k / RATE)
-        log.add(result, truth)
-        reel.add(result, partial(localizer.points, placed))
-        reel.add_changes(lambda: current)
+        reel.add(result, partial(localizer.points, placed), log.add(result, truth))
     return render_report("An hour", place.grid, log, reel, log.summary())
 
 

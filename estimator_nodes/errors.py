@@ -3,3 +3,6 @@
 
 class EstimatorError(Exception):
     """Input was refused. The message names the file, key or topic, and the cure."""
+
+
+OUT_OF_MEMORY = "there is too little memory for this input. Use a coarser or smaller map, or a shorter recording."

@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files so that nothing is ever lost."""
+"""Reading text as people save it, within limits of size."""
 
 from __future__ import annotations
 
@@ -6,12 +6,7 @@ import codecs
 import gc
 import json
 import math
-import os
 import re
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +15,7 @@ import yaml
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.output_files import note_input
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,7 +25,7 @@ _MARKS = (
 )
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! and its like are a spreadsheet's errors
 _MAX_YAML_DEPTH, _MAX_YAML_VALUES = 50, 50_000_000
-_MAX_TEXT_BYTES = 1 << 29
+_MAX_TEXT_BYTES, _MAX_ROWS, _MAX_LINE = 1 << 28, 2_000_000, 1_000_000  # and of a table: lines, and letters in one
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -53,6 +49,7 @@ for _kind in ("int", "float"):
 
 def read_text(path: Path) -> str:
     """The file's text with plain newlines, whatever byte-order mark and line ends it has."""
+    note_input(path)
     try:
         if path.stat().st_size > _MAX_TEXT_BYTES:
             raise EstimatorError(f"{path}: is larger than {_MAX_TEXT_BYTES >> 20} MB. Check that it is the right file.")
@@ -65,7 +62,13 @@ def read_text(path: Path) -> str:
     text = data.decode(encoding, errors="replace")  # an old code page in a comment does no harm
     if "\0" in text:
         raise EstimatorError(f"{path}: is not a text file. Check the path.")
-    return re.sub(r"\r+\n|\r", "\n", text).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+    text = re.sub(r"\r+\n?", lambda ends: "\n" if ends[0][-1] == "\n" else "\n" * len(ends[0]), text)
+    return text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+
+
+def without_trailing_blanks(text: str) -> str:
+    """YAML refuses a tab at the end of a line."""
+    return re.sub(r"(?<![ \t])[ \t]+$", "", text, flags=re.MULTILINE)
 
 
 def read_yaml(path: Path, strict: bool = True, names: bool = False) -> dict[Any, Any]:
@@ -73,8 +76,7 @@ def read_yaml(path: Path, strict: bool = True, names: bool = False) -> dict[Any,
 
     `names` is for a file in which people name things. Read its numbers with `finite_number`.
     """
-    text = read_text(path)
-    text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
+    text = without_trailing_blanks(read_text(path))
     collects = gc.isenabled()
     gc.disable()  # it would go through all that has been built again and again, and find nothing
     try:
@@ -94,6 +96,7 @@ def _check_events(path: Path, text: str, strict: bool) -> None:
     """Before anything is built. PyYAML would keep only the last of two equal keys, and so silently lose a vertex."""
     levels: list[_Level] = []
     total, sizes = 0, dict[str, int]()  # of values, with each alias spelt out
+    depths: dict[str, int] = {}  # of what each anchor names
     for event in yaml.parse(text, Loader=_LOADER):
         if isinstance(event, yaml.NodeEvent):
             total += sizes.get(event.anchor or "", _MAX_YAML_VALUES) if isinstance(event, yaml.AliasEvent) else 1
@@ -103,12 +106,17 @@ def _check_events(path: Path, text: str, strict: bool) -> None:
                 raise EstimatorError(f"{path}: {value[:40]!a} is in an old code page. Save the file as UTF-8.")
             if levels and levels[-1].repeats(event) and strict:
                 raise EstimatorError(f"{path}: the key {getattr(event, 'value', '')[:40]} is there twice. Remove one.")
+        depth = depths.get(event.anchor or "", 0) if isinstance(event, yaml.AliasEvent) else 0
         if isinstance(event, yaml.CollectionStartEvent):
             levels.append(_Level(event, total))
-        elif isinstance(event, yaml.CollectionEndEvent) and (level := levels.pop()).start.anchor:
-            sizes[level.start.anchor] = 1 + total - level.before
-        if len(levels) > _MAX_YAML_DEPTH:
-            raise EstimatorError(f"{path}: is nested more than {_MAX_YAML_DEPTH} levels deep. Flatten it.")
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth = 1 + (level := levels.pop()).depth
+            if level.start.anchor:
+                sizes[level.start.anchor], depths[level.start.anchor] = 1 + total - level.before, depth
+        if depth and levels:
+            levels[-1].depth = max(levels[-1].depth, depth)
+        if len(levels) + depth > _MAX_YAML_DEPTH:
+            raise EstimatorError(f"{path}: is nested more than {_MAX_YAML_DEPTH} levels deep, aliases included.")
         if total > _MAX_YAML_VALUES:
             raise EstimatorError(f"{path}: has an alias to nothing or to itself, or over {_MAX_YAML_VALUES:,} values.")
 
@@ -117,7 +125,7 @@ class _Level:
     """A list or mapping that is being read."""
 
     def __init__(self, start: yaml.CollectionStartEvent, before: int) -> None:
-        self.start, self.before = start, before
+        self.start, self.before, self.depth = start, before, 0
         self._keys: set[str] = set()
         self._items = 0
 
@@ -166,7 +174,11 @@ def read_table(path: Path, columns: str) -> Floats:
     width = len(columns.split())
     rows: list[list[float | None]] = []
     headers: list[int] = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    if (text := read_text(path)).count("\n") > _MAX_ROWS:
+        raise EstimatorError(f"{path}: has over {_MAX_ROWS:,} lines. Thin it out.")
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > _MAX_LINE:
+            raise EstimatorError(f"{path}, line {number}: has over {_MAX_LINE:,} letters. Check that it is a table.")
         row = number_row(line)
         if len(row) == width and None not in row:
             rows.append(row)
@@ -181,52 +193,6 @@ def read_table(path: Path, columns: str) -> Floats:
     return np.array(rows, dtype=float).reshape(-1, width)
 
 
-def refuse_existing(path: Path, overwrite: bool) -> None:
-    if path.exists() and not overwrite:
-        raise EstimatorError(f"{path}: exists already. Choose another name, or pass --force to replace it.")
-
-
-def _scratch_name(path: Path) -> str:
-    return f".{path.name}.{uuid.uuid4().hex[:8]}.part"
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """After a crash, the path holds either all of its old content or all of the new."""
-    scratch = path.with_name(_scratch_name(path))
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with scratch.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            scratch.replace(path)
-        finally:
-            scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise EstimatorError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
-
-
-@contextmanager
-def output_folder(path: Path, names: tuple[str, ...], overwrite: bool) -> Iterator[Path]:
-    """A scratch folder whose files move to `path` once the block has succeeded.
-
-    `names` are all the files that the caller may write. Other files in `path` are left alone.
-    """
-    for name in names:
-        refuse_existing(path / name, overwrite)
-    nearest = next(folder for folder in (path.absolute(), *path.absolute().parents) if folder.exists())
-    scratch = nearest / _scratch_name(path)
-    try:
-        scratch.mkdir()
-        yield scratch
-        path.mkdir(parents=True, exist_ok=True)
-        for name in names:
-            if (scratch / name).exists():
-                (scratch / name).replace(path / name)
-            else:
-                (path / name).unlink(missing_ok=True)  # it would describe an earlier run
-    except OSError as error:
-        raise EstimatorError(f"{path}: cannot be written ({error.strerror}). Choose another folder.") from None
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+def short_name(path: Path) -> str:
+    """With its folder, since runs and their results are often named alike."""
+    return "/".join(path.resolve().parts[1:][-2:])

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import read_text, read_yaml
+from estimator_nodes.files import read_text, read_yaml, without_trailing_blanks
 
 SIM_TIME = "use_sim_time"  # every node has it
 _MARK = "ros__parameters"
@@ -70,7 +70,7 @@ def _leaves(path: Path) -> Iterator[tuple[tuple[str, ...], object]]:
         raise EstimatorError(f"{path}: is larger than {_MAX_BYTES >> 20} MB. Check that it is a parameter file.")
     read_yaml(path, strict=False)  # for its refusals
     builder = yaml.constructor.SafeConstructor()
-    text = re.sub(r"[ \t]+$", "", read_text(path), flags=re.MULTILINE)
+    text = without_trailing_blanks(read_text(path))
     stack: list[tuple[tuple[str, ...], Any]] = [((), yaml.compose(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))]
     for _ in range(_MAX_VALUES):
         if not stack:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import finite_number
 from estimator_nodes.keys import brief
-from estimator_nodes.parameter_file import ParameterFile, unknown
+from estimator_nodes.parameter_file import unknown
 
 T = TypeVar("T")
 
@@ -141,12 +141,3 @@ def with_known(parameters: T, values: Mapping[str, object], source: Path | None 
         return with_values(parameters, {name: value for name, value in values.items() if name in known})
     except EstimatorError as error:
         raise EstimatorError(f"{source}: {error}" if source else str(error)) from None
-
-
-def with_file(parameters: T, path: Path, node_names: tuple[str, ...]) -> T:
-    """A copy with what a ROS parameter file gives to a node with one of these names, for use away from ROS."""
-    file = ParameterFile(path)
-    file.guess_namespace(node_names)
-    file.review_names(dict.fromkeys(node_names, accepted_names(parameters)), {})
-    file.require(node_names)
-    return with_known(parameters, file.values(*node_names), path)

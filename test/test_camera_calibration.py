@@ -9,8 +9,7 @@ import pytest
 from estimator_nodes.calibration import camera_fit
 from estimator_nodes.evaluation.localizing import follow_drive
 from estimator_nodes.geometry.transform import Transform
-from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
-from estimator_nodes.parameters import with_file
+from estimator_nodes.nodes.bringup.plan import offline
 from estimator_nodes.perception.depth import LINK_FROM_OPTICAL
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.simulation import office
@@ -82,7 +81,7 @@ def test_calibrate_finds_the_mount_clock_and_scale_despite_a_wrong_frame_and_uni
     bag = write_drive(tmp_path / "bag", steps, depth_topic="/camera/depth/image_raw")
     words, file = [bag, "--map", OFFICE, "--initial-pose", *office.START], tmp_path / "robot.yaml"
     written = run("calibrate", *words, "--sensors", "both", "--out", file)["camera"]
-    depth = with_file(LocalizerParameters(), file, NODE_NAMES).depth
+    depth = offline(file)["localizer"].depth
     assert depth.mount.transform[:3] == pytest.approx(ODD.true_mount[:3], abs=0.015)
     assert depth.mount.transform.matrix()[:, :3] == pytest.approx(ODD.true_mount.matrix()[:, :3], abs=0.004)
     assert written["depth_stamps_late"] == pytest.approx(ODD.late, abs=0.01)

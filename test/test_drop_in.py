@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from estimator_nodes.localization import amcl
-from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
-from estimator_nodes.parameters import declarations, with_file
+from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.nodes.bringup.plan import offline
+from estimator_nodes.parameters import declarations
 from estimator_nodes.simulation import office
 
 from support import OFFICE
@@ -36,7 +37,7 @@ def test_every_amcl_parameter_is_honoured_or_ignored_in_silence(shared, caplog):
     assert len(listed) > 35 and listed <= amcl.IGNORED.keys() | amcl.HONOURED.keys()
     assert amcl.HONOURED.keys() <= {name for name, _, _ in declarations(LocalizerParameters())}
     for name in ("nav2_bringup/nav2_params.yaml", "turtlebot3/burger.yaml", "neobotix_mpo700/navigation.yaml"):
-        read = with_file(LocalizerParameters(), shared / "data/params" / name, NODE_NAMES)
+        read = offline(shared / "data/params" / name)["localizer"]
         assert (read.cgr, read.mcl) == (LocalizerParameters().cgr, LocalizerParameters().mcl)
     assert not caplog.text
 

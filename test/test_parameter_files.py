@@ -4,13 +4,21 @@ import numpy as np
 import pytest
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
+from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.localization.unused import unused_values
 from estimator_nodes.nodes.bringup import arguments, plan, preflight
 from estimator_nodes.nodes.bringup.hints import in_launch_terms
+from estimator_nodes.nodes.bringup.plan import offline
 from estimator_nodes.parameter_file import ParameterFile
-from estimator_nodes.parameters import with_file
+from estimator_nodes.parameters import with_values
+from estimator_nodes.perception.feed import Placed
+from estimator_nodes.perception.points import Cloud, Points
 
 from support import OFFICE, OFFICE_GRAPH, ROOT
+from support.command import run
+from support.drives import drive, localizer
 
 
 def section(name, values):
@@ -137,7 +145,7 @@ def test_real_nav2_files_get_no_warning_but_of_their_own_limits_and_clock(shared
 
 def test_replay_takes_the_files_first_namespace_and_says_so(file, caplog):
     path = file(section("/r1/amcl", "filter: mcl"), section("/r2/amcl", "filter: cgr, laser_sigma: 0.1"))
-    read = with_file(LocalizerParameters(), path, NODE_NAMES)
+    read = offline(path)["localizer"]
     assert (read.filter, read.laser) == ("mcl", LocalizerParameters().laser) and "those of /r1" in caplog.text
 
 
@@ -205,3 +213,60 @@ def test_every_file_is_read_before_a_node_starts(file, name):
     preflight.check_plans(plan.robot({"map_file": str(OFFICE), "graph_file": str(OFFICE_GRAPH)}))
     with pytest.raises(EstimatorError, match=r"nowhere\.yaml"):
         preflight.check_plans(plan.robot({}, params_file=file(section("amcl", f"{name}: nowhere.yaml"))))
+
+
+SPREAD = (
+    section("amcl", "laser_min_range: 0.2, laser_max_range: 9.0"),
+    section("laser_filter", "laser_max_range: 7.0, laser_stamps_late: 0.02"),
+    section("depth_filter", "depth_wall_sigma: 0.05, depth_stamps_late: 0.03"),
+    section("/**", "odometry_turn_scale: 1.01, max_speed: 0.3"),
+)
+
+
+@pytest.mark.parametrize("laser_filter", [False, True])
+def test_the_live_nodes_and_replay_take_the_same_values_from_one_file(ros, file, tmp_path, caplog, laser_filter):
+    pytest.importorskip("rosbags")
+    from rcl_interfaces.srv import GetParameters
+
+    from support.bags import write_drive
+
+    path, bag = file(*SPREAD), write_drive(tmp_path / "bag", drive()[:5])
+    replayed = run("replay", bag, "--map", OFFICE, "--out", tmp_path / "out", "--params", path, "--no-report")[
+        "parameters"
+    ]
+    wanted = {"laser_min_range": 0.2, "laser_max_range": 7.0, "laser_stamps_late": 0.02, "odometry_turn_scale": 1.01}
+    wanted |= {"depth_wall_sigma": 0.05, "depth_stamps_late": 0.03}
+    assert wanted.items() <= replayed.items()
+    assert "laser_max_range of the localizer has no effect" in caplog.text and "max_speed" not in caplog.text
+    for node in plan.localization({}, path, sensors="both", laser_filter=laser_filter):
+        ros.start(node.executable, **node.parameters)
+        names = [name for name in wanted if name in plan.PARAMETER_NAMES[node.executable]]
+        values = ros.call(GetParameters, f"{node.executable}/get_parameters", names=names).values
+        assert [value.double_value for value in values] == [wanted[name] for name in names]
+
+
+@pytest.mark.parametrize(
+    ("values", "said"),
+    [
+        ({"mcl.sigma_hit": 0.3}, "with the filter auto"),
+        ({"cgr.particles": 50, "filter": "mcl"}, "with the filter mcl"),
+        ({"dynamic_map_file": "x", "filter": "cgr"}, "with the filter cgr"),
+        ({"initial_pose.x": 1}, "set_initial_pose is false"),
+        ({"laser_mount_x": 0.1}, "laser_mount_given is false"),
+        ({"depth_wall_sigma": 0.1}, "uses no camera"),
+        ({"depth_floor_clearance": 0.1, "cloud_topics": ["walls"]}, "Set it on depth_filter"),
+        ({"mcl.sigma_hit": 0.3, "filter": "mcl", "depth_wall_sigma": 0.1, "cloud_topics": ["walls"]}, None),
+    ],
+)
+def test_a_value_with_no_effect_gets_a_warning(values, said):
+    assert [said in warning for warning in unused_values(with_values(LocalizerParameters(), values))] == [True] * bool(
+        said
+    )
+
+
+def test_the_localizers_wall_sigma_holds_for_walls_from_depth_filter():
+    walls = Placed(
+        Cloud(0.0, "base_footprint", Points(np.ones((3, 4)), sigma=0.04), from_camera=True), Pose(), Transform()
+    )
+    sigmas = [localizer(**values).points(walls).sigma for values in ({}, {"depth_wall_sigma": 0.1})]
+    assert sigmas == [0.04, 0.1]

@@ -1,9 +1,10 @@
 import pytest
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
+from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.parameters import with_file, with_values
+from estimator_nodes.nodes.bringup.plan import offline
+from estimator_nodes.parameters import with_values
 from estimator_nodes.tools.reference import GENERATED
 
 from support import ROOT
@@ -51,7 +52,7 @@ def test_a_file_is_read_by_section_and_a_misspelt_key_gets_a_hint(tmp_path, capl
         "robot1: {amcl: {ros__parameters: {filter: mcl, initial_pose: {x: 3}, laser_max_rnage: 5}}}\n"
         "planner: {ros__parameters: {laser_sigma: 0.5}}\n"
     )
-    read = with_file(DEFAULTS, tmp_path / "p.yaml", NODE_NAMES)
+    read = offline(tmp_path / "p.yaml")["localizer"]
     assert (read.laser.sigma, read.filter, read.initial_pose.x) == (0.05, "mcl", 3.0)
     assert "Did you mean laser_max_range?" in caplog.text
 
@@ -59,18 +60,18 @@ def test_a_file_is_read_by_section_and_a_misspelt_key_gets_a_hint(tmp_path, capl
 def test_a_file_for_other_nodes_is_refused(tmp_path):
     (tmp_path / "p.yaml").write_text("planner: {ros__parameters: {speed: 1}}")
     with pytest.raises(EstimatorError, match="only for planner"):
-        with_file(DEFAULTS, tmp_path / "p.yaml", NODE_NAMES)
+        offline(tmp_path / "p.yaml")["localizer"]
 
 
 @pytest.mark.parametrize(("name", "reach"), [("sick_lms", 30), ("hokuyo_urg_04lx", 4), ("parameters", 100)])
 def test_the_shipped_files_load_without_a_warning(name, reach, caplog):
-    assert with_file(DEFAULTS, ROOT / "config" / f"{name}.yaml", NODE_NAMES).laser.max_range == reach
+    assert offline(ROOT / "config" / f"{name}.yaml")["localizer"].laser.max_range == reach
     assert not caplog.text
 
 
 def test_the_commented_file_gives_the_defaults_when_uncommented(tmp_path):
     (tmp_path / "p.yaml").write_text((ROOT / "config/parameters.yaml").read_text().replace("    # ", "    "))
-    assert with_file(with_values(DEFAULTS, {"filter": "mcl"}), tmp_path / "p.yaml", NODE_NAMES) == DEFAULTS
+    assert offline(tmp_path / "p.yaml")["localizer"] == DEFAULTS
 
 
 @pytest.mark.parametrize("path", GENERATED)
@@ -79,9 +80,7 @@ def test_generated_files_are_current(path):
 
 
 def test_real_nav2_files_load(shared):
-    read = {
-        path.parent.name: with_file(DEFAULTS, path, NODE_NAMES) for path in (shared / "data/params").glob("*/*.yaml")
-    }
+    read = {path.parent.name: offline(path)["localizer"] for path in (shared / "data/params").glob("*/*.yaml")}
     assert {name for name, parameters in read.items() if parameters.omnidirectional} == {"neobotix_mpo700"}
 
 

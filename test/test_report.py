@@ -8,16 +8,17 @@ import numpy as np
 import pytest
 
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localization
-from estimator_nodes.perception.points import Points
+from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.simulation import office
 from estimator_nodes.simulation.odd_robot import OddRobot
-from estimator_nodes.tools.report.reel import NEW, THROUGH, WALL, Reel
+from estimator_nodes.tools.report.reel import Reel
 from estimator_nodes.tools.run_log import RunLog
 from estimator_nodes.tools.trajectory import Trajectory
 
-from support import OFFICE, OFFICE_LINES
+from support import OFFICE, OFFICE_DOORS, OFFICE_LINES
 from support.command import run, run_refused
 from support.drives import points_at
 
@@ -53,11 +54,11 @@ def browser():
 
 @pytest.fixture
 def opened(browser):
-    context, problems = browser.new_context(offline=True), []
+    contexts, problems = [], []
 
-    def open_page(path, width=1300):
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 1200})
+    def open_page(path, width=1440, **options):
+        contexts.append(browser.new_context(offline=True, viewport={"width": width, "height": 1200}, **options))
+        page = contexts[-1].new_page()
         page.on("pageerror", problems.append)
         page.on("console", lambda message: problems.append(message.text) if message.type == "error" else None)
         page.on(
@@ -68,7 +69,8 @@ def opened(browser):
         return page
 
     yield open_page
-    context.close()
+    for context in contexts:
+        context.close()
     assert not problems
 
 
@@ -82,13 +84,13 @@ def colour_at(page, point):
 
 
 def test_findings_come_first_and_names_stay_text(opened, folder):
-    page = opened(folder / "out/report.html", width=380)
-    assert page.title() == page.inner_text("h1") == f"Replay of {NAME}"
+    page = opened(folder / "out/report.html", width=390)
+    assert page.title() == page.inner_text("h1") == f"Replay of {folder.name}/{NAME} with auto, in {folder.name}/out"
     assert page.inner_text("#findings strong") == "mount"
     assert FRAME in page.inner_text("#findings code") and page.inner_text("#findings code").startswith("ros2 run")
     assert page.locator("#findings").bounding_box()["y"] < page.locator("#map").bounding_box()["y"]
     assert not page.locator("img, b").count()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
 def test_slider_map_and_plots_show_one_moment(opened, folder):
@@ -141,28 +143,104 @@ def test_one_scan_on_a_vector_map_makes_a_page_too(opened, folder, tmp_path):
     assert time_of(opened(tmp_path / "report.html")) == 0
 
 
-def result_at(stamp, state=State.TRACKING, pose=office.START):
-    return Localization(stamp, pose, Pose(), 1e-4 * np.eye(3), state, True)
+def robot_is_in_view(page):
+    return page.evaluate(
+        "mapView.pixel(mapView.moment.pose).every((u, k) => u > 0 && u < [mapView.width, mapView.height][k])"
+    )
 
 
-def test_readings_are_explained_by_where_they_end(surfaces):
-    points, reel = points_at(office.START), Reel(surfaces, surfaces.grid)
-    ahead = points.rows[len(points) // 2]
-    reel.add(result_at(0), lambda: Points(np.array([ahead, ahead / 2, ahead + (1.0, 0, 0, 0)])))
-    assert reel.moments[0].labels.tolist() == [WALL, NEW, THROUGH]
+@pytest.mark.parametrize("width", [390, 1440])
+def test_a_jump_to_the_worst_moment_pauses_and_brings_robot_and_cursor_into_view(opened, folder, width):
+    page, summary = opened(folder / "out/report.html", width), json.loads((folder / "out/summary.json").read_text())
+    worst = page.locator("#worst button").first
+    page.evaluate(
+        f"jump({'1e9' if float(worst.inner_text().split()[0]) < 5 else 0}); plots.zoom(50); mapView.pan(5000, 0)"
+    )
+    page.select_option("#speed", "1")
+    page.evaluate("play()")
+    worst.press("Enter")
+    assert page.inner_text("#play") == "Play" and robot_is_in_view(page)
+    page.locator("#cursor").wait_for(state="visible")
+    assert float(page.inner_text("#now").partition("error ")[2].split()[0]) == pytest.approx(
+        100 * summary["max_error_m"], abs=0.06
+    )
+    assert page.evaluate("['Width', 'Height'].every((k) => byId('now')[`scroll${k}`] <= byId('now')[`client${k}`])")
+    assert all(state in page.inner_text("#legend") for state in ("tracking", "searching", "lost"))
 
 
-def test_an_hour_at_40_hz_is_under_20_mb_and_keeps_a_moment_of_doubt(surfaces):
-    log, reel, points = RunLog(), Reel(surfaces, surfaces.grid), points_at(office.START)
-    for k in range(127_999):  # no run fills the samples more
-        result = result_at(k / 40, State.LOST if k == 77_777 else State.TRACKING, Pose(2 + math.sin(k), 2.5, 0))
-        if not k % 16:
-            log.add(result, office.START)
-        reel.add(result, lambda: points, lambda: [(office.START, 0.001)] * 8)
-    page = render_report("an hour", surfaces.grid, log, reel, {})
-    content = json.loads(page.partition('type="application/json">')[2].partition("</script>")[0])
-    assert [one["t"] for one in content["moments"] if one["state"] == "lost"] == [77_777 / 40]
-    assert len(content["moments"]) > 3900 and len(page.encode()) < 16e6  # the rest is room for a large map
+def test_the_keyboard_steps_zooms_pans_and_copies(opened, folder):
+    page = opened(folder / "out/report.html", permissions=["clipboard-read"])
+    span = "plots.element.layout.xaxis.range.reduce((from, to) => to - from)"
+    whole, centre = page.evaluate(span), page.evaluate("mapView.centre")
+    for key in ("ArrowRight", "ArrowRight", "+"):
+        page.press("#over-time", key)
+    assert time_of(page) == 0.2 and page.evaluate(span) == pytest.approx(whole / 2)
+    page.press("#over-time", "0")
+    page.press("#map", "ArrowRight")
+    assert page.evaluate(span) == pytest.approx(whole) and page.evaluate("mapView.centre")[0] > centre[0]
+    page.press(".copy", "Enter")
+    assert page.inner_text(".copy") == "Copied"
+    assert page.evaluate("getSelection().toString()").strip() == page.inner_text("#findings code")
+
+
+@pytest.mark.parametrize("part", ["#map", "#plots"])
+def test_a_finger_scrolls_the_page_from_the_map_and_the_plots(opened, folder, part):
+    page = opened(folder / "out/report.html", 390, has_touch=True, is_mobile=True)
+    page.locator(part).scroll_into_view_if_needed()
+    box, before, session = (
+        page.locator(part).bounding_box(),
+        page.evaluate("scrollY"),
+        page.context.new_cdp_session(page),
+    )
+    for step, kind in enumerate(["touchStart", *["touchMove"] * 8]):
+        finger = {"x": 220, "y": box["y"] + 0.8 * box["height"] - 20 * step}
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [finger]})
+    page.wait_for_function(f"() => scrollY > {before + 50}")
+
+
+def test_after_back_the_controls_agree_with_the_map(opened, folder):
+    page = opened(folder / "out/report.html")
+    page.locator("#slider").fill("120")
+    page.get_by_label("on a wall").uncheck()
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_selector("body[data-ready]")
+    assert page.evaluate("moments[slider.valueAsNumber] === mapView.moment")
+    assert page.get_by_label("on a wall").is_checked() != page.evaluate("mapView.hidden.has('on a wall')")
+
+
+def test_a_door_has_one_colour_and_unit_and_one_never_seen_is_not_drawn_as_measured(opened, surfaces, tmp_path):
+    log, reel, (seen, unseen) = RunLog(), Reel(surfaces, surfaces.grid), load_doors(OFFICE_DOORS)
+    doors = [DoorEstimate(unseen, 0.9, 0.5, True), DoorEstimate(seen, math.pi / 2, 0.01, True)]
+    result = Localization(0.0, office.START, Pose(), 1e-4 * np.eye(3), State.TRACKING, True)
+    log.add_doors(0.0, doors)
+    reel.add(result, lambda: points_at(office.START), log.add(result, None), doors=doors)
+    (tmp_path / "r.html").write_text(render_report("doors", surfaces.grid, log, reel, {}), encoding="utf-8")
+    page = opened(tmp_path / "r.html")
+    assert f"{seen.name} 90°" in page.inner_text("#now") and unseen.name not in page.inner_text("#now")
+    trace, middle = page.evaluate("plots.element.data.at(-1)"), seen.leaf(math.pi / 2).mean(axis=0).tolist()
+    page.evaluate("p => { mapView.centre = p; mapView.zoom(8); }", middle)
+    assert trace["y"] == [90] and bytes(colour_at(page, middle)).hex() == trace["marker"]["color"][1:]
+
+
+@pytest.mark.parametrize("width", [390, 1440])
+def test_compare_shows_what_differs_and_where_the_paths_part(opened, folder, tmp_path, width):
+    other, summary = tmp_path / "<b>other", json.loads((folder / "out/summary.json").read_text())
+    other.mkdir()
+    summary["parameters"]["cgr.particles"] = "<img src=x>"
+    (other / "summary.json").write_text(json.dumps(summary | {"scan_error_m": 0.29}))
+    rows = np.loadtxt(folder / "out/trajectory.tum")
+    rows[50:80, 1] += 0.5
+    np.savetxt(other / "trajectory.tum", rows)
+    compared = run("compare", folder / "out", other, "--out", tmp_path / "c.html")
+    [parting] = compared["partings"]
+    assert (parting["began"], parting["ended"], parting["max_gap_m"]) == (5.0, 7.9, 0.5)
+    page = opened(tmp_path / "c.html", width)
+    assert compared["differing_parameters"] == ["cgr.particles"] and "<img src=x>" in page.inner_text("#parameters")
+    assert page.inner_text("#figures strong") == str(summary["scan_error_m"]) and not page.locator("img, b").count()
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert "inputs" in run_refused("compare", folder / "out", "--out", folder / "out/report.html", "--force")
+    assert "that replay wrote" in run_refused("compare", tmp_path, "--out", tmp_path / "d.html")
 
 
 def test_the_written_recording_holds_the_result_and_can_be_replayed(folder, tmp_path):

@@ -15,7 +15,7 @@ from estimator_nodes.localization.auto.relocalization import Relocalization
 from estimator_nodes.localization.auto.scan_odometry import ScanOdometry
 from estimator_nodes.localization.auto.search import Search
 from estimator_nodes.localization.cgr.clutter import Clutter
-from estimator_nodes.localization.cgr.filter import Cgr, CgrParameters
+from estimator_nodes.localization.cgr.filter import Cgr
 from estimator_nodes.localization.dml.filter import Dml
 from estimator_nodes.localization.door.filter import DoorFilter
 from estimator_nodes.localization.door.near_doors import NearDoors
@@ -29,6 +29,7 @@ from estimator_nodes.localization.models.matching import GridMatcher, LineMatche
 from estimator_nodes.localization.models.odometry import OdometryModel
 from estimator_nodes.localization.models.verification import Verified
 from estimator_nodes.localization.settings import LocalizerParameters
+from estimator_nodes.localization.unused import unused_values
 from estimator_nodes.maps.doors import swings_of
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid
@@ -47,6 +48,8 @@ def make_filter(
     world: Map, grid: OccupancyGrid, parameters: LocalizerParameters, executor: Executor | None
 ) -> tuple[Filter, BeamModel]:
     """Also returns the test of a pose against that map."""
+    for warning in unused_values(parameters):
+        _log.warning("%s", warning)
     rng = np.random.default_rng(parameters.random_seed if parameters.random_seed >= 0 else None)
     model = _dynamic_grid(grid, parameters)
     grid = legible(grid)
@@ -69,8 +72,6 @@ def make_filter(
         matcher = LineMatcher(walls) if walls else GridMatcher(surfaces)
         cgr = Cgr(matcher, grid, Clutter(beams.rays), odometry, parameters.cgr, rng)
         return Verified(cgr, beams), beams
-    if parameters.filter == "auto" and parameters.cgr != CgrParameters(update_step=parameters.cgr.update_step):
-        _log.warning("of the cgr parameters, the filter auto uses only update_step. The others serve cgr and dynamic.")
     relocalization = Relocalization(beams, Search(beams, parameters.dml, executor))
     current = CurrentMap(model or Unlearned(grid))
     chosen: Filter = Auto(beams, ScanOdometry(odometry), relocalization, current, parameters.cgr.update_step)

@@ -8,8 +8,9 @@ from pathlib import Path
 import yaml
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import finite_number, read_yaml, write_atomically
+from estimator_nodes.files import finite_number, read_yaml
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.output_files import write_atomically
 
 FLOOR_FILES = ("map_file", "doors_file", "dynamic_map_file")  # the parameters that make up a floor
 _FORMAT, _VERSION = "estimator_nodes saved pose", 1

@@ -15,9 +15,10 @@ import yaml
 from estimator_nodes import keys
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import read_text, read_yaml, write_atomically
+from estimator_nodes.files import read_text, read_yaml
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.doors import Door, DoorModel, edges, signed_area
+from estimator_nodes.output_files import write_atomically
 
 _VERSION = 1
 MAX_EDGES = 200  # of one model
@@ -63,7 +64,7 @@ def add_door(path: Path, name: str, model: str, hinge: Pose, mirrored: bool) -> 
         _parse(yaml.safe_load(text))
     except (EstimatorError, yaml.YAMLError) as error:
         raise EstimatorError(f"{path}: is left as it was ({error}). Add this under doors: {entry}") from None
-    write_atomically(path, text)
+    write_atomically(path, text, edits=True)
 
 
 def save_doors(doors: Sequence[Door], path: Path, comment: str = "") -> None:

@@ -10,10 +10,11 @@ import numpy as np
 
 from estimator_nodes.arrays import Array
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import finite_number, read_yaml, refuse_existing, write_atomically
+from estimator_nodes.files import finite_number, read_yaml
 from estimator_nodes.keys import check_version
 from estimator_nodes.maps.dynamic_grid import DynamicGrid
 from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.output_files import refuse_existing, write_atomically
 
 _FORMAT, _VERSION = "estimator_nodes dynamic grid", 1
 _STEPS_PER_NAT, _MAX_CODE = 100, 4000  # a chance is stored to 1 %, down to exp(-40)

@@ -11,10 +11,11 @@ import yaml
 
 from estimator_nodes import keys
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import read_yaml, refuse_existing, write_atomically
+from estimator_nodes.files import read_yaml
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.foreign_graphs import read_foreign_graph
 from estimator_nodes.maps.graph import DEFAULT_WIDTH, MAX_EDGES, MAX_VERTICES, Edge, Graph
+from estimator_nodes.output_files import refuse_existing, write_atomically
 
 _VERSION = 1
 _FILES = ("map", "doors", "dynamic_map", "keepout")

@@ -14,10 +14,11 @@ from PIL import Image
 
 from estimator_nodes.arrays import Array
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import finite_number, read_yaml, refuse_existing, write_atomically
+from estimator_nodes.files import finite_number, read_yaml
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid, check_size
 from estimator_nodes.maps.legible import is_faint
+from estimator_nodes.output_files import note_input, refuse_existing, write_atomically
 
 _log = logging.getLogger(__name__)
 _KEYS = ("image", "resolution", "origin", "negate", "free_thresh", "occupied_thresh")
@@ -114,6 +115,7 @@ def _find_image(yaml_path: Path, name: str) -> Path:
 
 def _read_image(path: Path) -> tuple[Array, Array | None]:
     """Grey values from 0 to 255, and which pixels are at all transparent."""
+    note_input(path)
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None  # check_size stands in for Pillow's lower limit
     try:
         with warnings.catch_warnings(), Image.open(path) as image:

@@ -9,8 +9,9 @@ import numpy as np
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import finite_number, read_json, read_table, refuse_existing, write_atomically
+from estimator_nodes.files import finite_number, read_json, read_table
 from estimator_nodes.maps.vector_map import VectorMap
+from estimator_nodes.output_files import refuse_existing, write_atomically
 
 
 def load_vector_map(path: Path) -> VectorMap:

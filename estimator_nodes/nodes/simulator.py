@@ -26,6 +26,7 @@ from estimator_nodes.perception.settings import DEPTH_TOPIC
 from estimator_nodes.safety.velocity import Velocity
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation.arm_driver import ArmDriver
+from estimator_nodes.simulation.link_frames import LinkFrames
 from estimator_nodes.simulation.office_robot import office_robot, scene
 from estimator_nodes.simulation.settings import SimulatorParameters
 
@@ -58,6 +59,7 @@ class SimulatorNode(Node):
         if robot.physics:
             self._driver = ArmDriver(robot.physics, "torque", np.random.default_rng(parameters.random_seed))
             urdf = shipped_file("config", "arm.urdf").read_text()
+            self._frames = LinkFrames(urdf)
             publisher(String, "robot_description", messages.LATCHED).publish(String(data=urdf))
             self.create_subscription(JointTrajectory, "arm_controller/joint_trajectory", self._on_trajectory, 10)
         kind = TwistStamped if parameters.enable_stamped_cmd_vel else Twist
@@ -108,6 +110,9 @@ class SimulatorNode(Node):
         )
         if self._scene.get_subscription_count():
             self._scene.publish(String(data=json.dumps(scene(robot))))
+        if physics:
+            angles = dict(zip(physics.names, physics.joints.tolist(), strict=True))
+            self._tf.publish(messages.tf_message(stamp, self._frames.links(angles)))
         self._scan.publish(messages.scan_message(robot.scan()))
         if image := robot.image():
             pixels, info = messages.depth_messages(image)

@@ -53,6 +53,8 @@ def to_points(placed: Placed, laser: LaserParameters, depth: DepthParameters, ba
     x, y, _ = base_from_cloud @ Pose(*points.origin)
     rows = np.hstack([base_from_cloud.apply(points.xy), Pose(yaw=base_from_cloud.yaw).apply(points.normals)])
     points = dataclasses.replace(points, rows=rows, origin=(x, y), facing=points.facing + base_from_cloud.yaw)
+    if measurement.from_camera and depth.wall_sigma != _UNCALIBRATED.wall_sigma:  # or else depth_filter's holds
+        points.sigma = depth.wall_sigma
     if measurement.blind:
         raise NoReturn("a laser has no return at all. Check that it is not covered or dazzled.", points)
     return points

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.calibration.findings import INCOHERENT, Claim, Finding, judge, publisher_line
@@ -23,12 +24,12 @@ from estimator_nodes.calibration.settings import OdometryParameters
 from estimator_nodes.calibration.survey import SHOWN, claimed, survey
 from estimator_nodes.calibration.watch import is_upside_down
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import refuse_existing, write_atomically
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.loading import Map, as_grid, load_map
+from estimator_nodes.output_files import PICTURE_METADATA, picture_path, refuse_existing, write_atomically
 from estimator_nodes.parameters import with_values
 from estimator_nodes.perception.laser import MountParameters, Scan, clean_scan
 from estimator_nodes.perception.points import SensorFault
@@ -55,14 +56,11 @@ _UNITS = ("m", "m", "rad", "", "", "rad/m", "s", "s")
 
 def calibrate(bag_path: Path, map_path: Path, out: Path, given: LocalizerParameters, overwrite: bool) -> dict[str, Any]:
     """Writes the file, and beside it a picture of the scans before and after. Prints each value, and returns them."""
-    picture = out.with_suffix(".png")
-    if out.suffix.lower() not in (".yaml", ".yml") or out.resolve().with_suffix("") == map_path.resolve().with_suffix(
-        ""
-    ):
-        raise EstimatorError(f"{out}: a parameter file's name ends in .yaml, and is not the map's.")
-    for path in (out, picture):
-        refuse_existing(path, overwrite)
+    if out.suffix.lower() not in (".yaml", ".yml"):
+        raise EstimatorError(f"{out}: a parameter file's name ends in .yaml.")
     world, parameters = load_map(map_path), _uncalibrated(given)
+    refuse_existing(out, overwrite)
+    picture = picture_path(out.with_suffix(".png"), overwrite)
     with Bag(bag_path) as bag:
         recording = Recording(bag, laser_only := with_values(parameters, {"depth_topic": ""}))
         claim, fitted = _measure(recording, parameters, bag_path)
@@ -181,8 +179,6 @@ def _scans_on_map(
 
 
 def _drawn(world: Map, before: Floats, after: Floats) -> bytes:
-    from matplotlib.figure import Figure
-
     grid, figure, picture = as_grid(world), Figure((16, 8), layout="constrained"), io.BytesIO()
     rows, columns = np.nonzero(grid.occupied)
     walls = grid.to_map(columns, rows)[:: 1 + len(rows) // 300_000]
@@ -193,5 +189,5 @@ def _drawn(world: Map, before: Floats, after: Floats) -> bytes:
         axes.plot(*points.T, ",", color="tab:red")
         axes.set(title=f"Scans {title}", aspect="equal", xlabel="m")
         axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
-    figure.savefig(picture, format="png", dpi=130)
+    figure.savefig(picture, format="png", dpi=130, metadata=PICTURE_METADATA)
     return picture.getvalue()

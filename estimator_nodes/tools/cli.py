@@ -10,13 +10,13 @@ import sys
 from importlib.metadata import version
 from typing import NoReturn
 
-from estimator_nodes.errors import EstimatorError
+from estimator_nodes.errors import OUT_OF_MEMORY, EstimatorError
+from estimator_nodes.output_files import explain, protecting_inputs
 from estimator_nodes.tools.commands import doors, maps, navigation, nodes, planes, replay, trials
 
+_TOOLS = ("rosbags", "matplotlib", "plotly", "tqdm")
 _OPTIONAL = {
-    **dict.fromkeys(
-        ("rosbags", "matplotlib", "tqdm"), "Install the offline tools: pip install rosbags matplotlib tqdm"
-    ),
+    **dict.fromkeys(_TOOLS, f"Install the offline tools: pip install {' '.join(_TOOLS)}"),
     "mujoco": "Install the simulator's physics: pip install 'mujoco<4'",
     "pinocchio": "Install Pinocchio with rosdep, or: pip install pin",
     **dict.fromkeys(
@@ -46,12 +46,19 @@ def _parser() -> argparse.ArgumentParser:
 def main(words: list[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny, and idle BLAS threads spin
     logging.basicConfig(format="warning: %(message)s")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files and child processes go too
+    for number in (signal.SIGTERM, signal.SIGHUP):  # so that scratch files and child processes go too
+        if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
+            signal.signal(number, signal.default_int_handler)
     try:
         args = _parser().parse_args(words)
-        return int(args.act(args))
+        with protecting_inputs():
+            return int(args.act(args))
     except EstimatorError as error:
         print(f"error: {error}", file=sys.stderr)
+    except MemoryError:
+        print(f"error: {OUT_OF_MEMORY}", file=sys.stderr)
+    except OSError as error:
+        print(f"error: {explain(error)}", file=sys.stderr)
     except ModuleNotFoundError as error:
         package = (error.name or "").partition(".")[0]
         if package not in _OPTIONAL:

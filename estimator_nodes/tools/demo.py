@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from estimator_nodes.evaluation.navigation_trials import MAX_ERROR, MAX_YAW_ERROR
-from estimator_nodes.files import output_folder
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.localizer import Localization
@@ -22,6 +21,7 @@ from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.maps.surfaces import Surfaces
 from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.nodes.bringup.observer import Observer
+from estimator_nodes.output_files import output_folder
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import LaserParameters, Scan, clean_scan
 from estimator_nodes.shipped import shipped_file
@@ -64,7 +64,7 @@ def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
         (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         if summary["scans"]:
             (folder / "animation.gif").write_bytes(animation(office_world(), doors, observer.scenes))
-            title, warnings = f"A simulated errand to the {_GOAL}", [failure] if failure else []
+            title, warnings = f"A simulated errand to the {_GOAL}, seed {seed}", [failure] if failure else []
             page = render_report(title, reel.grid, log, reel, summary, warnings=warnings)
             (folder / "report.html").write_text(page, encoding="utf-8")
     print(
@@ -113,10 +113,10 @@ def _note(
     assert isinstance(placed.measurement, Scan)
     angles = observer.scenes[-1]["doors"] if observer.scenes else ()
     swung = [DoorEstimate(door, angle, 0.0, True) for door, angle in zip(doors, angles, strict=False)]
-    log.add(result, truth, observer.navigation)
+    measures = log.add(result, truth, observer.navigation)
     log.add_doors(result.stamp, swung)
     points = partial(clean_scan, placed.measurement, placed.base_from_sensor, LaserParameters())
-    reel.add(result, points, doors=swung, doing=observer.navigation)
+    reel.add(result, points, measures, doors=swung, doing=observer.navigation)
 
 
 def _least_gap(scenes: list[dict[str, Any]]) -> float:

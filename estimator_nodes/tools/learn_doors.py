@@ -18,7 +18,6 @@ from tqdm import tqdm
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import refuse_existing, write_atomically
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import Motion
 from estimator_nodes.localization.localizer import Localizer
@@ -29,6 +28,7 @@ from estimator_nodes.mapping.doors.views import View
 from estimator_nodes.maps.doors import Door
 from estimator_nodes.maps.doors_file import save_doors
 from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.output_files import PICTURE_METADATA, picture_path, refuse_existing, write_atomically
 from estimator_nodes.parameters import with_values
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.feed import Placed
@@ -75,7 +75,7 @@ def learn_doors(
         raise EstimatorError("--handle-from-edge must be 0.02 to 0.4, and --handle-height 0.3 to 2, in metres.")
     sessions = paired(bags, poses)
     refuse_existing(out, overwrite)
-    refuse_existing(picture, overwrite)
+    picture = picture_path(picture, overwrite)
     localizer = Localizer.from_file(map_path, with_values(parameters, {"doors_file": "", "filter": "auto"}))
     views, sources = list[View](), list[_Source]()
     for bag, poses_path in tqdm(sessions, "reading", unit=" bags", leave=False, disable=None):
@@ -193,7 +193,7 @@ def _draw(grid: OccupancyGrid, doors: list[Door], found: list[Learned], views: l
             _draw_door(axes, replace(door, hinge=Pose()))
             axes.set(xlim=door.region[::2], ylim=door.region[1::2])
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=110, metadata={"Software": None})
+    figure.savefig(png, format="png", dpi=110, metadata=PICTURE_METADATA)
     return png.getvalue()
 
 

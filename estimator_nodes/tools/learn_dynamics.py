@@ -15,13 +15,13 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import refuse_existing, write_atomically
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.dynamic_file import save_dynamic_grid
 from estimator_nodes.maps.dynamic_grid import DynamicGrid
 from estimator_nodes.maps.dynamic_learning import PosedScan, Visit, learn
+from estimator_nodes.output_files import PICTURE_METADATA, picture_path, refuse_existing, write_atomically
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import Scan
 from estimator_nodes.perception.measurements import sensor_of
@@ -43,14 +43,13 @@ def learn_dynamics(
     overwrite: bool = False,
 ) -> dict[str, Any]:
     """Write the dynamic map to `out`, and its picture beside it. With no pose files, the localizer gives the poses."""
-    picture = out.with_name(f"{out.stem}.probabilities.png")
     if out.suffix.lower() not in (".yaml", ".yml"):
         raise EstimatorError(f"{out}: a dynamic map's name ends in .yaml.")
     if out.resolve() == map_path.resolve():
         raise EstimatorError(f"{out}: is the map itself, which the dynamic map needs. Choose another name.")
     sessions = paired(bags, poses)
     refuse_existing(out, overwrite)
-    refuse_existing(picture, overwrite)
+    picture = picture_path(out.with_name(f"{out.stem}.probabilities.png"), overwrite)
     localizer = Localizer.from_file(map_path, parameters)
     visits = [
         _read_visit(*session, localizer)
@@ -106,5 +105,5 @@ def _draw(model: DynamicGrid) -> bytes:
         axes.set(title=f"Chance that {title} in {model.time_step:g} s", xlabel="m from the grid's corner")
     figure.colorbar(image, ax=figure.axes, shrink=0.7)
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=120, metadata={"Software": None})
+    figure.savefig(png, format="png", dpi=120, metadata=PICTURE_METADATA)
     return png.getvalue()

@@ -12,10 +12,10 @@ from rosbags import interfaces, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import output_folder
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.localizer import Localization
 from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.output_files import output_folder
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import Scan
 from estimator_nodes.perception.points import Points, SensorFault

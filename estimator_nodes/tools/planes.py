@@ -14,7 +14,7 @@ from PIL import Image
 
 from estimator_nodes.arrays import Array
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import output_folder
+from estimator_nodes.output_files import note_input, output_folder
 from estimator_nodes.perception.depth_image import MAX_SIDE, DepthImage, Intrinsics
 from estimator_nodes.perception.planes import PlaneParameters, Planes, filter_planes
 
@@ -25,6 +25,7 @@ def load_depth_image(path: Path, intrinsics: Intrinsics, units_per_metre: float)
     """A 16-bit PNG or PGM, or a float TIFF."""
     if not 0 < units_per_metre < math.inf:
         raise EstimatorError("--depth-scale must be above zero: 1000 for millimetres.")
+    note_input(path)
     try:
         with Image.open(path) as image:
             if max(image.size) > MAX_SIDE or not (image.mode.startswith("I") or image.mode == "F"):

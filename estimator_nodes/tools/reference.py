@@ -8,9 +8,9 @@ from __future__ import annotations
 import json
 from pathlib import Path
 
-from estimator_nodes.files import write_atomically
 from estimator_nodes.localization import amcl
 from estimator_nodes.nodes.bringup.plan import DEFAULTS
+from estimator_nodes.output_files import write_atomically
 from estimator_nodes.parameters import declarations
 
 _PAGE_HEAD = """# Parameters

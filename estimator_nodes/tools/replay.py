@@ -7,20 +7,27 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 from time import perf_counter
 from typing import Any, TextIO
 
 from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import output_folder
+from estimator_nodes.evaluation.scan_error import ScanError
+from estimator_nodes.files import short_name
 from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.localizer import Localization, Localizer
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.maps.grid_file import save_grid
+from estimator_nodes.maps.legible import legible
+from estimator_nodes.maps.surfaces import Surfaces
+from estimator_nodes.output_files import output_folder, protecting_inputs
+from estimator_nodes.parameters import declarations
 from estimator_nodes.perception.feed import Placed
 from estimator_nodes.perception.laser import Scan
+from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.perception.sonar import Echo
 from estimator_nodes.tools.bag import Bag
 from estimator_nodes.tools.out_bag import OutBag, bag_writer
@@ -60,13 +67,17 @@ def replay(
 ) -> dict[str, Any]:
     """Write the trajectory, status, summary and report into `out`, or nothing at all. Returns the summary."""
     parameters = parameters or LocalizerParameters()
-    with ExitStack() as stack:
-        folder, bag = stack.enter_context(output_folder(out, _FILES, overwrite)), stack.enter_context(Bag(bag_path))
+    if report:
+        from estimator_nodes.tools.report.page import render_report  # plotly is slow to import, and may be missing
+    with protecting_inputs(), ExitStack() as stack:
+        bag, truth = stack.enter_context(Bag(bag_path)), Trajectory.load(truth_path) if truth_path else None
+        localizer = Localizer.from_file(map_path, parameters)
+        folder = stack.enter_context(output_folder(out, _FILES, overwrite))
         writer = stack.enter_context(bag_writer(out_bag, bag.path, overwrite)) if out_bag else None
-        truth = Trajectory.load(truth_path) if truth_path else None
-        run = _Run(Recording(bag, parameters), Localizer.from_file(map_path, parameters))
-        localizer, log, frames = run.localizer, RunLog(), run.recording.feed.frames
-        reel = Reel(localizer.surfaces, localizer.grid) if report else None
+        run = _Run(Recording(bag, parameters), localizer)
+        log, frames = RunLog(), run.recording.feed.frames
+        as_mapped = Surfaces(legible(localizer.grid)) if parameters.dynamic_map_file else localizer.surfaces
+        reel, fit = Reel(as_mapped, localizer.grid) if report else None, ScanError(as_mapped)
         names = (parameters.global_frame_id, frames.odom_frame_id, frames.base_frame_id)
         copy = OutBag(writer, localizer.grid, names) if writer else None
         with (folder / "trajectory.tum").open("w") as trajectory, (folder / "status.csv").open("w") as status:
@@ -76,12 +87,15 @@ def replay(
                 if doors := localizer.filter.doors():
                     _write_doors(result.stamp, doors, folder / "doors.csv")
                     log.add_doors(result.stamp, doors)
-                log.add(result, truth.at(result.stamp) if truth else None)
+                points, scan_error = cache(localizer.last_points), None
+                if fit.is_due(result.stamp):
+                    with suppress(SensorFault):
+                        scan_error = fit.add(result.stamp, result.map_from_base, points())
+                measures = log.add(result, truth.at(result.stamp) if truth else None, scan_error=scan_error)
                 if reel:
-                    reel.add(result, localizer.last_points, localizer.filter.alternatives, doors)
-                    reel.add_changes(localizer.filter.current_map)
+                    reel.add(result, points, measures, localizer.filter.alternatives, doors)
                 if copy:
-                    copy.add(result, placed, localizer.last_points)
+                    copy.add(result, placed, points)
 
         figures = {"version": 1, "filter": parameters.filter, "seed": parameters.random_seed, **log.summary()}
         skipped, topics = run.skipped, ", ".join(run.recording.sensor_topics)
@@ -90,11 +104,15 @@ def replay(
             raise EstimatorError(
                 " ".join([f"{bag_path}: no scan on {topics} could be used:", cause, *bag.warnings.values()])
             )
-        findings, warnings = run.findings(figures), list(bag.warnings.values())
+        findings, warnings = run.findings(figures), list[str]()
+        figures["scan_error_m"] = None if fit.rms is None else round(fit.rms, 6)
         figures |= {"filter_seconds": round(run.seconds, 6), "skipped_scans": sum(skipped.values())}
         summary = figures | {
             "skipped_because": dict(skipped.most_common(_MAX_REASONS)),
             "findings": [{"code": finding.code, "message": finding.message} for finding in findings],
+            "bag": str(bag_path.resolve()),
+            "map": str(map_path.resolve()),
+            "parameters": _plain_values(parameters),
         }
         if run.faults:
             warnings.append(f"{run.faults} scans held no usable reading, so odometry alone moved the pose.")
@@ -106,14 +124,17 @@ def replay(
             save_grid(current, folder / "current_map.yaml")
         (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         if reel:
-            from estimator_nodes.tools.report.page import render_report  # plotly is slow to import
-
-            reel.add_changes(lambda: current, last=True)
             facts = {"bag": bag_path, "map": map_path, "topics": topics, "frames": " -> ".join(names)} | figures
-            title = f"Replay of {bag_path.resolve().name}"
-            page = render_report(title, localizer.world, log, reel, facts, findings, warnings)
+            title = f"Replay of {short_name(bag_path)} with {parameters.filter}, in {short_name(out)}"
+            page = render_report(
+                title, localizer.world, log, reel, facts, findings, [*bag.warnings.values(), *warnings]
+            )
             (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     return summary
+
+
+def _plain_values(parameters: LocalizerParameters) -> dict[str, object]:
+    return {name: list(value) if isinstance(value, tuple) else value for name, _, value in declarations(parameters)}
 
 
 class _Run:

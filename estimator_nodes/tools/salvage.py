@@ -1,17 +1,19 @@
-"""Reading a bag from front to back, with no index or metadata, as far as it goes. The usual readers need both."""
+"""Reading a bag from front to back, with no index or metadata, and past any damage. The usual readers cannot."""
 
 from __future__ import annotations
 
 import importlib
 import io
+import mmap
 import re
 import shutil
 import sqlite3
 import struct
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from estimator_nodes.errors import EstimatorError
 
@@ -21,6 +23,8 @@ _ROS1_MAGIC, _MCAP_MAGIC, _SQLITE_MAGIC = b"#ROSBAG V2.0\n", b"\x89MCAP0\r\n", b
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _SPARE_DISK = 1 << 29  # bytes that unpacking leaves free
 _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 3, 4, 5, 6
+_MCAP_RECORD = re.compile(rb"[\x01-\x0f](?!\0{4})...[\0-\x3f]\0{4}", re.DOTALL)  # its kind and its length
+_MCAP_CHUNK_HEAD = re.compile(rb".{20}\0{4}.{4}(\0{4}|\x04\0{3}zstd|\x03\0{3}lz4).{4}\0{4}", re.DOTALL)
 # rosbags brings these along. Which one it takes for zstd depends on its version, and on Python's.
 _DECOMPRESSORS = {"bz2": ["bz2"], "lz4": ["lz4.frame"], "zstd": ["compression.zstd", "backports.zstd", "zstandard"]}
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
@@ -68,29 +72,50 @@ def is_ros1(path: Path) -> bool:
         return file.read(len(_ROS1_MAGIC)) == _ROS1_MAGIC
 
 
-def salvage(path: Path) -> Iterator[Raw]:
-    """Each decompressor and sqlite has exceptions of its own, and any of them just marks the end of what is left."""
-    with suppress(Exception), path.open("rb") as file:
+def is_empty_or_storage(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
         start = file.read(len(_SQLITE_MAGIC))
-        if start == _SQLITE_MAGIC:
-            yield from _sqlite(path)
-        elif start.startswith(_MCAP_MAGIC):
-            file.seek(len(_MCAP_MAGIC))
-            yield from _mcap(file, {}, {})
-        elif start.startswith(_ROS1_MAGIC):
-            file.seek(len(_ROS1_MAGIC))
-            yield from _ros1(file, {})
+        return not start or start.startswith((_ROS1_MAGIC, _MCAP_MAGIC, _SQLITE_MAGIC))
+    return False
 
 
-def _sqlite(path: Path) -> Iterator[Raw]:
-    has_log = path.with_name(f"{path.name}-wal").exists()
-    with closing(
-        sqlite3.connect(f"{path.absolute().as_uri()}?{'mode=ro' if has_log else 'immutable=1'}", uri=True)
-    ) as db:
+def salvage(path: Path, on_damage: Callable[[str], None]) -> Iterator[Raw]:
+    """Each decompressor and sqlite has exceptions of its own, and any of them just marks the end of what is left."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(len(_SQLITE_MAGIC))
+            if start == _SQLITE_MAGIC:
+                yield from _sqlite(path, on_damage)
+            elif start.startswith(_MCAP_MAGIC):
+                with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+                    yield from _Mcap().messages(data)
+            elif start.startswith(_ROS1_MAGIC):
+                file.seek(len(_ROS1_MAGIC))
+                yield from _ros1(file, {})
+    except MemoryError:
+        raise
+    except Exception as error:
+        on_damage(type(error).__name__)
+
+
+def _sqlite(path: Path, on_damage: Callable[[str], None]) -> Iterator[Raw]:
+    """After a damaged page it tries again, ever further on."""
+    mode = "mode=ro" if path.with_name(f"{path.name}-wal").exists() else "immutable=1"
+    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)) as db:
         db.execute("PRAGMA writable_schema = ON")  # which makes it read a file that is shorter than its header says
         topics = {number: (name, kind) for number, name, kind in db.execute("SELECT id, name, type FROM topics")}
-        for number, data in db.execute("SELECT topic_id, data FROM messages ORDER BY id"):
-            yield (*topics[number], data)
+        last, skipped = -1, 0
+        while skipped < _LARGEST:
+            try:
+                query = "SELECT id, topic_id, data FROM messages WHERE id > ? ORDER BY id"
+                for row, number, data in db.execute(query, [last + skipped]):
+                    last, skipped = max(row, last + 1), 0
+                    if number in topics:
+                        yield (*topics[number], data)
+                return
+            except sqlite3.DatabaseError as error:
+                on_damage(str(error))
+                skipped = 2 * skipped + 1
 
 
 def _number(stream: IO[bytes], layout: str) -> int:
@@ -114,21 +139,56 @@ def _unpacked(packed: IO[bytes], compression: str) -> IO[bytes]:
     return packed
 
 
-def _mcap(stream: IO[bytes], types: dict[int, str], channels: dict[int, tuple[str, str]]) -> Iterator[Raw]:
-    while kind := stream.read(1):
-        body = io.BytesIO(_block(stream, "<Q", whole=kind[0] != _MCAP_CHUNK))
-        if kind[0] == _MCAP_SCHEMA:
+def _as_far_as_it_goes(packed: bytes, compression: str) -> bytes:
+    stream, data = _unpacked(io.BytesIO(packed), compression), bytearray()
+    with suppress(Exception):
+        while len(data) < _LARGEST and (block := stream.read(1 << 12)):
+            data += block
+    return bytes(data)
+
+
+class _Mcap:
+    """A record counts if another begins where it ends. After one that does not, the next is searched for."""
+
+    def __init__(self) -> None:
+        self._types: dict[int, str] = {}
+        self._channels: dict[int, tuple[str, str]] = {}
+
+    def messages(self, data: Any) -> Iterator[Raw]:
+        """The summary at the end names the topics too, so damage at the start does not lose them."""
+        if data[-len(_MCAP_MAGIC) :] == _MCAP_MAGIC and (summary := struct.unpack("<Q", data[-28:-20])[0]):
+            for _ in self._records(data, summary):
+                pass
+        yield from self._records(data, len(_MCAP_MAGIC))
+
+    def _records(self, data: Any, at: int) -> Iterator[Raw]:
+        while found := _MCAP_RECORD.search(data, at):
+            kind, start = found[0][0], found.end()
+            end = start + int.from_bytes(found[0][1:], "little")
+            is_chunk = kind == _MCAP_CHUNK and _MCAP_CHUNK_HEAD.match(data, start)
+            is_whole = end <= len(data) and (end + 9 > len(data) or _MCAP_RECORD.match(data, end))
+            at = found.start() + 1
+            if is_chunk or (is_whole and kind != _MCAP_CHUNK):
+                with suppress(struct.error, EOFError, UnicodeError, KeyError):
+                    yield from self._record(kind, io.BytesIO(data[start:end]))
+                    at = end
+
+    def _record(self, kind: int, body: IO[bytes]) -> Iterator[Raw]:
+        if kind == _MCAP_SCHEMA:
             number = _number(body, "<H")
-            types[number] = _block(body).decode()
-        elif kind[0] == _MCAP_CHANNEL:
+            self._types.setdefault(number, _block(body).decode())
+        elif kind == _MCAP_CHANNEL:
             number, schema = _number(body, "<H"), _number(body, "<H")
-            channels[number] = (_block(body).decode(), types.get(schema, ""))
-        elif kind[0] == _MCAP_MESSAGE:
-            yield (*channels[_number(body, "<H")], body.read()[20:])  # after a sequence number and two times
-        elif kind[0] == _MCAP_CHUNK:
-            body.seek(28)  # past two times, a size and a checksum
-            compression = _block(body).decode()
-            yield from _mcap(_unpacked(io.BytesIO(_block(body, "<Q", whole=False)), compression), types, channels)
+            self._channels.setdefault(number, (_block(body).decode(), self._types.get(schema, "")))
+        elif kind == _MCAP_MESSAGE:
+            yield (*self._channels[_number(body, "<H")], body.read()[20:])  # after a sequence number and two times
+        elif kind == _MCAP_CHUNK:
+            size, checksum = struct.unpack("<16xQI", body.read(28))
+            compression, length = _block(body).decode(), _number(body, "<Q")
+            records = _as_far_as_it_goes(packed := body.read(), compression) if compression else (packed := body.read())
+            is_sound = len(records) == size and checksum in (0, zlib.crc32(records))
+            if is_sound or not compression or len(packed) < length:  # damage would garble all that is packed after it
+                yield from self._records(records, 0)
 
 
 def _fields(data: bytes) -> dict[bytes, bytes]:
@@ -150,4 +210,5 @@ def _ros1(stream: IO[bytes], connections: dict[bytes, tuple[str, str]]) -> Itera
         elif header[b"op"] == _ROS1_MESSAGE:
             yield (*connections[header[b"conn"]], data)
         elif header[b"op"] == _ROS1_CHUNK:
-            yield from _ros1(_unpacked(io.BytesIO(data), header[b"compression"].decode()), connections)
+            with suppress(Exception):  # the next chunk may be sound
+                yield from _ros1(_unpacked(io.BytesIO(data), header[b"compression"].decode()), connections)

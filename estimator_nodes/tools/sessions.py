@@ -45,8 +45,6 @@ def with_poses(bag_path: Path, poses_path: Path | None, localizer: Localizer) ->
             offered, posed = offered + 1, posed + (pose is not None)
             if pose is not None:
                 yield placed, pose
-    for warning in bag.warnings.values():
-        _log.warning("%s", warning)
     if 0 < posed < offered / 2:
         _log.warning("%s: only %d of %d scans have a pose. %s", bag_path, posed, offered, _cure(poses_path))
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from estimator_nodes.files import refuse_existing, write_atomically
+from estimator_nodes.output_files import refuse_existing, write_atomically
 
 
 def run_trials(

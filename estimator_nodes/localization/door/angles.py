@@ -20,6 +20,12 @@ class DoorEstimate(NamedTuple):
     sigma: float
     near: bool  # whether the door filter is following it
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether the angle rests on readings, and is not just the middle of its range."""
+        low, high = self.door.model.angle_range
+        return self.sigma < (high - low) / 8
+
 
 class DoorAngles:
     """`beliefs[door]` is a mean and a variance. The prior is that of an angle spread evenly over its range."""

@@ -5,8 +5,11 @@ Everything is checked before anything starts, since launch does not stop a proce
 
 from __future__ import annotations
 
+import atexit
+import json
 import os
 import sys
+import tempfile
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -88,7 +91,7 @@ class Launch:
         if self.given.get("rviz") == "true":
             clock = {parameter_file.SIM_TIME: plans[0].parameters[parameter_file.SIM_TIME]}
             rviz = plan.NodePlan("rviz2", clock, self.given["namespace"], package="rviz2")
-            nodes.append(self._node(rviz, arguments=["-d", str(shipped_file("config", "localization.rviz"))]))
+            nodes.append(self._node(rviz, arguments=["-d", str(_layout(plans[0].parameters))]))
         preflight.check_plans(plans)
         return nodes
 
@@ -149,6 +152,21 @@ def description(table: Mapping[str, Argument], build: Callable[[Launch], list[An
         for name, (default, text, choices) in table.items()
     ]
     return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=start)])])
+
+
+def _layout(localizer: Mapping[str, Any]) -> Path:
+    """RViz's, in a temporary copy if the robot's frames have other names."""
+    shipped = shipped_file("config", "localization.rviz")
+    text = original = shipped.read_text()
+    for line, name in (("Fixed Frame: map", "global_frame_id"), ("Target Frame: base_footprint", "base_frame_id")):
+        if name in localizer:
+            text = text.replace(line, f"{line.partition(':')[0]}: {json.dumps(localizer[name].lstrip('/'))}")
+    if text == original:
+        return shipped
+    with tempfile.NamedTemporaryFile("w", suffix=".rviz", delete=False) as copy:
+        copy.write(text)
+    atexit.register(Path(copy.name).unlink, missing_ok=True)
+    return Path(copy.name)
 
 
 def _literals(values: dict[str, Any]) -> dict[str, Any]:

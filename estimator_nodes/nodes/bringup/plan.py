@@ -16,6 +16,7 @@ from typing import Any
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
+from estimator_nodes.localization.unused import image_parameters
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.graph_file import load_building
 from estimator_nodes.navigation.settings import MonitorParameters, NavigatorParameters
@@ -44,6 +45,7 @@ DEFAULTS: dict[str, Any] = {
 PARAMETER_NAMES = {node: accepted_names(parameters) for node, parameters in DEFAULTS.items()}
 PARAMETER_NAMES["amcl"] = PARAMETER_NAMES["localizer"]
 _NAV2_NODES = {"map_server", "bt_navigator", "controller_server", "planner_server", "local_costmap", "global_costmap"}
+_SENSOR_SECTIONS = {"laser_filter": "laser_", "depth_filter": "depth_"}  # and how their sensors' parameters begin
 # As Nav2 does, so that a robot in a namespace has a tf tree of its own.
 TF_REMAPPINGS = (("/tf", "tf"), ("/tf_static", "tf_static"))
 
@@ -106,6 +108,18 @@ def _clock(file: ParameterFile | None, nodes: Collection[str], given: bool | Non
     return any(wishes.values())
 
 
+def _of_the_sensors(file: ParameterFile) -> dict[str, object]:
+    """What a filter node's section says of its sensor. That holds for the localizer too, whichever of them reads it."""
+    own, values = file.values(*NODE_NAMES), {}
+    for node, prefix in _SENSOR_SECTIONS.items():
+        for name, value in file.values(node).items():
+            if name.startswith(prefix) and name in PARAMETER_NAMES[node] and not name.endswith("_topic"):
+                values[name] = value
+                if own.get(name, value) != value:
+                    file.warn(f"{name} of the localizer has no effect, since {node} sets it too. Remove one.")
+    return values
+
+
 def _settle(
     nodes: Mapping[str, Any], file: ParameterFile | None, values: Mapping[str, object], own: Mapping[str, Any]
 ) -> dict[str, Any]:
@@ -117,6 +131,8 @@ def _settle(
         parameters = with_known(parameters, shared | own_seed)
         if file:
             parameters = with_known(parameters, file.values(*_section_names(node)), file.path)
+        if file and node == "localizer":
+            parameters = with_known(parameters, _of_the_sensors(file), file.path)
         if file and node == "navigator":
             adopted = nav2_limits([file], {**shared, **file.values(node)})
             for note in adopted.notes:
@@ -156,16 +172,30 @@ def _plans(
     if file:
         _review(file, nodes)
         if not ("navigator" in nodes and nav2_limits([file], {}).values):
-            file.require([name for node in nodes for name in _section_names(node)])
+            file.require([name for node in {**nodes, **_SENSOR_SECTIONS} for name in _section_names(node)])
     nodes = _settle(nodes, file, values, own)
     nodes["localizer"] = with_values(
         nodes["localizer"], changes | {"cloud_topics": [*nodes["localizer"].cloud_topics, *clouds]}
     )
+    if "depth_filter" in nodes:  # which has taken them over
+        unused = image_parameters(nodes["localizer"])
+        defaults = {name: declared.default for name, declared, _ in declarations(DEFAULTS["localizer"])}
+        nodes["localizer"] = with_values(nodes["localizer"], {name: defaults[name] for name in unused})
     clock = _clock(file, nodes.keys() - {"simulator"}, use_sim_time)  # the simulator makes the time
     return [
         NodePlan(node, changed(parameters) | {SIM_TIME: clock and node != "simulator"}, namespace)
         for node, parameters in nodes.items()
     ]
+
+
+def offline(params_file: Path | None) -> dict[str, Any]:
+    """The parameters of the localizer and the two filter nodes, as a launch would give them, for use away from ROS."""
+    nodes, file = {node: DEFAULTS[node] for node in ("localizer", *_SENSOR_SECTIONS)}, _open(params_file, {})
+    if file:
+        file.guess_namespace(names := [name for node in nodes for name in _section_names(node)])
+        _review(file, nodes)
+        file.require(names)
+    return _settle(nodes, file, {}, {})
 
 
 def _open(params_file: Path | None, choices: Mapping[str, Any]) -> ParameterFile | None:
@@ -236,7 +266,7 @@ def nav2(
             for values in (file.values(*NODE_NAMES), file.values("map_server"))
         )
     clock = {SIM_TIME: _clock(file, ["localizer"], use_sim_time)}
-    localizer = changed(with_known(LocalizerParameters(), ours, params_file))
+    localizer = changed(with_known(LocalizerParameters(), ours | (_of_the_sensors(file) if file else {}), params_file))
     server = {name: one for name, one in server.items() if one not in (None, [])}  # ROS has neither
     manager = {"node_names": ["map_server", "amcl"], **clock}
     return [

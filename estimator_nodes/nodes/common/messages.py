@@ -12,16 +12,15 @@ import numpy as np
 import sensor_msgs.msg
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
-from geometry_msgs.msg import Point, PoseArray, PoseWithCovarianceStamped, TransformStamped, Twist
 from geometry_msgs.msg import Pose as PoseMessage
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, TransformStamped, Twist
 from nav2_msgs.msg import Particle, ParticleCloud
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, PointField
-from std_msgs.msg import ColorRGBA, Header
+from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
-from visualization_msgs.msg import Marker
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
@@ -153,13 +152,6 @@ def grid_message(header: Header, grid: OccupancyGrid) -> GridMessage:
     message.info.width, message.info.height = grid.width, grid.height
     message.info.resolution, message.info.origin = float(grid.resolution), pose_message(grid.origin)
     return message
-
-
-def line_marker(header: Header, name: str, segments: Floats, width: float, colour: tuple[float, ...]) -> Marker:
-    marker = Marker(header=header, ns=name, type=Marker.LINE_LIST)
-    marker.scale.x, marker.color = width, ColorRGBA(**dict(zip("rgba", colour, strict=True)))
-    marker.points = [Point(x=x, y=y) for x, y in segments.reshape(-1, 2).tolist()]
-    return marker
 
 
 def scan_message(scan: Scan) -> LaserScan:

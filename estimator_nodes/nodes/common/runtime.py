@@ -24,7 +24,7 @@ from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_topic_name import validate_topic_name
 
-from estimator_nodes.errors import EstimatorError
+from estimator_nodes.errors import OUT_OF_MEMORY, EstimatorError
 from estimator_nodes.nodes.bringup.hints import in_launch_terms
 from estimator_nodes.nodes.common import wire
 from estimator_nodes.nodes.common.messages import diagnostic
@@ -266,6 +266,9 @@ def spin(
         return 0
     except EstimatorError as error:
         print(f"error: {in_launch_terms(str(error))}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(f"error: {OUT_OF_MEMORY}", file=sys.stderr)
         return 2
     finally:
         if node is not None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
@@ -10,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.door.angles import DoorEstimate
-from estimator_nodes.nodes.common import messages
+from estimator_nodes.nodes.common import markers, messages
 
 
 class DoorOutputs:
@@ -32,12 +34,15 @@ class DoorOutputs:
         return messages.tf_message(header.stamp, links)
 
     def show(self, header: Header, doors: list[DoorEstimate]) -> None:
+        """A door whose angle is not measured is drawn faintly, across its doorway."""
         if not self._markers.get_subscription_count():
             return
-        markers = [
-            messages.line_marker(
-                header, door.name, door.segments(angle), 0.015, (0.0, 0.6, 0.45, 1.0 if near else 0.35)
-            )
-            for door, angle, _, near in doors
-        ]
-        self._markers.publish(MarkerArray(markers=markers))
+        shown = []
+        for estimate in doors:
+            door, angle, is_seen = estimate.door, estimate.angle, estimate.is_measured
+            sides = door.segments(angle if is_seen else 0.0)
+            shown.append(markers.lines(header, door.name, sides, markers.DOOR if is_seen else markers.UNSEEN_DOOR))
+            value = f"{angle:.2f} m" if door.model.slide else f"{math.degrees(angle):.0f} deg"
+            label, style = f"{door.name}: {value if is_seen else 'not seen'}", markers.DOOR._replace(size=0.2)
+            shown.append(markers.text(header, door.name, label, (door.hinge.x, door.hinge.y + 0.15), style, 1, side=1))
+        self._markers.publish(MarkerArray(markers=shown))

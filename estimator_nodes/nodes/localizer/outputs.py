@@ -26,6 +26,7 @@ from estimator_nodes.nodes.common import messages, wire
 from estimator_nodes.nodes.common.runtime import no_events
 from estimator_nodes.nodes.localizer.door_outputs import DoorOutputs
 from estimator_nodes.nodes.localizer.search_display import SearchDisplay
+from estimator_nodes.nodes.localizer.status_display import StatusDisplay
 
 _DISPLAY_PERIOD = 0.2  # s of wall time between particle messages
 _MAP_PERIOD = 2.0  # and between pictures of a changing map
@@ -45,37 +46,43 @@ class LocalizerOutputs:
         self._current_map = node.create_publisher(GridMessage, "current_map", messages.LATCHED)
         self._doors = DoorOutputs(node)
         self._search = SearchDisplay(node)
+        self._status = StatusDisplay(node)
         self._map: Any = None
         self._link = ("", "")
         self.state: State | None = None
         self._shown_at = self._mapped_at = 0.0
 
-    def publish_state(self, state: State) -> None:
+    def publish_state(self, state: State, result: Localization | None = None) -> None:
         if state is not self.state:
             self.state = state
             self._state.publish(String(data=state.value))
+            self._status.publish(state, result)
 
     def publish(self, result: Localization, stamp: Time, source: Filter, parameters: LocalizerParameters) -> None:
-        frame = frame_name(parameters.global_frame_id)
-        self.publish_state(result.state)
+        frame = self._status.frame = frame_name(parameters.global_frame_id)
+        self.publish_state(result.state, result)
         if result.wheels is not self._wheel_state:
             self._wheel_state = result.wheels
             self._wheels.publish(String(data=result.wheels.value))
         if parameters.tf_broadcast:
             self._link = (frame, frame_name(parameters.frames.odom_frame_id))
             self._tf.publish(wire.link_bytes(stamp, parameters.transform_tolerance, *self._link, result.map_from_odom))
-        if not result.updated:
-            return
-        self._pose.publish(wire.estimate_bytes(stamp, frame, result.map_from_base, result.covariance))
-        doors, now = source.doors(), time.monotonic()
+        now = time.monotonic()
         shows = now - self._shown_at >= _DISPLAY_PERIOD
+        if result.updated:
+            self._pose.publish(wire.estimate_bytes(stamp, frame, result.map_from_base, result.covariance))
+        elif not (shows and self._status.is_watched):  # RViz may be opened while the robot stands
+            return
+        doors = source.doors()
         if not (doors or shows):
             return
         header = Header(stamp=stamp, frame_id=frame)
-        if doors and (frames := self._doors.publish(header, doors)).transforms:
+        if result.updated and doors and (frames := self._doors.publish(header, doors)).transforms:
             self._tf.publish(frames)
         if shows:
             self._shown_at = now
+            if self._status.is_watched:
+                self._status.publish(result.state, result)
             self._show(header, source)
             self._search.publish(header, source)
             if doors:

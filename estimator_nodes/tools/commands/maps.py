@@ -29,11 +29,11 @@ def _map_info(args: argparse.Namespace) -> int:
 
 
 def _map_vectorize(args: argparse.Namespace) -> int:
-    from estimator_nodes.files import refuse_existing
     from estimator_nodes.maps.grid import OccupancyGrid
     from estimator_nodes.maps.loading import describe, load_map
     from estimator_nodes.maps.vector_file import save_vector_map
     from estimator_nodes.maps.vectorize import vectorize
+    from estimator_nodes.output_files import refuse_existing
 
     if args.out.suffix.lower() not in (".txt", ".json"):
         raise EstimatorError(f"{args.out}: a vector map's name ends in .txt or .json.")

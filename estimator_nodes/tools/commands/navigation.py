@@ -42,13 +42,13 @@ def add_map_actions(maps: Commands) -> None:
 
 
 def _map_graph(args: argparse.Namespace) -> int:
-    from estimator_nodes.files import refuse_existing
     from estimator_nodes.maps.derive_graph import derive_graph
     from estimator_nodes.maps.doors_file import load_doors
     from estimator_nodes.maps.graph_file import save_graph
     from estimator_nodes.maps.grid import UnusableMap
     from estimator_nodes.maps.legible import legible
     from estimator_nodes.maps.loading import as_grid, load_map
+    from estimator_nodes.output_files import refuse_existing
 
     if args.out.suffix.lower() not in (".yaml", ".yml") or args.out.resolve() == args.map.resolve():
         raise EstimatorError(f"{args.out}: a graph's name ends in .yaml, and is not the map's.")

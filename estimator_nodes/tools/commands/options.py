@@ -44,11 +44,16 @@ def not_negative(text: str) -> float:
 
 
 def localizer_parameters(args: argparse.Namespace) -> LocalizerParameters:
-    from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters, initial_pose_values
-    from estimator_nodes.parameters import with_file, with_values
-    from estimator_nodes.perception.settings import DEPTH_TOPIC
+    from estimator_nodes.localization.settings import LocalizerParameters, initial_pose_values
+    from estimator_nodes.parameters import with_values
+    from estimator_nodes.perception.settings import DepthFilterParameters
 
-    parameters = with_file(LocalizerParameters(), args.params, NODE_NAMES) if args.params else LocalizerParameters()
+    parameters, camera = LocalizerParameters(), DepthFilterParameters()
+    if args.params:
+        from estimator_nodes.nodes.bringup.plan import offline
+
+        nodes = offline(args.params)
+        parameters, camera = nodes["localizer"], nodes["depth_filter"]
     names = (
         "filter",
         "random_seed",
@@ -62,7 +67,8 @@ def localizer_parameters(args: argparse.Namespace) -> LocalizerParameters:
     )
     values = {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
     if args.sensors:
-        depth_topic = values.get("depth_topic") or parameters.depth_topic or DEPTH_TOPIC
+        depth_topic = values.get("depth_topic") or parameters.depth_topic or camera.depth_topic
+        values["depth_info_topic"] = camera.depth_info_topic * (args.sensors != "laser")
         values["depth_topic"] = "" if args.sensors == "laser" else depth_topic
         if args.sensors == "depth":
             values |= {"scan_topic": "", "extra_scan_topics": []}

@@ -21,14 +21,11 @@ def add(commands: Commands) -> None:
 
 
 def _planes(args: argparse.Namespace) -> int:
-    from estimator_nodes.parameters import with_file
+    from estimator_nodes.nodes.bringup.plan import offline
     from estimator_nodes.perception.depth_image import Intrinsics
-    from estimator_nodes.perception.settings import DepthFilterParameters
     from estimator_nodes.tools.planes import load_depth_image, planes_of_image
 
-    parameters = (
-        with_file(DepthFilterParameters(), args.params, ("depth_filter",)) if args.params else DepthFilterParameters()
-    )
+    parameters = offline(args.params)["depth_filter"]
     image = load_depth_image(args.image, Intrinsics(*args.intrinsics), args.depth_scale)
     print(json.dumps(planes_of_image(image, args.out, parameters.depth.fspf, abs(args.seed), args.force)))
     return 0

@@ -29,6 +29,11 @@ def add(commands: Commands) -> None:
     )
     replay.set_defaults(act=_replay)
 
+    compare = commands.add_parser("compare", parents=[FORCE], help="set the results of replays side by side")
+    compare.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="each is set against the first")
+    compare.add_argument("--out", type=Path, required=True, metavar="FILE.html")
+    compare.set_defaults(act=_compare)
+
     calibrate = commands.add_parser(
         "calibrate", parents=[BAG, RECORDING, FORCE], help="measure mount, clock and wheels"
     )
@@ -60,6 +65,13 @@ def _replay(args: argparse.Namespace) -> int:
         out_bag=None if args.out_bag is None else Path(args.out_bag or args.out / "replay.mcap"),
     )
     print(json.dumps(summary))
+    return 0
+
+
+def _compare(args: argparse.Namespace) -> int:
+    from estimator_nodes.tools.compare import compare
+
+    print(json.dumps(compare(args.folders, args.out, args.force)))
     return 0
 
 

@@ -2,10 +2,11 @@
 "use strict";
 
 const STATE_COLOURS = { tracking: "#0072b2", searching: "#e69f00", lost: "#cc00aa" };
+const DOOR_COLOURS = ["#8c510a", "#00696b", "#6a3d9a", "#4d7000"];
 const READINGS = ["on a wall", "new thing", "through a wall", "in unmapped space"]; // by their labels
 const LAYERS = {
   "on a wall": "#009e73", "new thing": "#e69f00", "through a wall": "#e0201b", "in unmapped space": "#8a8f98",
-  "path": "#0072b2", "reference": "#b5a642", "95 % ellipse": "#0072b2", "other hypotheses": "#cc00aa", "doors": "#8c510a",
+  "path": "#0072b2", "reference": "#b5a642", "95 % ellipse": "#0072b2", "other hypotheses": "#cc00aa", "doors": DOOR_COLOURS[0],
   "come since mapping": "#9b7fe8", "gone since mapping": "#56c8e9",
 };
 
@@ -19,6 +20,23 @@ function pairs(flat) {
 
 function placed([x0, y0, yaw], [x, y]) {
   return [x0 + Math.cos(yaw) * x - Math.sin(yaw) * y, y0 + Math.sin(yaw) * x + Math.cos(yaw) * y];
+}
+
+function onKeys(element, actions) {
+  element.addEventListener("keydown", (event) => {
+    const action = actions[event.key === "=" ? "+" : event.key];
+    if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    action();
+  });
+}
+
+function doorColour(doors, name) {
+  return DOOR_COLOURS[doors.findIndex((door) => door.name === name) % DOOR_COLOURS.length];
+}
+
+function doorValue({ unit }, value) {
+  return unit === "m" ? `${value.toFixed(2)} m` : `${value.toFixed(0)}°`;
 }
 
 class MapView {
@@ -40,14 +58,14 @@ class MapView {
   layers() {
     const { moments, changes, doors, reference } = this.content;
     const has = {
-      "reference": reference.t.length, "doors": doors.length, "other hypotheses": moments.some((one) => one.alternatives.length),
-      "come since mapping": changes.length, "gone since mapping": changes.length,
+      "reference": reference.length, "doors": doors.length, "other hypotheses": moments.some((one) => one.alternatives.length),
+      "come since mapping": changes.come.length, "gone since mapping": changes.gone.length,
     };
     return Object.keys(LAYERS).filter((name) => has[name] ?? true);
   }
 
   fit() {
-    const [xs, ys] = [0, 1].map((axis) => this.content.path.xy.map((point) => point[axis]));
+    const [xs, ys] = [0, 1].map((axis) => [...this.content.path.xy, ...this.content.changes.come].map((point) => point[axis]));
     const [left, right, bottom, top] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
     this.centre = [(left + right) / 2, (bottom + top) / 2];
     this.scale = Math.min(this.canvas.clientWidth / (right - left + 8), this.canvas.clientHeight / (top - bottom + 8));
@@ -68,6 +86,17 @@ class MapView {
     this.draw();
   }
 
+  // Pans only if the robot is out of view.
+  revealRobot() {
+    const [u, v] = this.pixel(this.moment.pose), margin = 30;
+    if (Math.min(u, v, this.width - u, this.height - v) < margin) this.show(this.moment, true);
+  }
+
+  pan(right, down) {
+    this.centre = [this.centre[0] + right / this.scale, this.centre[1] - down / this.scale];
+    this.draw();
+  }
+
   pixel([x, y]) {
     return [this.width / 2 + (x - this.centre[0]) * this.scale, this.height / 2 - (y - this.centre[1]) * this.scale];
   }
@@ -79,6 +108,12 @@ class MapView {
       event.preventDefault();
       this.zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), [event.offsetX, event.offsetY]);
     }, { passive: false });
+    // One finger scrolls the page, and two are the map's.
+    canvas.addEventListener("touchmove", (event) => event.touches.length > 1 && event.preventDefault(), { passive: false });
+    onKeys(canvas, {
+      ArrowLeft: () => this.pan(-60, 0), ArrowRight: () => this.pan(60, 0), ArrowUp: () => this.pan(0, -60), ArrowDown: () => this.pan(0, 60),
+      "+": () => this.zoom(1.6), "-": () => this.zoom(1 / 1.6), "0": () => this.fit(),
+    });
     canvas.onpointerdown = (event) => {
       canvas.setPointerCapture(event.pointerId);
       dragged = fingers.size ? Infinity : 0;
@@ -93,8 +128,7 @@ class MapView {
         const apart = ([a, b]) => Math.hypot(a - other[0], b - other[1]) + 1;
         return this.zoom(apart([u, v]) / apart(before), other);
       }
-      this.centre = [this.centre[0] - (u - before[0]) / this.scale, this.centre[1] + (v - before[1]) / this.scale];
-      this.draw();
+      this.pan(before[0] - u, before[1] - v);
     };
     canvas.onpointercancel = (event) => fingers.delete(event.pointerId);
     canvas.onpointerup = ({ pointerId, offsetX, offsetY }) => {
@@ -111,13 +145,10 @@ class MapView {
     [canvas.width, canvas.height] = [this.width * sharpness, this.height * sharpness];
     pen.scale(sharpness, sharpness);
     this.drawMap();
-    const changed = content.changes.find((one) => one.t >= moment.t) ?? content.changes.at(-1);
-    for (const kind of changed ? ["come", "gone"] : []) {
-      const { origin, cell } = content.map;
-      changed[`${kind}At`] ??= pairs(unpack(changed[kind], Uint32Array)).map((at) => placed(origin, at.map((k) => (k + 0.5) * cell)));
-      this.layer(`${kind} since mapping`, () => this.dots(changed[`${kind}At`], Math.max(cell * this.scale, 1.5)));
+    for (const kind of ["come", "gone"]) {
+      this.layer(`${kind} since mapping`, () => this.dots(content.changes[kind], Math.max(content.changes.cell * this.scale, 2)));
     }
-    this.layer("reference", () => this.dots(content.reference.xy, 2));
+    this.layer("reference", () => this.dots(content.reference, 2));
     this.layer("path", () => this.drawPath());
     this.layer("doors", () => this.drawDoors());
     const labels = unpack(moment.labels, Uint8Array);
@@ -194,16 +225,23 @@ class MapView {
     }
   }
 
-  // A door that nobody is watching is drawn faintly, and shut.
+  // A door whose angle is not measured at this moment is only a dashed outline of its doorway.
   drawDoors() {
-    const leaves = new Map(Object.entries(this.moment.leaves));
-    for (const { name, hinge, fixed, shut } of this.content.doors) {
-      this.pen.globalAlpha = leaves.has(name) ? 1 : 0.4;
-      this.trace([...fixed, leaves.get(name) ?? shut].map((corners) => [...corners, corners[0]]));
-      this.pen.stroke();
-      this.pen.fill();
-      const [u, v] = this.pixel(hinge);
-      this.pen.fillText(name, u + 6, v - 8);
+    const { pen } = this, { doors } = this.content, leaves = new Map(Object.entries(this.moment.leaves));
+    for (const door of doors) {
+      const [leaf, value] = leaves.get(door.name) ?? [];
+      pen.fillStyle = pen.strokeStyle = doorColour(doors, door.name);
+      pen.setLineDash(leaf ? [] : [3, 3]);
+      this.trace([...door.fixed, leaf ?? door.shut].map((corners) => [...corners, corners[0]]));
+      pen.stroke();
+      if (leaf) pen.fill();
+      const [u, v] = this.pixel(door.hinge);
+      const label = `${door.name}: ${leaf ? doorValue(door, value) : "not seen"}`;
+      pen.save();
+      pen.fillStyle = "#fffc";
+      pen.fillRect(u + 4, v - 20, pen.measureText(label).width + 4, 16);
+      pen.restore();
+      pen.fillText(label, u + 6, v - 8);
     }
   }
 

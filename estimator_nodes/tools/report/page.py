@@ -12,11 +12,28 @@ from plotly.offline import get_plotlyjs
 
 from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.maps.loading import Map
-from estimator_nodes.tools.report.content import content
+from estimator_nodes.tools.report.content import content, scale_of, start_of
 from estimator_nodes.tools.report.reel import Reel
 from estimator_nodes.tools.run_log import RunLog
 
 _COMMAND = "Publish: "  # a finding's message may end in a line to paste
+_WORST = {
+    "error": "position {:.1f} cm off",
+    "yaw_error": "heading {:.1f}° off",
+    "scan_error": "scan {:.1f} cm from the map",
+    "sigma": "position uncertain by {:.1f} cm",
+}
+_CHANGES = {"gone": "gone since mapping", "new": "new since mapping", "unmapped": "new, beyond the mapped floor"}
+_MAX_CHANGES = 20
+
+
+def own(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def script_data(data: object) -> str:
+    """JSON that cannot end its script element."""
+    return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
 
 
 def render_report(
@@ -28,17 +45,16 @@ def render_report(
     findings: Sequence[Finding] = (),
     warnings: Sequence[str] = (),
 ) -> str:
-    def own(name: str) -> str:
-        return files(__package__).joinpath(name).read_text(encoding="utf-8")
-
+    start = start_of(log, reel)
     notes = [*map(_finding, findings), *(f'<p class="note">{escape(warning)}</p>' for warning in warnings)]
     rows = (f"<tr><th>{escape(key)}</th><td>{escape(str(value))}</td></tr>" for key, value in facts.items())
     return Template(own("page.html")).substitute(
         title=escape(title),
         findings="".join(notes) or '<p class="note sound">This run shows nothing wrong with the set-up.</p>',
-        synopsis=_synopsis(log, reel.moments[0].result.stamp),
+        synopsis=_synopsis(log, reel, start),
+        worst=_worst(reel, start),
         facts="".join(rows),
-        content=json.dumps(content(world, log, reel), separators=(",", ":")).replace("<", "\\u003c"),
+        content=script_data(content(world, log, reel)),
         style=own("page.css"),
         plotly=get_plotlyjs(),
         script="\n".join(map(own, ("map.js", "plots.js", "page.js"))),
@@ -47,19 +63,41 @@ def render_report(
 
 def _finding(finding: Finding) -> str:
     text, publish, command = finding.message.partition(_COMMAND)
-    line = f"<code>{escape(command)}</code>" * bool(command)
+    line = f'<code>{escape(command)}</code><button class="copy">Copy</button>' * bool(command)
     kind = "note stops" if finding.stops else "note"
     return f'<p class="{kind}"><strong>{escape(finding.code)}</strong>: {escape(text + publish)}{line}</p>'
 
 
-def _synopsis(log: RunLog, start: float) -> str:
-    spells = [("stopped", one) for one in log.stops.kept] + [("unsure", one) for one in log.unsure.kept]
-    rows = "".join(
-        f'<tr><th><button data-time="{one.began - start:.3f}">{one.began - start:.0f} s</button></th>'
-        f"<td>{what} for {one.ended - one.began:.1f} s at ({one.pose.x:.1f}, {one.pose.y:.1f})"
-        f"{escape(one.cause and f', {one.cause}')}</td></tr>"
-        for what, one in sorted(spells, key=lambda spell: spell[1].began)
+def _jump(seconds: float, text: str) -> str:
+    return f'<tr><th><button data-time="{seconds:.3f}">{seconds:.2f} s</button></th><td>{escape(text)}</td></tr>'
+
+
+def _worst(reel: Reel, start: float) -> str:
+    return "".join(
+        _jump(stamp - start, f"{text.format(value * scale_of(name))}, {moment.result.state.value}")
+        for name, text in _WORST.items()
+        for value, stamp, moment in reel.peaks[name].kept
     )
-    metres = log.summary()["odometry_metres"]
-    counts = f"Distance: {metres:.1f} m. Stops: {log.stops.count}. Times unsure of its place: {log.unsure.count}."
+
+
+def _synopsis(log: RunLog, reel: Reel, start: float) -> str:
+    spells, changes = (("stopped", log.stops), ("unsure", log.unsure)), reel.changes.named()
+    events = [
+        (
+            one.began,
+            f"{what} for {one.ended - one.began:.1f} s at ({one.pose.x:.1f}, {one.pose.y:.1f})"
+            + (one.cause and f", {one.cause}"),
+        )
+        for what, kind in spells
+        for one in kind.kept
+    ]
+    events += [
+        (stamp, f"{_CHANGES[kind]}: {size:.1f} m across, at ({x:.1f}, {y:.1f})")
+        for kind, stamp, (x, y), size in changes[:_MAX_CHANGES]
+    ]
+    rows = "".join(_jump(stamp - start, text) for stamp, text in sorted(events))
+    counts = (
+        f"Distance: {log.summary()['odometry_metres']:.1f} m. Stops: {log.stops.count}. "
+        f"Times unsure of its place: {log.unsure.count}. Changes to the map of 1 m or more: {len(changes)}."
+    )
     return f'<p>{counts}</p><div class="scroll"><table>{rows}</table></div>'

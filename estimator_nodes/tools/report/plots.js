@@ -4,8 +4,9 @@ class Plots {
   constructor(element, cursor, content, goTo) {
     Object.assign(this, { element, cursor, time: 0, margin: { l: 72, r: 8, t: 46, b: 40 } });
     const rows = Plots.rows(content), end = Math.max(content.moments.at(-1).t, content.path.t.at(-1), 0.1);
+    this.end = end;
     const layout = {
-      margin: { ...this.margin, autoexpand: false }, showlegend: false, hovermode: "x", annotations: [], font: { size: 12 },
+      margin: { ...this.margin, autoexpand: false }, showlegend: false, hovermode: "x", dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", annotations: [], font: { size: 12 },
       xaxis: { title: { text: "time (s)" }, range: [0, end], minallowed: 0, maxallowed: end, zeroline: false, anchor: `y${rows.length}` },
     };
     const total = rows.reduce((sum, row) => sum + row.height, 0), traces = [];
@@ -25,33 +26,52 @@ class Plots {
     this.listen(goTo);
   }
 
-  static rows({ moments, path, reference, angles }) {
+  static rows({ path, series, angles, doors }) {
     const named = (text, colour) => `<span style="color:${colour}">${text}</span>`;
     const plain = (text) => text.replace(/[&<>]/g, (letter) => `&#${letter.charCodeAt(0)};`);
-    const [own, other] = [STATE_COLOURS.tracking, LAYERS.reference], compared = reference.t.length > 0;
-    const sizes = (what, unit, least) => ({
-      title: `${what}: ${named("uncertainty (1 σ)", own)}${compared ? ` and ${named("error", other)}` : ""}`,
-      height: 3,
-      axis: { type: "log", tickvals: [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 10000] },
-      traces: [[reference, "error", other], [path, "uncertainty", own]].map(([series, name, color]) => (
-        { name, x: series.t, y: series[unit].map((value) => Math.max(value, least)), line: { color, width: 1 } })),
-    });
+    const [own, other, scan] = [STATE_COLOURS.tracking, LAYERS.reference, LAYERS["on a wall"]];
+    const sizes = (what, least, wanted) => {
+      const lines = wanted.filter(([key]) => series[key][0].length);
+      return {
+        title: `${what}: ${lines.map(([, name, colour]) => named(name, colour)).join(", ")}`,
+        height: 3,
+        axis: { type: "log", tickvals: [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 10000] },
+        traces: lines.map(([key, name, color]) => (
+          { name, x: series[key][0], y: series[key][1].map((value) => Math.max(value, least)), line: { color, width: 1 } })),
+      };
+    };
     const states = {
       title: "State",
       height: 1.8,
       axis: { type: "category", categoryarray: ["lost", "searching", "tracking"], range: [-0.5, 2.5], dtick: 1 },
-      traces: [{ name: "", x: moments.map((one) => one.t), y: moments.map((one) => one.state), line: { shape: "hv", color: own } }],
+      traces: [{ name: "", x: path.t, y: path.state, line: { shape: "hv", color: own } }],
     };
-    const colours = ["#8c510a", "#cc00aa", "#009e73", "#e69f00"], doors = Object.entries(angles);
-    const swings = {
-      title: `Doors (rad or m): ${doors.map(([name], k) => named(plain(name), colours[k % 4])).join(", ")}`,
-      height: 2.5,
-      traces: doors.map(([name, [x, y, sigmas]], k) => ({
-        name: plain(name), x, y, mode: "markers", marker: { size: 3, color: colours[k % 4] },
-        customdata: sigmas, hovertemplate: "%{y} ± %{customdata}",
-      })),
-    };
-    return [states, sizes("Position (cm)", "cm", 0.1), sizes("Heading (°)", "degrees", 0.01), ...(doors.length ? [swings] : [])];
+    const swings = ["°", "m"].flatMap((unit) => {
+      const shown = Object.entries(angles).filter(([name]) => doors.find((door) => door.name === name).unit === unit);
+      const traces = shown.map(([name, [x, y, sigmas]]) => ({
+        name: plain(name), x, y, mode: "markers", marker: { size: 3, color: doorColour(doors, name) },
+        customdata: sigmas, hovertemplate: `%{y} ± %{customdata} ${unit}`,
+      }));
+      const title = `Doors (${unit}): ${traces.map(({ name, marker }) => named(name, marker.color)).join(", ")}`;
+      return traces.length ? [{ title, height: 2.5, traces }] : [];
+    });
+    return [
+      states,
+      sizes("Position (cm)", 0.1, [["scan_error", "scan error", scan], ["error", "error", other], ["sigma", "1 σ", own]]),
+      sizes("Heading (°)", 0.01, [["yaw_error", "error", other], ["yaw_sigma", "1 σ", own]]),
+      ...swings,
+    ];
+  }
+
+  // About the cursor.
+  zoom(factor) {
+    const [from, to] = this.element.layout.xaxis.range, width = Math.min(Math.max((to - from) / factor, 0.1), this.end);
+    const left = Math.min(Math.max(this.time - width / 2, 0), this.end - width);
+    Plotly.relayout(this.element, { "xaxis.range": [left, left + width] });
+  }
+
+  revealCursor() {
+    if (this.cursor.hidden) this.zoom(1);
   }
 
   get span() {
