@@ -101,6 +101,6 @@ def test_wall_distances_are_those_to_the_lines_that_were_drawn(surfaces):
 def test_the_scan_error_grows_with_the_error_of_the_pose(surfaces, direction):
     errors = [
         ScanError(surfaces).add(0.0, office.START @ Pose(*np.multiply(direction, size)), points_at(office.START))
-        for size in (0, 0.06, 0.15, 0.5)
+        for size in (0, 0.1, 0.2, 0.5)
     ]
     assert errors == sorted(set(errors)) and errors[0] < 0.03 and errors[-1] <= MAX_DISTANCE

@@ -56,6 +56,15 @@ def test_a_long_robot_on_a_poor_chassis_passes_a_doorway_with_no_false_stop(seed
     assert result["succeeded"] and not result["fault_stops"], result
 
 
+@pytest.mark.parametrize(("seed", "footprint"), [(0, ""), (1, ""), (2, RECTANGLE)])
+def test_it_goes_round_something_unseen_that_its_wheels_spin_against(seed, footprint):
+    world = walled(Box(0, 0, 7, 4), Box(0, 3.2, 1.5, 4))
+    world.snags = np.array([(3.5, 1.95), (3.5, 2.05)])
+    loop = scene_loop(world, Pose(1.5, 2, 0), np.random.default_rng(seed), {"footprint": footprint})
+    result = run_errand(loop, Pose(5.5, 2, 0), 90)
+    assert result["succeeded"] and "wheels_disagree" in result["faults"], result
+
+
 @pytest.mark.parametrize(("aside", "touches"), [(0.45, 0), (0.35, 1)])
 def test_people_touch_the_outline_and_not_the_circle_round_it(aside, touches):
     strider = Strider(Person((-2, aside), (2, aside), 1.0))

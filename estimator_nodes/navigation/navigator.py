@@ -189,6 +189,8 @@ class Navigator:
         self._report_to_gate()
         fault = gate.tick(now, wall)
         gate.free_space.correct(self.costmap.follow(gate.evidence.time, self.map_from_odom, self.odom_from_base))
+        slips = bool(fault and fault.cause is Cause.WHEELS_DISAGREE and self.follower)
+        self.costmap.snags.update(gate.evidence.time, self.pose, self.command, slips, gate.base)
         self._watch_floor()
         if self._mission:
             self._carry_out(self._mission, self._mission.step(self._context(self.costmap.snapshot(now))))

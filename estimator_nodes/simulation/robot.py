@@ -50,7 +50,12 @@ class Robot:
         return self._ticks % 2 == 0
 
     def advance(self) -> None:
+        before = self.base.truth
         self.base.advance(self.now, self.tick)
+        if len(snags := self.world.snags):
+            was, now = (self.base.shape.gaps(pose.inverse().apply(snags)).min() for pose in (before, self.base.truth))
+            if now < min(was, 0):
+                self.base.truth = before._replace(yaw=self.base.truth.yaw)
         for person in self.world.people:
             if isinstance(person, Walker):
                 person.advance(self.tick, self.base.truth, self.base.shape)

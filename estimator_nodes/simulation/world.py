@@ -84,7 +84,8 @@ class Somebody(Protocol):
 class World:
     """Only the walls are on the robot's map. `door_edges` and `glass` are segments, and no sensor sees glass.
 
-    `holes` are in the floor, down to their `bottom`.
+    `holes` are in the floor, down to their `bottom`. `snags` are points too low to be seen, which hold the base
+    while its wheels spin.
     """
 
     walls: VectorMap
@@ -96,6 +97,7 @@ class World:
     glass: Floats = field(default_factory=lambda: np.empty((0, 4)))
     posts: Floats = field(default_factory=lambda: np.empty((0, 3)))  # x, y and radius
     holes: list[Box] = field(default_factory=list)
+    snags: Floats = field(default_factory=lambda: np.empty((0, 2)))
     _nearby: dict[tuple[int, ...], Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def solids(self, time: float, around: tuple[float, float, float] | None = None) -> Floats:

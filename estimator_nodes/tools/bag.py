@@ -15,9 +15,11 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.files import read_yaml
 from estimator_nodes.output_files import note_input
 from estimator_nodes.tools.salvage import (
     Raw,
+    has_broken_records,
     is_empty_or_storage,
     is_ros1,
     old_ros1_format,
@@ -55,7 +57,7 @@ class Bag:
         self._files: list[Path] = []  # that are salvaged
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._counts: Counter[tuple[str, str]] = Counter()
-        self._losses = 0  # messages, in the pass that has missed most
+        self._is_indexed, self._losses = True, 0  # messages, in the pass that has missed most
         with suppress(OSError):
             for file in self.path.iterdir() if self.path.is_dir() else [self.path]:
                 note_input(file)
@@ -96,9 +98,18 @@ class Bag:
             else:
                 count += 1
                 yield topic, message
-        if self._reader and (lost := self.count(wanted) - count) > self._losses:
+        if (lost := self._recorded(wanted) - count) > self._losses:
             self._losses, names = lost, ", ".join(sorted(wanted))
             self.warnings["lost"] = f"{self.path}: {lost} of the {count + lost} messages on {names} are lost."
+
+    def _recorded(self, topics: set[str]) -> int:
+        """How many messages there were, by the index or else by the metadata."""
+        if not self._reader:
+            with suppress(EstimatorError, KeyError, TypeError):
+                about = read_yaml(self.path / "metadata.yaml", strict=False)["rosbag2_bagfile_information"]
+                rows = about["topics_with_message_count"]
+                return sum(row["message_count"] for row in rows if row["topic_metadata"]["name"] in topics)
+        return self.count(topics)
 
     def _open(self) -> None:
         """rosbags puts an SQLite file's path into a URI as it is, so it would open another file, or make one."""
@@ -113,6 +124,9 @@ class Bag:
         self._decoders = [reader.deserialize, *(self._decoders if reader.is2 else [_decode_ros1])]
         for connection in reader.connections:
             self._counts[connection.topic, connection.msgtype] += connection.msgcount
+        if any(file.suffix == ".mcap" and has_broken_records(file) for file in storage_files(self.path)):
+            self._is_indexed = False
+            self._note_damage("its records do not follow one another")
 
     def _decode(self, data: bytes, kind: str) -> Any:
         for decode in self._decoders:
@@ -123,7 +137,7 @@ class Bag:
     def _raw(self, topics: set[str]) -> Iterator[Raw]:
         """By the index up to the first damage, and from there on without it."""
         done = Counter[str]()
-        if self._reader:
+        if self._reader and self._is_indexed:
             try:
                 connections = [one for one in self._reader.connections if one.topic in topics]
                 for connection, _, data in self._reader.messages(connections) if connections else ():  # or all

@@ -23,6 +23,7 @@ _ROS1_MAGIC, _MCAP_MAGIC, _SQLITE_MAGIC = b"#ROSBAG V2.0\n", b"\x89MCAP0\r\n", b
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _SPARE_DISK = 1 << 29  # bytes that unpacking leaves free
 _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 3, 4, 5, 6
+_MCAP_HEAD = struct.Struct("<BQ")
 _MCAP_RECORD = re.compile(rb"[\x01-\x0f](?!\0{4})...[\0-\x3f]\0{4}", re.DOTALL)  # its kind and its length
 _MCAP_CHUNK_HEAD = re.compile(rb".{20}\0{4}.{4}(\0{4}|\x04\0{3}zstd|\x03\0{3}lz4).{4}\0{4}", re.DOTALL)
 # rosbags brings these along. Which one it takes for zstd depends on its version, and on Python's.
@@ -77,6 +78,23 @@ def is_empty_or_storage(path: Path) -> bool:
         start = file.read(len(_SQLITE_MAGIC))
         return not start or start.startswith((_ROS1_MAGIC, _MCAP_MAGIC, _SQLITE_MAGIC))
     return False
+
+
+def has_broken_records(path: Path) -> bool:
+    """Whether an MCAP file's records fail to follow one another. rosbags would skip the rest of their chunk."""
+
+    def is_chain(data: mmap.mmap, at: int, end: int) -> bool:
+        while at + _MCAP_HEAD.size <= end:
+            kind, length = _MCAP_HEAD.unpack_from(data, at)
+            body, at = at + _MCAP_HEAD.size, at + _MCAP_HEAD.size + length
+            is_plain_chunk = kind == _MCAP_CHUNK and data[body + 28 : body + 32] == bytes(4)
+            if not kind or at > end or (is_plain_chunk and end == last and not is_chain(data, body + 40, at)):
+                return False
+        return at == end
+
+    last = path.stat().st_size - len(_MCAP_MAGIC)
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        return not is_chain(data, len(_MCAP_MAGIC), last)
 
 
 def salvage(path: Path, on_damage: Callable[[str], None]) -> Iterator[Raw]:

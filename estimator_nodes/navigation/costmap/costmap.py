@@ -11,6 +11,7 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.costmap.camera_coverage import CameraCoverage
 from estimator_nodes.navigation.costmap.obstacle_layer import ObstacleLayer, View
+from estimator_nodes.navigation.costmap.snag_layer import SnagLayer
 from estimator_nodes.navigation.costmap.static_layer import StaticLayer
 from estimator_nodes.navigation.costmap.trail import Trail
 from estimator_nodes.navigation.costmap.voxel_layer import VoxelLayer, far_sides
@@ -50,7 +51,7 @@ class Costmap:
 
     def __init__(self) -> None:
         self.static, self.radius = StaticLayer(), 0.25
-        self.voxels, self.tracker = VoxelLayer(), Tracker()
+        self.voxels, self.snags, self.tracker = VoxelLayer(), SnagLayer(), Tracker()
         self._lasers: dict[object, ObstacleLayer] = {}
         self._trail = Trail()
         self._map_from_odom, self._newest, self._corrected_at = Pose(), 0.0, 0.0
@@ -104,6 +105,8 @@ class Costmap:
     def points(self, with_camera: bool = True) -> Floats:
         """Rows (x, y, whether it may be a leg) of all that stands still."""
         parts = [rows[:, :3] for layer in self._lasers.values() for rows in (layer.latest, layer.remembered)]
+        if len(self.snags.places):
+            parts.append(np.pad(self._map_from_odom.inverse().apply(self.snags.places), ((0, 0), (0, 1))))
         seen = np.zeros((len(self.voxels.points), 3))
         seen[:, :2] = self.voxels.points
         return np.concatenate([*parts, seen[: len(seen) * with_camera]])
