@@ -11,7 +11,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 QUICK = ("speed", "live", "report")
 OTHERS = ("places", "changing_maps", "calibration", "cgr_against_mcl", "dml_experiments", "search_cost", "depth_speed")
-OTHERS += ("sensor_fusion", "camera_faults", "doors", "navigation", "long_run", "large_site")
+OTHERS += ("sensor_fusion", "camera_faults", "doors", "navigation", "long_run", "large_site", "mapping")
 
 
 def commands(quick: bool) -> Iterator[list[str]]:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import shutil
 
 import numpy as np
 import pytest
@@ -41,37 +40,6 @@ def folder(tmp_path_factory):
     truth = write_truth(folder / "truth.tum", steps)
     run("replay", bag, "--map", OFFICE, "--out", folder / "out", "--truth", truth, *START, "--out-bag")
     return folder
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
-
-
-@pytest.fixture
-def opened(browser):
-    contexts, problems = [], []
-
-    def open_page(path, width=1440, **options):
-        contexts.append(browser.new_context(offline=True, viewport={"width": width, "height": 1200}, **options))
-        page = contexts[-1].new_page()
-        page.on("pageerror", problems.append)
-        page.on("console", lambda message: problems.append(message.text) if message.type == "error" else None)
-        page.on(
-            "request", lambda request: None if request.url.startswith(("file:", "data:")) else problems.append(request)
-        )
-        page.goto(path.as_uri())
-        page.wait_for_selector("body[data-ready]", timeout=90_000)
-        return page
-
-    yield open_page
-    for context in contexts:
-        context.close()
-    assert not problems
 
 
 def time_of(page):

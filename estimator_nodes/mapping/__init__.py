@@ -1,1 +1,1 @@
-"""Making the map, and what belongs on it, from drives."""
+"""Making maps from recordings, keeping them true, and learning doors. docs/algorithms.md explains it."""

@@ -40,6 +40,18 @@ class Features:
         self._keep(samples, _average(rows, self.origin_x, self.origin_y, self.cone > 0, samples))
         free(samples)
 
+    @staticmethod
+    def of_surfels(rows: cython.double[:, ::1], sigma: cython.double) -> Features:
+        """The first rows (x, y, normal x, normal y) that there is room for, as if seen from their frame's origin."""
+        out: Features = Features.__new__(Features)
+        out.sigma, out.count = sigma, min(rows.shape[0], MAX_SAMPLES)
+        for i in range(out.count):
+            x, y, weight = rows[i, 0], rows[i, 1], min(_MAX_WEIGHT / out.count, 0.5)
+            shape: Shape = FLAT if rows[i, 2] != 0 or rows[i, 3] != 0 else POST
+            out.samples[i] = Sample(x, y, rows[i, 2], rows[i, 3], sqrt(x * x + y * y) + 1e-9, weight, i, shape, False)
+            out.weight += weight
+        return out
+
     def __len__(self) -> int:
         return self.count
 

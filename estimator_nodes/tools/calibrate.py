@@ -22,7 +22,7 @@ from estimator_nodes.calibration.findings import INCOHERENT, Claim, Finding, jud
 from estimator_nodes.calibration.fit import Fitted, Setup
 from estimator_nodes.calibration.settings import OdometryParameters
 from estimator_nodes.calibration.survey import SHOWN, claimed, survey
-from estimator_nodes.calibration.watch import is_upside_down
+from estimator_nodes.calibration.watch import Watch, is_upside_down
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import State
@@ -39,7 +39,8 @@ from estimator_nodes.tools.recording import Recording
 from estimator_nodes.tools.run_log import EvenSample
 
 _log = logging.getLogger(__name__)
-_MIN_PAIRS = 5
+_MIN_PAIRS, _ENOUGH_PAIRS = 5, 300
+_MENDS = {"mount": ("laser_mount",), "timing": ("laser_stamps", "laser_extra"), "wheels": ("odometry",)}
 _DRAWN_SCANS = 3000  # that are localized for the picture
 _BY_ODOMETRY = 1.5  # s
 _STRAIGHT, _TURN = "drive a few metres straight, near corners or furniture", "turn on the spot both ways"
@@ -96,6 +97,32 @@ def calibrate(bag_path: Path, map_path: Path, out: Path, given: LocalizerParamet
     } | ({"camera": {name: value for name, value, _ in camera}} if camera else {})
 
 
+def corrections(recording: Recording, given: LocalizerParameters) -> tuple[dict[str, Any], list[Finding]]:
+    """With no map: the values that mend what the start of the drive shows to be wrong, and those findings.
+
+    Scans that turn against the odometry are taken for an upside-down laser's, since only a map tells that from
+    swapped wheels. What the parameters have calibrated already is left alone.
+    """
+    values, findings = dict[str, Any](), list[Finding]()
+    watches = survey(recording.play(), given.laser, enough=_ENOUGH_PAIRS) if recording.has_laser else {}
+    for frame, watch in watches.items():
+        claim = _claim(watch, recording)._replace(odometry_period=watch.latest.odometry_period or 0.0)
+        if not list(judge(claim, watch.fitted)) or given.odometry != OdometryParameters():
+            continue
+        fitted = survey(recording.play(), given.laser, {frame: watch.fitted}, 2 * _ENOUGH_PAIRS)[frame].fitted
+        found = list(judge(claim, fitted))
+        mends = tuple(name for one in found for name in _MENDS["mount" if one.stops else one.code])
+        if not any(name.startswith(mends) for name in values):  # there are parameters for one laser
+            values |= {name: value for name, value, _ in _values(claim, fitted, 1) if name.startswith(mends)}
+        findings += found
+    return values, findings
+
+
+def _claim(watch: Watch, recording: Recording) -> Claim:
+    placed, mount = watch.latest, watch.latest.base_from_sensor
+    return Claim(placed.measurement.frame, recording.feed.base_frame, claimed(placed), mount.z, is_upside_down(mount))
+
+
 def _uncalibrated(given: LocalizerParameters) -> LocalizerParameters:
     laser = dataclasses.replace(given.laser, stamps_late=0.0, extra_sweep=0.0, mount=MountParameters())
     depth = dataclasses.replace(given.depth, stamps_late=0.0)
@@ -112,16 +139,13 @@ def _measure(recording: Recording, parameters: LocalizerParameters, bag_path: Pa
         _log.warning(
             "the file is for one laser, %s. Choose another with --scan-topic.", watches[0].latest.measurement.frame
         )
-    fitted, placed = watches[0].fitted, watches[0].latest
+    fitted = watches[0].fitted
     if fitted.pairs < _MIN_PAIRS or fitted.noise[0] > INCOHERENT:
         raise EstimatorError(
             f"{bag_path}: the scans and the odometry show no motion together. Record a minute or two with few people "
             f"about: {_STRAIGHT}, {_TURN}, and {_BRISKLY}."
         )
-    mount = placed.base_from_sensor
-    return Claim(
-        placed.measurement.frame, recording.feed.base_frame, claimed(placed), mount.z, is_upside_down(mount)
-    ), fitted
+    return _claim(watches[0], recording), fitted
 
 
 def _shown(claim: Claim, fitted: Fitted) -> list[bool]:

@@ -36,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (nodes, replay, planes, trials):
         module.add(commands)
-    actions = commands.add_parser("map", help="inspect, convert or add to a map")
+    actions = commands.add_parser("map", help="make, update, inspect or convert a map")
     map_actions = actions.add_subparsers(required=True, metavar="ACTION")
     for module in (maps, navigation, doors):
         module.add_map_actions(map_actions)

@@ -18,7 +18,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import finite_number, read_json, short_name
 from estimator_nodes.maps.loading import as_grid, load_map
 from estimator_nodes.output_files import note_input, refuse_existing, write_atomically
-from estimator_nodes.tools.report.page import own, script_data
+from estimator_nodes.tools.report.parts import own, script_data
 from estimator_nodes.tools.run_log import EvenSample
 from estimator_nodes.tools.trajectory import Trajectory
 

@@ -15,23 +15,24 @@ FORCE = argparse.ArgumentParser(add_help=False)
 FORCE.add_argument("--force", action="store_true", help="replace the results of an earlier run")
 BAG = argparse.ArgumentParser(add_help=False)
 BAG.add_argument("bag", type=Path, help="a ROS 2 bag's folder, or a ROS 1 .bag file")
-RECORDING = argparse.ArgumentParser(add_help=False)
+ROBOT = argparse.ArgumentParser(add_help=False)
+ROBOT.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
+ROBOT.add_argument("--seed", type=int, dest="random_seed", metavar="N")
+ROBOT.add_argument("--sensors", choices=("laser", "depth", "both"), help="default: as the parameters say")
+ROBOT.add_argument("--scan-topic", metavar="TOPIC")
+ROBOT.add_argument("--cloud-topic", metavar="TOPIC", help="use this PointCloud2 too, or alone if there is no laser")
+ROBOT.add_argument(
+    "--mount", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="the laser on the base; default: from tf"
+)
+ROBOT.add_argument("--depth-topic", metavar="TOPIC", help="use this depth image too")
+ROBOT.add_argument("--odom-topic", metavar="TOPIC", help="take odometry from this topic and not from tf")
+ROBOT.add_argument("--odom-frame", dest="odom_frame_id", metavar="FRAME")
+ROBOT.add_argument("--base-frame", dest="base_frame_id", metavar="FRAME")
+RECORDING = argparse.ArgumentParser(add_help=False, parents=[ROBOT])
 RECORDING.add_argument("--map", type=Path, required=True, help="a map_server .yaml file, or a vector map")
 RECORDING.add_argument(
     "--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="metres and radians; default: anywhere"
 )
-RECORDING.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
-RECORDING.add_argument("--seed", type=int, dest="random_seed", metavar="N")
-RECORDING.add_argument("--sensors", choices=("laser", "depth", "both"), help="default: as the parameters say")
-RECORDING.add_argument("--scan-topic", metavar="TOPIC")
-RECORDING.add_argument("--cloud-topic", metavar="TOPIC", help="use this PointCloud2 too, or alone if there is no laser")
-RECORDING.add_argument(
-    "--mount", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="the laser on the base; default: from tf"
-)
-RECORDING.add_argument("--depth-topic", metavar="TOPIC", help="use this depth image too")
-RECORDING.add_argument("--odom-topic", metavar="TOPIC", help="take odometry from this topic and not from tf")
-RECORDING.add_argument("--odom-frame", dest="odom_frame_id", metavar="FRAME")
-RECORDING.add_argument("--base-frame", dest="base_frame_id", metavar="FRAME")
 
 
 def not_negative(text: str) -> float:
@@ -81,6 +82,6 @@ def localizer_parameters(args: argparse.Namespace) -> LocalizerParameters:
             "laser_mount_given": True,
             **{f"laser_mount_{axis}": value for axis, value in zip(("x", "y", "yaw"), args.mount, strict=True)},
         }
-    if args.initial_pose:
+    if getattr(args, "initial_pose", None):
         values |= initial_pose_values(args.initial_pose)
     return with_values(parameters, values)

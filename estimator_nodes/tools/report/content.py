@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import base64
-import io
 import math
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.maps.doors import Door
-from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.maps.loading import Map
 from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.tools.report.map_changes import CELL
+from estimator_nodes.tools.report.parts import picture_of
 from estimator_nodes.tools.report.reel import Moment, Reel
 from estimator_nodes.tools.run_log import RunLog
 
-_MAX_PIXELS = 2500  # along a side of the grid as drawn
 _MAX_SEGMENTS = 30_000  # a vector map with more is drawn as a grid
 _MAX_PLOTTED_DOORS, _MAX_CHANGED = 12, 40_000  # and cells that have come, or gone
-_PALETTE = [255, 255, 255, 232, 234, 237, 60, 64, 72]  # free, unknown, wall
 
 
 def start_of(log: RunLog, reel: Reel) -> float:
@@ -37,7 +33,7 @@ def content(world: Map, log: RunLog, reel: Reel) -> dict[str, Any]:
     is_drawn = isinstance(world, VectorMap) and len(world.segments) <= _MAX_SEGMENTS
     return {
         "map": {"origin": grid.origin, "cell": grid.resolution}
-        | ({"segments": _rounded(world.segments)} if isinstance(world, VectorMap) and is_drawn else _picture(grid)),
+        | ({"segments": _rounded(world.segments)} if isinstance(world, VectorMap) and is_drawn else picture_of(grid)),
         "moments": [_moment(moment, start) for moment in moments],
         "changes": {"come": _drawn(reel.changes.come), "gone": _drawn(reel.changes.gone), "cell": CELL},
         "path": {
@@ -105,17 +101,6 @@ def _moment(moment: Moment, start: float) -> dict[str, Any]:
         },
         "doing": moment.doing[:200],
     }
-
-
-def _picture(grid: OccupancyGrid) -> dict[str, Any]:
-    shades = np.where(grid.free, np.uint8(0), np.where(grid.occupied, np.uint8(2), np.uint8(1)))
-    stride = math.ceil(max(shades.shape) / _MAX_PIXELS)
-    for axis in (0, 1):  # the darkest of each block, so that thin walls stay
-        shades = np.maximum.reduceat(shades, np.arange(0, shades.shape[axis], stride), axis=axis)
-    image, png = Image.fromarray(shades), io.BytesIO()
-    image.putpalette(_PALETTE)
-    image.save(png, "PNG", bits=2)
-    return {"png": base64.b64encode(png.getvalue()).decode(), "pixel": stride * grid.resolution}
 
 
 def _rounded(values: Any, digits: int = 3) -> Any:

@@ -44,12 +44,6 @@ function jump(time) {
   jumpTo(nearest(time));
 }
 
-// The clipboard's API is refused to many pages that are opened from a file.
-function copy(button) {
-  getSelection().selectAllChildren(button.previousElementSibling);
-  button.textContent = document.execCommand("copy") ? "Copied" : "Press Ctrl+C";
-}
-
 function pause() {
   cancelAnimationFrame(playing);
   playing = 0;
@@ -69,18 +63,6 @@ function play() {
   });
 }
 
-function addToLegend(name) {
-  const [label, box, swatch] = ["label", "input", "i"].map((tag) => document.createElement(tag));
-  Object.assign(box, { type: "checkbox", checked: true, autocomplete: "off" });
-  box.onchange = () => {
-    mapView.hidden[box.checked ? "delete" : "add"](name);
-    mapView.draw();
-  };
-  swatch.style.background = LAYERS[name];
-  label.append(box, swatch, name);
-  byId("legend").append(label);
-}
-
 slider.max = moments.length - 1;
 slider.oninput = () => jumpTo(slider.valueAsNumber);
 byId("play").onclick = () => (playing ? pause() : play());
@@ -94,14 +76,14 @@ for (const button of document.querySelectorAll("[data-time]")) {
     byId("frame").scrollIntoView({ block: "center" });
   };
 }
-for (const button of document.querySelectorAll(".copy")) button.onclick = () => copy(button);
+offerCopies();
 byId("shorter").onclick = () => plots.zoom(2);
 byId("longer").onclick = () => plots.zoom(1 / 2);
 onKeys(byId("over-time"), {
   ArrowLeft: () => jumpTo(slider.valueAsNumber - 1), ArrowRight: () => jumpTo(slider.valueAsNumber + 1),
   Home: () => jumpTo(0), End: () => jumpTo(Infinity), "+": () => plots.zoom(2), "-": () => plots.zoom(1 / 2), "0": () => plots.zoom(0),
 });
-mapView.layers().forEach(addToLegend);
+mapView.fillLegend(byId("legend"));
 for (const [state, colour] of Object.entries(STATE_COLOURS)) {
   const [entry, swatch] = ["span", "i"].map((tag) => document.createElement(tag));
   swatch.style.background = colour;

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
 from html import escape
-from importlib.resources import files
 from string import Template
 
 from plotly.offline import get_plotlyjs
@@ -13,10 +11,10 @@ from plotly.offline import get_plotlyjs
 from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.maps.loading import Map
 from estimator_nodes.tools.report.content import content, scale_of, start_of
+from estimator_nodes.tools.report.parts import fact_rows, notes, own, script_data
 from estimator_nodes.tools.report.reel import Reel
 from estimator_nodes.tools.run_log import RunLog
 
-_COMMAND = "Publish: "  # a finding's message may end in a line to paste
 _WORST = {
     "error": "position {:.1f} cm off",
     "yaw_error": "heading {:.1f}° off",
@@ -25,15 +23,6 @@ _WORST = {
 }
 _CHANGES = {"gone": "gone since mapping", "new": "new since mapping", "unmapped": "new, beyond the mapped floor"}
 _MAX_CHANGES = 20
-
-
-def own(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
-
-
-def script_data(data: object) -> str:
-    """JSON that cannot end its script element."""
-    return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
 
 
 def render_report(
@@ -46,26 +35,17 @@ def render_report(
     warnings: Sequence[str] = (),
 ) -> str:
     start = start_of(log, reel)
-    notes = [*map(_finding, findings), *(f'<p class="note">{escape(warning)}</p>' for warning in warnings)]
-    rows = (f"<tr><th>{escape(key)}</th><td>{escape(str(value))}</td></tr>" for key, value in facts.items())
     return Template(own("page.html")).substitute(
         title=escape(title),
-        findings="".join(notes) or '<p class="note sound">This run shows nothing wrong with the set-up.</p>',
+        findings=notes(findings, warnings) or '<p class="note sound">This run shows nothing wrong with the set-up.</p>',
         synopsis=_synopsis(log, reel, start),
         worst=_worst(reel, start),
-        facts="".join(rows),
+        facts=fact_rows(facts),
         content=script_data(content(world, log, reel)),
         style=own("page.css"),
         plotly=get_plotlyjs(),
-        script="\n".join(map(own, ("map.js", "plots.js", "page.js"))),
+        script="\n".join(map(own, ("canvas.js", "map.js", "plots.js", "page.js"))),
     )
-
-
-def _finding(finding: Finding) -> str:
-    text, publish, command = finding.message.partition(_COMMAND)
-    line = f'<code>{escape(command)}</code><button class="copy">Copy</button>' * bool(command)
-    kind = "note stops" if finding.stops else "note"
-    return f'<p class="{kind}"><strong>{escape(finding.code)}</strong>: {escape(text + publish)}{line}</p>'
 
 
 def _jump(seconds: float, text: str) -> str:

@@ -1,0 +1,47 @@
+"""What all pages share. All text is escaped, since names come from the user's files."""
+
+from __future__ import annotations
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+from estimator_nodes.calibration.findings import Finding
+from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.maps.picture import draw_grid
+
+_COMMAND = "Publish: "  # a finding's message may end in a line to paste
+_MAX_PIXELS = 2500  # along a side of the grid as drawn
+
+
+def own(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def script_data(data: object) -> str:
+    """JSON that cannot end its script element."""
+    return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+
+
+def picture_of(grid: OccupancyGrid) -> dict[str, Any]:
+    """As canvas.js takes a map."""
+    png, placement = draw_grid(grid, _MAX_PIXELS)
+    return placement | {"picture": f"data:image/png;base64,{base64.b64encode(png).decode()}"}
+
+
+def notes(findings: Sequence[Finding], warnings: Sequence[str]) -> str:
+    return "".join([*map(_finding, findings), *(f'<p class="note">{escape(warning)}</p>' for warning in warnings)])
+
+
+def fact_rows(facts: Mapping[str, object]) -> str:
+    return "".join(f"<tr><th>{escape(key)}</th><td>{escape(str(value))}</td></tr>" for key, value in facts.items())
+
+
+def _finding(finding: Finding) -> str:
+    text, publish, command = finding.message.partition(_COMMAND)
+    line = f'<code>{escape(command)}</code><button class="copy">Copy</button>' * bool(command)
+    kind = "note stops" if finding.stops else "note"
+    return f'<p class="{kind}"><strong>{escape(finding.code)}</strong>: {escape(text + publish)}{line}</p>'
