@@ -12,10 +12,12 @@ from setuptools import Extension, find_packages, setup
 
 PACKAGE = "estimator_nodes"
 NODES = ["localizer", "simulator", "laser_filter", "depth_filter", "navigator", "monitor", "door_coordinator"]
+NODES += ["mission_executor", "console"]
 # What every part needs, and each extra. ./run reads this without running the file, so it must stay a literal.
 REQUIREMENTS = {
     "core": ["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow"],
     "tools": ["rosbags>=0.11", "matplotlib", "plotly", "tqdm"],
+    "console": ["aiohttp>=3.8"],
     "arm": ["pin", "example-robot-data"],
     "simulation": ["mujoco>=3.2,<4"],
     "test": [
@@ -75,7 +77,9 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed", "tools/report/*.html", "tools/report/*.css", "tools/report/*.js"]},
+    package_data={
+        PACKAGE: ["py.typed", "tools/report/*.html", "tools/report/*.css", "tools/report/*.js", "console/page/*"]
+    },
     ext_modules=kernels(),
     options={"build_ext": {"parallel": CORES}},
     data_files=[

@@ -30,7 +30,7 @@ PINS = HERE / f"ros-{WHEELS}.txt"
 VENV = ROOT / ".venv" / (SOURCED_ROS or ("wheels" if WHEELS == "jazzy" else f"{WHEELS}-wheels"))
 PYTHON = VENV / "bin" / "python"
 INSTALLING = VENV / ".installing"  # there while pip runs
-EVERYTHING = ("arm", "simulation", "ros", "test")
+EVERYTHING = ("arm", "simulation", "console", "ros", "test")
 WHOLE_SUITE = ["--numprocesses=logical", "--maxprocesses=4", "--dist=loadfile"]
 USAGE = """usage: ./run test [PYTEST ARGUMENTS]   run the tests
        ./run exec COMMAND...           run a command in the environment
@@ -67,10 +67,10 @@ def parts_for(words: list[str]) -> tuple[str, ...]:
     command = "".join(words[:1])
     if command in ("test", "exec"):
         return EVERYTHING
-    if command == "demo" or (command == "node" and {"simulator", "door_coordinator"} & {*words}):
-        return ("arm", "simulation", "ros")
+    if command in ("demo", "sim", "launch") or (command == "node" and {"simulator", "door_coordinator"} & {*words}):
+        return ("arm", "simulation", "console", "ros")
     if command == "node":
-        return ("ros",)
+        return ("console", "ros") if "console" in words else ("ros",)
     return ("arm", "simulation") if command == "trials" and "door" in words else ()
 
 

@@ -47,12 +47,12 @@ for _kind in ("int", "float"):
     _NamesLoader.add_constructor(f"tag:yaml.org,2002:{_kind}", _NamesLoader.construct_number)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int = _MAX_TEXT_BYTES) -> str:
     """The file's text with plain newlines, whatever byte-order mark and line ends it has."""
     note_input(path)
     try:
-        if path.stat().st_size > _MAX_TEXT_BYTES:
-            raise EstimatorError(f"{path}: is larger than {_MAX_TEXT_BYTES >> 20} MB. Check that it is the right file.")
+        if path.stat().st_size > max_bytes:
+            raise EstimatorError(f"{path}: is larger than {max_bytes >> 20} MB. Check that it is the right file.")
         data = path.read_bytes()
     except (OSError, ValueError) as error:
         raise EstimatorError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
@@ -71,12 +71,12 @@ def without_trailing_blanks(text: str) -> str:
     return re.sub(r"(?<![ \t])[ \t]+$", "", text, flags=re.MULTILINE)
 
 
-def read_yaml(path: Path, strict: bool = True, names: bool = False) -> dict[Any, Any]:
+def read_yaml(path: Path, strict: bool = True, names: bool = False, max_bytes: int = _MAX_TEXT_BYTES) -> dict[Any, Any]:
     """The mapping at the top of a YAML file. `strict` is for our own formats: no repeated key, no garbled name.
 
     `names` is for a file in which people name things. Read its numbers with `finite_number`.
     """
-    text = without_trailing_blanks(read_text(path))
+    text = without_trailing_blanks(read_text(path, max_bytes))
     collects = gc.isenabled()
     gc.disable()  # it would go through all that has been built again and again, and find nothing
     try:

@@ -44,6 +44,12 @@ def positive(key: str, entry: Any, limit: float, unit: str) -> float:
     return number
 
 
+def name(key: str, entry: Any) -> str:
+    if isinstance(entry, bool) or not isinstance(entry, str | int | float) or "\0" in str(entry):
+        raise EstimatorError(f"{key} must be a name, and is {brief(entry)}. Put it in quotes.")
+    return str(entry)
+
+
 def flag(key: str, entry: Any) -> bool:
     if not isinstance(entry, bool):
         raise EstimatorError(f"{key} must be true or false.")

@@ -47,7 +47,7 @@ def play(launch: Launch) -> list[Any]:
         end_on_failure("the wait for the localizer", event, context)
         return [] if context.is_shutdown else [player]
 
-    return [*launch.localization(), ExecuteProcess(cmd=wait, name="await_localizer", on_exit=start_player)]
+    return [*launch.start("localization"), ExecuteProcess(cmd=wait, name="await_localizer", on_exit=start_player)]
 
 
 def generate_launch_description() -> LaunchDescription:

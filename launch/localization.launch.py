@@ -2,9 +2,8 @@
 
 from launch import LaunchDescription
 
-from estimator_nodes.nodes.bringup.arguments import LOCALIZATION
-from estimator_nodes.nodes.bringup.launching import Launch, description
+from estimator_nodes.nodes.bringup.launching import named
 
 
 def generate_launch_description() -> LaunchDescription:
-    return description(LOCALIZATION, Launch.localization)
+    return named("localization")

@@ -2,9 +2,8 @@
 
 from launch import LaunchDescription
 
-from estimator_nodes.nodes.bringup.arguments import ROBOT
-from estimator_nodes.nodes.bringup.launching import description
+from estimator_nodes.nodes.bringup.launching import named
 
 
 def generate_launch_description() -> LaunchDescription:
-    return description(ROBOT, lambda launch: launch.robot(arm_by_default=False))
+    return named("navigation")

@@ -10,8 +10,8 @@ from scipy.spatial import cKDTree
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.grid import FREE, OCCUPIED, OccupancyGrid, UnusableMap
 from estimator_nodes.navigation import site
+from estimator_nodes.navigation.failure import Unreachable
 from estimator_nodes.navigation.planners.any_angle_planner import AnyAnglePlanner
-from estimator_nodes.navigation.planners.graph_planner import Unreachable
 from estimator_nodes.navigation.settings import NavigatorParameters
 
 PARAMETERS = NavigatorParameters()

@@ -98,7 +98,11 @@ def test_fused_surfels_lie_nearer_the_walls_than_readings_do_and_the_matcher_fin
     rows = np.concatenate([moved(points_at(pose, laser=noisy, seed=k).rows, pose) for k, pose in enumerate(poses)])
     fused = fuse(rows)
     raw, mean = (
-        np.median(distance_to_segments(one[has_normal(one) & (np.abs(one[:, 0] - 11.5) < 1.5), None, :2], office.walls().segments).min(axis=1))
+        np.median(
+            distance_to_segments(
+                one[has_normal(one) & (np.abs(one[:, 0] - 11.5) < 1.5), None, :2], office.walls().segments
+            ).min(axis=1)
+        )
         for one in (rows, fused)
     )
     assert mean < raw and len(fused) < len(rows) / 4

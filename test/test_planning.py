@@ -14,10 +14,11 @@ from estimator_nodes.maps.graph import Edge, Graph
 from estimator_nodes.maps.grid import FREE, UNKNOWN
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.costmap.static_layer import StaticLayer
+from estimator_nodes.navigation.failure import Unreachable
 from estimator_nodes.navigation.floors import find_place, rides
 from estimator_nodes.navigation.motion import safe_speed
 from estimator_nodes.navigation.navigator import Navigator, derived_floor
-from estimator_nodes.navigation.planners.graph_planner import GraphPlanner, Unreachable
+from estimator_nodes.navigation.planners.graph_planner import GraphPlanner
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.safety.velocity import Velocity, limited

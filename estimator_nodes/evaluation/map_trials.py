@@ -24,7 +24,7 @@ from estimator_nodes.maps.loading import as_grid, load_map
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.navigator import Navigator
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.navigation.site import prepare_site
+from estimator_nodes.navigation.site import keepout_of, prepare_site
 from estimator_nodes.safety.settings import BaseParameters
 from estimator_nodes.simulation.base import Chassis
 from estimator_nodes.simulation.hazards import turn_into_hazards
@@ -52,19 +52,19 @@ class Site:
         mask = parameters.keepout_file or (graph and graph.files.get("keepout_file"))
         try:
             self.grid = legible(self.grid)
-            keepout = as_grid(load_map(Path(mask).expanduser())) if mask else None
+            keepout = keepout_of(graph, as_grid(load_map(Path(mask).expanduser())) if mask else None)
             self.floors, self.static = prepare_site(self.grid, keepout, {"": graph} if graph else None, parameters)
             make_localizer(self.grid, None, {})
         except UnusableMap as error:
             raise EstimatorError(f"{path}: {error}") from None
         self.walls, self.floor, self.shape = (
             walls_of(self.grid),
-            Floor(self.grid, self.static.passable() if mask else None),
+            Floor(self.grid, self.static.passable() if keepout else None),
             base.shape,
         )
         self.fits, self.turns = base.min_width / 2, base.shape.radius + base.clearance + _SPARE_AT_ENDS
         self.passable: Array = self.floor.room >= self.fits + _SPARE - 1e-9
-        if graph:
+        if graph and graph.edges:
             self.passable &= _in_corridors(self.floor.places, graph, base)
         part = self.floor.largest_part(self.passable)
         self.ends = part[self.floor.room[part] >= self.turns]

@@ -14,9 +14,9 @@ from estimator_nodes.evaluation.robot_settings import RobotSettings
 from estimator_nodes.geometry.pose import Pose, wrap
 from estimator_nodes.localization.localizer import Localizer
 from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.navigation.failure import Unreachable
 from estimator_nodes.navigation.floors import Goal
 from estimator_nodes.navigation.navigator import Navigator, Phase
-from estimator_nodes.navigation.planners.graph_planner import Unreachable
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.parameters import with_values
 from estimator_nodes.safety.settings import BaseParameters

@@ -11,6 +11,7 @@ import numpy as np
 
 from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps.zones import Zone
 
 MAX_VERTICES, MAX_EDGES = 1_000_000, 4_000_000
 DEFAULT_WIDTH = 1.5  # m
@@ -32,7 +33,10 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """`files` holds the floor's map_file, doors_file, dynamic_map_file and keepout_file."""
+    """`files` holds the floor's map_file, doors_file, dynamic_map_file and keepout_file.
+
+    One with no edges has only places and zones, for a graph that is derived from the map.
+    """
 
     vertices: Floats
     edges: list[Edge]
@@ -41,6 +45,8 @@ class Graph:
     files: dict[str, Path] = field(default_factory=dict)
     other_floors: tuple[Path, ...] = ()
     is_derived: bool = False  # its corridors are then the map's free space, whatever their widths
+    zones: tuple[Zone, ...] = ()
+    path: Path | None = None  # of its file
 
     @cached_property
     def ends(self) -> Array:

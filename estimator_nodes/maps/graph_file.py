@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,20 @@ import yaml
 
 from estimator_nodes import keys
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.files import read_yaml
+from estimator_nodes.files import finite_number, read_yaml
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.foreign_graphs import read_foreign_graph
 from estimator_nodes.maps.graph import DEFAULT_WIDTH, MAX_EDGES, MAX_VERTICES, Edge, Graph
+from estimator_nodes.maps.zones import parse_zones
 from estimator_nodes.output_files import refuse_existing, write_atomically
 
-_VERSION = 1
+_VERSION, WITH_ZONES = 1, 2  # a release that knows no zones must refuse a file that has some
+_OTHER_FILES = {
+    "waypoints": "a waypoint file (send it with follow_waypoints, or copy its poses under `places`)",
+    "image": "a map",
+    "docks": "a dock database",
+    "missions": "a missions file",
+}
 _FILES = ("map", "doors", "dynamic_map", "keepout")
 _MAX_FLOORS = 200
 
@@ -27,9 +35,9 @@ def load_graph(path: Path, top_speed: float = 0.75) -> Graph:
     path = path.expanduser()
     try:
         ours = path.suffix.lower() in (".yaml", ".yml")
-        graph = (
-            _parse(read_yaml(path, names=True), path.absolute().parent) if ours else read_foreign_graph(path, top_speed)
-        )
+        if ours:
+            return parse_graph(read_yaml(path, names=True), path.absolute().parent)
+        graph = read_foreign_graph(path, top_speed)
         if not graph.edges:
             raise EstimatorError("has no edge that a robot can drive.")
     except EstimatorError as error:
@@ -46,9 +54,11 @@ def load_building(path: Path, top_speed: float = 0.75) -> dict[str, Graph]:
         paths += [other for other in dict.fromkeys(map(Path.resolve, graph.other_floors)) if other not in paths]
         if len(paths) > 1 and (not graph.floor or graph.floor in floors or "map_file" not in graph.files):
             raise EstimatorError(f"{one}: with several floors, each needs the key map, and a floor name of its own.")
+        if len(paths) > 1 and not graph.edges:
+            raise EstimatorError(f"{one}: with several floors, each needs edges, of which one leads into an elevator.")
         if len(paths) > _MAX_FLOORS:
             raise EstimatorError(f"{path}: leads to more than {_MAX_FLOORS} floors.")
-        floors[graph.floor] = graph
+        floors[graph.floor] = replace(graph, path=one)
     return floors
 
 
@@ -69,10 +79,16 @@ def save_graph(graph: Graph, path: Path, overwrite: bool = False) -> None:
     write_atomically(path, yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True))
 
 
-def _parse(content: dict[str, Any], folder: Path) -> Graph:
-    optional = ("width", "speed", "places", "floor", "other_floors", *_FILES)
+def parse_graph(content: dict[str, Any], folder: Path) -> Graph:
+    """From what the file holds. `folder` is where it lies."""
+    for key, what in _OTHER_FILES.items():
+        if key in content and not content.keys() & {"vertices", "edges", "places"}:
+            raise EstimatorError(f"is {what}, and no graph.")
+    has_only_places = "places" in content and not (content.get("vertices") or content.get("edges"))
+    content = content | {"vertices": {}, "edges": []} if has_only_places else content
+    optional = ("width", "speed", "places", "zones", "floor", "other_floors", *_FILES)
     keys.check_keys("the file", content, ("version", "vertices", "edges"), optional)
-    keys.check_version(content, _VERSION)
+    keys.check_version(content, _VERSION if finite_number(content["version"]) == _VERSION else WITH_ZONES)
     places, others = content.get("places") or {}, content.get("other_floors") or []
     if not (isinstance(content["vertices"], dict) and isinstance(places, dict)):
         raise EstimatorError("vertices must map names to [x, y], and places to [x, y, yaw].")
@@ -86,32 +102,30 @@ def _parse(content: dict[str, Any], folder: Path) -> Graph:
     for number, edge in enumerate(edges):
         if vertices[edge.start] == vertices[edge.end]:
             raise EstimatorError(f"edges[{number}] has no length. Join two vertices that lie apart.")
+    if not (edges or has_only_places):
+        raise EstimatorError("has no edge that a robot can drive.")
     elevators = [edge.elevator for edge in edges if edge.elevator]
     if len(set(elevators)) < len(elevators):
         raise EstimatorError("an elevator is named on two edges. Mark only the one that leads into its cabin.")
     poses = {str(name): Pose(*keys.numbers(f"places.{name}", at, 3, 1e8)) for name, at in places.items()}
     for name, pose in poses.items():
         keys.check_radians(f"places.{name}", pose.yaw)
-    files = {f"{key}_file": folder / _text(key, content[key]) for key in _FILES if content.get(key)}
-    floor = _text("floor", content.get("floor", ""))
-    other_floors = tuple(folder / _text("other_floors", other) for other in others)
-    return Graph(np.reshape(vertices, (-1, 2)), edges, poses, floor, files, other_floors)
+    files = {f"{key}_file": folder / keys.name(key, content[key]) for key in _FILES if content.get(key)}
+    floor = keys.name("floor", content.get("floor", ""))
+    other_floors = tuple(folder / keys.name("other_floors", other) for other in others)
+    return Graph(
+        np.reshape(vertices, (-1, 2)), edges, poses, floor, files, other_floors, zones=parse_zones(content.get("zones"))
+    )
 
 
 def _edge(key: str, entry: Any, index: dict[str, int], defaults: dict[str, Any]) -> Edge:
     keys.check_keys(key, entry, ("from", "to"), ("width", "speed", "one_way", "door", "elevator"))
-    start, end = (_text(f"{key}.{name}", entry[name]) for name in ("from", "to"))
+    start, end = (keys.name(f"{key}.{name}", entry[name]) for name in ("from", "to"))
     for name in (name for name in (start, end) if name not in index):
         raise EstimatorError(f"{key}: {name[:40]} is not under vertices.")
     width = keys.positive(f"{key}.width", entry.get("width", defaults.get("width", DEFAULT_WIDTH)), 50, "metres")
     given = entry.get("speed", defaults.get("speed"))
     speed = math.inf if given is None else keys.positive(f"{key}.speed", given, 10, "m/s")
-    door, elevator = (_text(f"{key}.{name}", entry.get(name, "")) for name in ("door", "elevator"))
+    door, elevator = (keys.name(f"{key}.{name}", entry.get(name, "")) for name in ("door", "elevator"))
     one_way = keys.flag(f"{key}.one_way", entry.get("one_way", False))
     return Edge(index[start], index[end], width, speed, one_way, door, elevator)
-
-
-def _text(key: str, entry: Any) -> str:
-    if isinstance(entry, bool) or not isinstance(entry, str | int | float) or "\0" in str(entry):
-        raise EstimatorError(f"{key} must be a name, and is {keys.brief(entry)}. Put it in quotes.")
-    return str(entry)

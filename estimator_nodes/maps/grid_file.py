@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import logging
 import warnings
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -23,6 +24,7 @@ from estimator_nodes.output_files import note_input, refuse_existing, write_atom
 _log = logging.getLogger(__name__)
 _KEYS = ("image", "resolution", "origin", "negate", "free_thresh", "occupied_thresh")
 _UNKNOWN_GREY = 205
+_LFS = b"version https://git-lfs"
 
 
 def load_grid(path: Path) -> OccupancyGrid:
@@ -128,6 +130,9 @@ def _read_image(path: Path) -> tuple[Array, Array | None]:
                 return np.asarray(with_alpha.convert("L")), np.asarray(with_alpha.getchannel("A")) < 255
             return np.asarray(image.convert("L")), None
     except (OSError, ValueError, SyntaxError) as error:
+        with suppress(OSError), path.open("rb") as file:
+            if file.read(len(_LFS)) == _LFS:
+                raise EstimatorError(f"image {path} is a Git LFS pointer. Fetch the image: git lfs pull") from None
         raise EstimatorError(f"image {path} cannot be read ({error}). Save it again as PGM or PNG.") from None
     finally:
         Image.MAX_IMAGE_PIXELS = limit

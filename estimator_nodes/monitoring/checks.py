@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from estimator_nodes.geometry.transform_buffer import TransformError, frame_name, stray_parent_cure
+from estimator_nodes.monitoring.battery import Gauge
 from estimator_nodes.navigation.settings import MonitorParameters
 from estimator_nodes.perception.depth_camera import FLOOR_AGREES, NO_FLOOR
 from estimator_nodes.perception.feed import Feed
@@ -14,7 +16,6 @@ OK, WARN, ERROR = range(3)
 ODOMETRY = "odometry"
 _SILENCE = 1.5  # s
 _REMEMBERED = 5.0  # s for which a second parent of a frame is reported
-_OVERFULL = 1.5  # no battery reports more than this share of its capacity, so a larger number is in percent
 
 
 class Result(NamedTuple):
@@ -29,7 +30,7 @@ class Checks:
         self.parameters, self.feed = parameters, Feed(parameters.frames)
         self.floor_reports: dict[str, str] = {}  # what each depth_filter says of its camera's mount
         self._charge: float | None = None
-        self._full, self._charging = 1.0, False
+        self._gauge, self._charging = Gauge(), False
         self._arrivals: dict[str, Watchdog] = {}
         self._stamps: dict[str, Watchdog] = {}
         self._offsets: dict[str, float] = {}
@@ -104,8 +105,8 @@ class Checks:
     def battery(self, wall: float) -> Result:
         if self._charge is None or wall - self._arrivals["battery"].last > 60:
             return Result(WARN, "no battery state arrives. Publish one, or set battery_topic to ''.")
-        charge, low = self._charge / self._full, self.parameters.low_battery
-        if not 0 <= charge <= (1.1 if self._full == 1 else _OVERFULL):
+        charge, low = self._gauge.charge(self._charge), self.parameters.low_battery
+        if math.isnan(charge):
             return Result(
                 WARN, f"the battery's percentage is {self._charge:g}, and not from 0 to 1. Correct its driver."
             )
@@ -115,8 +116,6 @@ class Checks:
         return Result(level, f"at {charge:.0%}" + (". Take the robot to its charger." if level else ""))
 
     def heard_battery(self, wall: float, percentage: float, charging: bool = False) -> None:
-        """ROS wants 0 to 1. Many drivers give 0 to 100, and 0.8 from one of those is all but empty."""
         self._charge, self._charging = percentage, charging
-        if _OVERFULL < percentage <= 100 * _OVERFULL:
-            self._full = 100.0
+        self._gauge.charge(percentage)
         self._arrivals.setdefault("battery", Watchdog()).beat(wall, wall)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import NamedTuple
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
+from estimator_nodes.maps.docks import Dock
 from estimator_nodes.maps.graph import Graph
+from estimator_nodes.monitoring.battery import Battery
 from estimator_nodes.navigation.costmap.costmap import CostmapSnapshot
+from estimator_nodes.navigation.failure import Failure
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest
 from estimator_nodes.navigation.planners.graph_planner import GraphPlanner
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.navigation.uncertainty import PoseError
+from estimator_nodes.perception.points import Points
 from estimator_nodes.safety.reasons import Reason
 from estimator_nodes.safety.settings import BaseParameters
+from estimator_nodes.safety.stopping import Docking
 from estimator_nodes.safety.velocity import STOP, Velocity
 
 
@@ -46,6 +51,11 @@ class Context(NamedTuple):
     doubted_elevator: str  # in which the robot may have been taken to another floor
     confirmations: int  # that people have given so far
 
+    docks: Sequence[Dock]
+    battery: Battery | None  # if it has been heard lately
+    scan: Points | None  # if one has come since the last step, in the present base frame
+    teleop: Velocity
+
     door: DoorReport
     door_heard_at: float
     door_is_overdue: bool
@@ -63,6 +73,7 @@ class Phase(str, Enum):
     BLOCKED = "blocked"
     DOOR = "door"
     WAITING = "waiting"
+    PAUSED = "paused"
     ARRIVED = "arrived"
     FAILED = "failed"
 
@@ -85,11 +96,17 @@ class SwitchFloor(NamedTuple):
     pose: Pose
 
 
-Event = Notice | ClearCostmap | SwitchFloor
+class Docked(NamedTuple):
+    """Where the dock has proved to be."""
+
+    dock: Dock
+
+
+Event = Notice | ClearCostmap | SwitchFloor | Docked
 
 
 class Decision(NamedTuple):
-    """A mission that `waits` goes on during a safety stop. With `halt` the base stops with no ramp."""
+    """A task that `waits` goes on during a safety stop. With `halt` the base stops with no ramp."""
 
     phase: Phase
     text: str
@@ -98,6 +115,8 @@ class Decision(NamedTuple):
     waits: bool = False
     halt: bool = False
     events: tuple[Event, ...] = ()
+    failure: Failure = Failure.UNKNOWN
+    docking: Docking | None = None
 
 
 def alert(what: str, why: str, pose: Pose, floor: str) -> Notice:

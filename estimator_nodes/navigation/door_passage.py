@@ -8,8 +8,8 @@ from functools import partial
 
 from estimator_nodes.navigation.behavior import Behavior, Steps
 from estimator_nodes.navigation.context import ClearCostmap, Decision, Phase
+from estimator_nodes.navigation.failure import Unreachable
 from estimator_nodes.navigation.handover import DoorReport, DoorRequest, Outcome
-from estimator_nodes.navigation.planners.graph_planner import Unreachable
 from estimator_nodes.navigation.planners.route import Leg, Route
 from estimator_nodes.safety.velocity import STOP
 
@@ -17,35 +17,35 @@ _LOOK_AGAIN = 10.0  # s between looks at a door that someone was asked to open
 _ATTEMPTS, _DOOR_SECONDS, _ANSWER_SECONDS = 3, 600.0, 5.0
 
 
-def pass_door(mission: Behavior, door: Leg, detour: Callable[[Leg], Route | None]) -> Steps[Route | None]:
+def pass_door(task: Behavior, door: Leg, detour: Callable[[Leg], Route | None]) -> Steps[Route | None]:
     """Returns None once the robot is through or the door is open, or a route to take instead."""
     failures, asked, passage = 0, False, uuid.uuid4().hex[:8]
     while True:
-        report = yield from _hand_over(mission, door, passage, look_only=asked and not mission.is_confirmed)
+        report = yield from _hand_over(task, door, passage, look_only=asked and not task.is_confirmed)
         if report.outcome in (Outcome.OPEN, Outcome.PASSED):
-            mission.progress.made_progress()
+            task.progress.made_progress()
             return None
         if report.outcome is Outcome.STOPPED:
             raise Unreachable(f"at door {door.door}, {report.text}")
         failures += 1
         if report.outcome is Outcome.REFUSED or failures >= _ATTEMPTS:
-            if not asked and mission.context.door.stowed and (other := detour(door)):
+            if not asked and task.context.door.stowed and (other := detour(door)):
                 return other
-            if not asked or mission.is_confirmed:
-                mission.request(f"Please open door {door.door}: {report.text}")
+            if not asked or task.is_confirmed:
+                task.request(f"Please open door {door.door}: {report.text}")
                 why = f"for someone to open door {door.door}: {report.text}"
             asked = True
         else:
-            mission.request("Excuse me, please.")
+            task.request("Excuse me, please.")
             why = f"to try door {door.door} again: {report.text}"
-        yield from mission.wait(why, partial(_is_confirmed_or_past, mission, mission.context.now + _LOOK_AGAIN))
+        yield from task.wait(why, partial(_is_confirmed_or_past, task, task.context.now + _LOOK_AGAIN))
 
 
-def _hand_over(mission: Behavior, door: Leg, passage: str, look_only: bool) -> Steps[DoorReport]:
+def _hand_over(task: Behavior, door: Leg, passage: str, look_only: bool) -> Steps[DoorReport]:
     request = DoorRequest(uuid.uuid4().hex[:8], door.door, door.end, look_only=look_only, passage=passage)
-    began = mission.context.now
+    began = task.context.now
     while True:
-        context, report = mission.context, mission.context.door
+        context, report = task.context, task.context.door
         decision = Decision(Phase.DOOR, f"{door.door}: {report.text}")
         if (ours := report.ticket == request.ticket) and report.outcome is not Outcome.WORKING:
             break
@@ -55,10 +55,10 @@ def _hand_over(mission: Behavior, door: Leg, passage: str, look_only: bool) -> S
         answers = ours and not context.door_is_overdue
         yield decision._replace(velocity=report.velocity if answers else STOP, door_request=request, halt=not answers)
     if not look_only and report.outcome is not Outcome.OPEN:
-        mission.events.append(ClearCostmap(context.odom_from_base))  # of the arm, and the leaf where it no longer is
+        task.events.append(ClearCostmap(context.odom_from_base))  # of the arm, and the leaf where it no longer is
         yield decision
     return report
 
 
-def _is_confirmed_or_past(mission: Behavior, time: float) -> bool:
-    return mission.is_confirmed or mission.context.now > time
+def _is_confirmed_or_past(task: Behavior, time: float) -> bool:
+    return task.is_confirmed or task.context.now > time

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.graph import Graph
-from estimator_nodes.navigation.planners.graph_planner import Unreachable
+from estimator_nodes.navigation.failure import Unreachable
 
 _SAME_GOAL = 0.01  # m or rad
 _SHORTEST_RIDE = 5.0  # s

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from estimator_nodes.maps.docks import outline_of
 from estimator_nodes.parameters import Declaration, group, parameter
 from estimator_nodes.perception.feed import FrameParameters
 from estimator_nodes.perception.settings import DEPTH_TOPIC
@@ -39,16 +40,34 @@ class EmailParameters:
     to: tuple[str, ...] = parameter((), "Addresses that get each alert. Empty: no e-mail.")
     sender: str = parameter("robot@localhost", "The sender's address.")
     host: str = parameter("localhost", "The SMTP server.")
-    port: int = parameter(25, "Its port.", "", 1, 65535)
-    user: str = parameter(
-        "", "Log in over STARTTLS, with the password in ESTIMATOR_NODES_SMTP_PASSWORD. Empty: do not."
+    port: int = parameter(25, "Its port. 465 speaks TLS from the start.", "", 1, 65535)
+    user: str = parameter("", "Log in over TLS, with the password in ESTIMATOR_NODES_SMTP_PASSWORD. Empty: do not.")
+
+
+@dataclass(frozen=True)
+class DockParameters:
+    database: str = parameter("", "Nav2's dock database. Empty: no dock.")
+    outline: str = parameter(
+        "[[0.3, 0.25], [0.05, 0.25], [0.05, 0.12], [0.13, 0], [0.05, -0.12], [0.05, -0.25], [0.3, -0.25]]",
+        "The dock as the laser sees it, from left to right. x counts from the robot's front when it is docked.",
     )
+    staging_distance: float = parameter(0.7, "How far before the docked pose it looks for the dock.", "m", 0.4, 1.2)
+    charge_timeout: float = parameter(
+        5.0, "How long it waits for BatteryState to say that it charges. 0: it does not ask.", "s", 0, 600
+    )
+
+    def __post_init__(self) -> None:
+        outline_of(self.outline)
 
 
 @dataclass(frozen=True)
 class NavigatorParameters(GateParameters):
     graph_file: str = parameter("", "The graph of the floor on which the robot starts. Empty: derive one from the map.")
     keepout_file: str = parameter("", "Nav2's keep-out mask for that floor. Empty: take keepout_filter_mask, if any.")
+    speed_mask_file: str = parameter("", "Nav2's speed mask, in per cent. Empty: take speed_filter_mask, if any.")
+    stop_on_refused_goal: bool = parameter(False, "An action goal that is refused also ends the last, as in Nav2.")
+    battery_topic: str = parameter("battery_state", "sensor_msgs/BatteryState. Empty: none.")
+    dock: DockParameters = group(DockParameters, prefix="dock_")
     use_door_coordinator: bool = parameter(False, "Hand over at each door that the graph names.")
     enable_stamped_cmd_vel: bool | str = _switch(
         "Publish TwistStamped, and not Twist. auto: what the base listens for."

@@ -11,10 +11,20 @@ from functools import partial
 
 from estimator_nodes.nodes.bringup.hints import LAUNCHER
 
-NODES = ("laser_filter", "depth_filter", "localizer", "navigator", "door_coordinator", "monitor", "simulator")
+NODES: tuple[str, ...] = (
+    "laser_filter",
+    "depth_filter",
+    "localizer",
+    "navigator",
+    "door_coordinator",
+    "monitor",
+    "simulator",
+)
+NODES += ("mission_executor", "console")
 _PR_SET_PDEATHSIG = 1
 _SOURCE_ROS = "Source a ROS 2 installation with Nav2's messages, or use ./run."
 CURES = {
+    "aiohttp": "Install the console's server with rosdep, or: pip install aiohttp",
     "mujoco": "Install the simulator's physics: pip install 'mujoco<4'",
     "pinocchio": "Install Pinocchio with rosdep, or: pip install pin",
     **dict.fromkeys(("rclpy", "tf2_msgs", "nav2_msgs", "bond"), _SOURCE_ROS),
@@ -47,10 +57,12 @@ def run(name: str, arguments: list[str] | None = None) -> int:
         return 2
 
 
+console = partial(run, "console")
 depth_filter = partial(run, "depth_filter")
 door_coordinator = partial(run, "door_coordinator")
 laser_filter = partial(run, "laser_filter")
 localizer = partial(run, "localizer")
+mission_executor = partial(run, "mission_executor")
 monitor = partial(run, "monitor")
 navigator = partial(run, "navigator")
 simulator = partial(run, "simulator")

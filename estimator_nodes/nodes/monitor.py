@@ -75,11 +75,7 @@ class MonitorNode(Node):
         self._checks.heard(topic, time.monotonic(), self._now, stamp_seconds(message.header.stamp), frame)
 
     def _on_battery(self, message: BatteryState) -> None:
-        share = message.percentage
-        if np.isnan(share) and message.capacity > 0:  # NaN stands for what is not measured
-            share = message.charge / message.capacity
-        charging = message.power_supply_status == BatteryState.POWER_SUPPLY_STATUS_CHARGING
-        self._checks.heard_battery(time.monotonic(), share, charging)
+        self._checks.heard_battery(time.monotonic(), *messages.battery_from(message))
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:

@@ -1,4 +1,4 @@
-"""The `simulator` node: a robot in the office. It owns /clock, so other nodes need use_sim_time."""
+"""The `simulator` node: a robot in the office, or on a map. It owns /clock, so other nodes need use_sim_time."""
 
 from __future__ import annotations
 
@@ -17,20 +17,25 @@ from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectory
 
+from estimator_nodes import keys
 from estimator_nodes.errors import EstimatorError
+from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
+from estimator_nodes.maps.docks import outline_of
+from estimator_nodes.maps.vector_map import VectorMap
 from estimator_nodes.nodes.common import messages
+from estimator_nodes.nodes.common.pacing import paced
 from estimator_nodes.nodes.common.runtime import NodeParameters, spin
 from estimator_nodes.perception.feed import stamp_seconds
 from estimator_nodes.perception.settings import DEPTH_TOPIC
-from estimator_nodes.safety.velocity import Velocity
 from estimator_nodes.shipped import shipped_file
 from estimator_nodes.simulation.arm_driver import ArmDriver
+from estimator_nodes.simulation.charger import dock_segments
 from estimator_nodes.simulation.link_frames import LinkFrames
-from estimator_nodes.simulation.office_robot import office_robot, scene
+from estimator_nodes.simulation.lockstep import Lockstep
+from estimator_nodes.simulation.mischief import Mischief
+from estimator_nodes.simulation.office_robot import add_docks, docks_of, office_robot, scene, world_grid
 from estimator_nodes.simulation.settings import SimulatorParameters
-
-_BATTERY_HOURS = 8.0
 
 
 def _refuse_change(_: SimulatorParameters) -> None:
@@ -64,12 +69,35 @@ class SimulatorNode(Node):
             self.create_subscription(JointTrajectory, "arm_controller/joint_trajectory", self._on_trajectory, 10)
         kind = TwistStamped if parameters.enable_stamped_cmd_vel else Twist
         self.create_subscription(kind, "cmd_vel", self._on_command, 10)
-        self.create_timer(robot.tick / parameters.time_scale, self._step, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._parameters, self._mischief = parameters, Mischief(robot, world_grid(parameters))
+        self._refusals = publisher(String, "simulator_refused", 10)
+        self.create_subscription(String, "simulator_command", self._on_mischief, 10)
+        self._lockstep = paced(self, lambda: robot.now, self._step) if parameters.waits_for_nodes else Lockstep()
+        self._is_due = False
+        self.create_timer(
+            robot.tick / parameters.time_scale, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+
+    def _on_timer(self) -> None:
+        self._is_due = True
+        self._step()
 
     def _on_command(self, message: Any) -> None:
-        twist = getattr(message, "twist", message)
-        if np.isfinite(velocity := Velocity(twist.linear.x, twist.linear.y, twist.angular.z)).all():
+        if np.isfinite(velocity := messages.velocity_from(message)).all():
             self._robot.base.command(self._robot.now, velocity)
+
+    def _on_mischief(self, message: String) -> None:
+        robot, given = self._robot, self._parameters
+        try:
+            what, *pose = message.data[:200].split() or [""]
+            if what == "docks":
+                before = len(dock_segments(robot.charger.docks, outline_of(given.dock.outline), robot.base.shape))
+                docks, robot.world.walls = docks_of(given), VectorMap(robot.world.walls.segments[: -before or None])
+                add_docks(robot, docks, given.dock.outline, given.battery_hours, robot.charger.battery.charge)
+            else:
+                self._mischief.do(what, Pose(*keys.numbers("the pose", pose, 3, 1e6)))
+        except EstimatorError as error:
+            self._refusals.publish(String(data=str(error)))
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
         """It takes what the trajectory controller takes by default."""
@@ -91,6 +119,9 @@ class SimulatorNode(Node):
 
     def _step(self) -> None:
         robot = self._robot
+        if not (self._is_due and self._lockstep.may_reach(robot.now + robot.tick)):
+            return
+        self._is_due = False
         robot.advance()
         stamp = messages.time_message(robot.now)
         self._time.publish(ClockMessage(clock=stamp))
@@ -101,8 +132,15 @@ class SimulatorNode(Node):
             readings["effort"] = self._driver.efforts()
             self._joints.publish(JointState(header=Header(stamp=stamp), name=physics.names, **readings))
         if stamp.nanosec == 0:
-            charge = max(0.0, 0.9 - robot.now / 3600 / _BATTERY_HOURS)
-            self._battery.publish(BatteryState(header=Header(stamp=stamp), percentage=charge))
+            charge, is_charging = robot.charger.battery
+            status = (
+                BatteryState.POWER_SUPPLY_STATUS_CHARGING
+                if is_charging
+                else BatteryState.POWER_SUPPLY_STATUS_DISCHARGING
+            )
+            self._battery.publish(
+                BatteryState(header=Header(stamp=stamp), percentage=charge, power_supply_status=status)
+            )
         if not robot.sensors_are_due:
             return
         self._truth.publish(

@@ -19,12 +19,14 @@ _CATCH_UP = 1.2  # s for which odometry may stick on the move, and then make up 
 _POSES_AFTER_JUMP = 3  # since the first may still stem from before it
 _FIRST_PAUSE, _LONGEST_PAUSE = 3.0, 12.0  # s before a motion that went wrong is tried again; it doubles each time
 _FORGIVEN = 2.0  # m after which the pause is the first again
+_OF_THE_MAP = (Cause.POSE_SILENT, Cause.NOT_TRACKING, Cause.FLOOR_UNKNOWN, Cause.MAP_NOT_READY)
+_LATE = 1.0  # s overdue, up to which a computer that is overloaded explains a silence
 _ORDER = {cause: rank for rank, cause in enumerate(Cause)}
 
 
 class Evidence:
-    """The caller keeps `emergency_stop`, `state`, `wheels` and `expected_cameras` current, and reports what else it
-    knows by `hold`.
+    """The caller keeps `emergency_stop`, `state`, `wheels`, `is_overloaded` and `expected_cameras` current, and reports
+    what else it knows by `hold`.
 
     `time` only ever goes forward, by `seconds` at each tick. `name_of` gives a sensor's frame by its number.
     """
@@ -38,7 +40,7 @@ class Evidence:
         self._parameters, self.monitor = parameters, BaseMonitor(parameters.base)
         self._lasers: dict[int, Watchdog] = {}
         self._cameras: dict[int, Watchdog] = {}
-        self.expected_cameras = 1
+        self.expected_cameras, self.is_overloaded = 1, False
         self._held: dict[Cause, Reason] = {}
         self._paused: dict[Reason, float] = {}  # and until when
         self._pause, self._driven, self._awaited_poses = _FIRST_PAUSE, 0.0, 0
@@ -98,13 +100,21 @@ class Evidence:
             self.monitor.reset()
         if wall is not None:
             self._clock_moved_at = wall if passed else self._clock_moved_at
-            self.hold(Cause.CLOCK, wall - self._clock_moved_at > self._parameters.stale_after + 0.1, "stands still")
+            self.hold(
+                Cause.CLOCK,
+                wall - self._clock_moved_at > self._parameters.stale_after + self._parameters.clock_pause,
+                "stands still",
+            )
         if self.wheels is WheelState.DISAGREE and not self.monitor.at_rest:
             self._try_later(Cause.WHEELS_DISAGREE)
         self._paused = {reason: until for reason, until in self._paused.items() if until > self.time}
         fault = min(self._faults(), key=lambda reason: _ORDER[reason.cause], default=None)
         self.sound_for = 0.0 if fault else self.sound_for + self.seconds
         return fault
+
+    def fault_without_map(self) -> Reason | None:
+        faults = (reason for reason in self._faults() if reason.cause not in _OF_THE_MAP)
+        return min(faults, key=lambda reason: _ORDER[reason.cause], default=None)
 
     def _try_later(self, cause: Cause) -> Reason:
         """At rest all witnesses agree again, so only another attempt can show whether such a fault has passed."""
@@ -140,6 +150,9 @@ class Evidence:
     def _staleness(self, watchdog: Watchdog, kind: str, cause: Cause, sensor: int | None = None) -> Iterator[Reason]:
         if watchdog.is_overdue(self.now, self._parameters.stale_after):
             name = "" if sensor is None else self.name_of(sensor)
+            if self.is_overloaded and not watchdog.repeats and 0 <= self.now - watchdog.last < _LATE:
+                yield Reason(Cause.OVERLOAD, kind)
+                return
             yield Reason(cause, name and f" {'in' if kind == 'camera' else 'from'} {name}")
         elif abs(age := watchdog.age) > MAX_STAMP_AGE:
             yield Reason(

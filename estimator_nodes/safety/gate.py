@@ -18,7 +18,7 @@ from estimator_nodes.safety.evidence import Evidence
 from estimator_nodes.safety.free_space import CELL, FreeSpace, View
 from estimator_nodes.safety.reasons import Cause, Reason
 from estimator_nodes.safety.settings import GateParameters
-from estimator_nodes.safety.stopping import StopCheck, Surroundings, stopping_reach
+from estimator_nodes.safety.stopping import DOCKING_SPEED, StopCheck, Surroundings, stopping_reach
 from estimator_nodes.safety.velocity import STOP, Velocity, clamped, limited
 
 _PROBE_SPEED = 0.1  # m/s, until a base that did not follow is seen to
@@ -52,11 +52,12 @@ class Gate:
 
     `fault` is why the robot may not move at all, and `restraint` why the last command was slowed. `base` has the
     limits with the braking that the base has shown. `hard_stops` counts the commands that dropped to zero at once.
+    The caller keeps `speed_limit` current.
     """
 
     def __init__(self, parameters: GateParameters) -> None:
         self.evidence = Evidence(parameters)
-        self.command, self.hard_stops = STOP, 0
+        self.command, self.hard_stops, self.speed_limit = STOP, 0, math.inf
         self.fault: Reason | None = Reason(Cause.LASER_SILENT if parameters.use_laser else Cause.CAMERA_SILENT)
         self.restraint: Reason | None = None
         self._reach: dict[int, float] = {}
@@ -121,7 +122,13 @@ class Gate:
     def top_speed(self) -> float:
         blind = math.inf if all(len(scan.returns) for scan in self._scans.values()) else self.parameters.blind_speed
         narrow = math.inf if self.parameters.use_laser else self.parameters.camera_speed
-        return min(self.base.max_speed, blind, narrow, _PROBE_SPEED if self.evidence.on_probation else math.inf)
+        return min(
+            self.base.max_speed,
+            blind,
+            narrow,
+            self.speed_limit,
+            _PROBE_SPEED if self.evidence.on_probation else math.inf,
+        )
 
     @property
     def hiding_places(self) -> Floats:
@@ -130,9 +137,14 @@ class Gate:
             self._hiding_places = self.free_space.hiding_places(stopping_reach(self.parameters, self.base) + _PREVIEW)
         return np.empty((0, 3)) if self._hiding_places is None else self._hiding_places
 
-    def filter(self, wanted: Velocity, surroundings: Callable[[], Surroundings]) -> Velocity:
-        """The nearest to what is wanted that keeps the limits, and from which the robot can stop in time."""
+    def filter(self, wanted: Velocity, surroundings: Callable[[], Surroundings], by_hand: bool = False) -> Velocity:
+        """The nearest to what is wanted that keeps the limits, and from which the robot can stop in time.
+
+        A person who drives `by_hand` needs no pose on the map.
+        """
         evidence, last = self.evidence, self.command
+        if by_hand:
+            self.fault = evidence.fault_without_map()
         if not (self.fault or math.isfinite(sum(wanted))):
             self.fault = Reason(Cause.BAD_COMMAND)
         if evidence.monitor.may_have_moved or evidence.wheels is WheelState.DISAGREE:  # so the memory may be askew
@@ -140,8 +152,10 @@ class Gate:
         self.free_space.add_footprint(evidence.time, evidence.odom_from_base, self.base.shape)
         self.command, self.restraint = STOP, None
         if not self.fault and (wanted != STOP or last != STOP):
-            wanted = limited(last, clamped(wanted, self.base, self.top_speed), evidence.seconds, self.base)
-            self.command = self._safest(last, wanted, self._check(surroundings()))
+            around = surroundings()
+            top_speed = min(self.top_speed, DOCKING_SPEED if around.docking else math.inf)
+            wanted = limited(last, clamped(wanted, self.base, top_speed), evidence.seconds, self.base)
+            self.command = self._safest(last, wanted, self._check(around))
         evidence.monitor.add_command(evidence.now, self.command)
         return self.command
 

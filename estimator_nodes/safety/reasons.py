@@ -18,6 +18,7 @@ class Cause(str, Enum):
     CAMERA_BLINDED = "camera_blinded"
     ODOMETRY_SILENT = "odometry_silent"
     POSE_SILENT = "pose_silent"
+    OVERLOAD = "overload"
     STAMPS = "stamps"
     ODOMETRY_JUMPED = "odometry_jumped"
     BASE_REVERSED = "base_reversed"
@@ -52,6 +53,7 @@ _TEXTS = {
     "gives no return, raise depth_blind_share.",
     Cause.ODOMETRY_SILENT: "no odometry arrives on tf. Check the base's driver, odom_frame_id and base_frame_id.",
     Cause.POSE_SILENT: "no map -> odom arrives on tf. Check that the localizer runs and is active.",
+    Cause.OVERLOAD: "the computer is overloaded, and the {} comes late. Stop other programs, or lower sensor rates.",
     Cause.STAMPS: "{} our clock. Check the clocks and use_sim_time.",
     Cause.ODOMETRY_JUMPED: "the odometry has jumped. Waiting for the localizer to follow.",
     Cause.BASE_REVERSED: "the base moves against its commands. Check the signs of its motors and odometry.",

@@ -48,6 +48,13 @@ class GateParameters:
         0.3, "Top speed while a laser has no return, where the map explains that. 0: stop.", "m/s", 0, 3
     )
     stale_after: float = parameter(0.15, "Stop when a sensor, odometry or the pose is this overdue.", "s", 0.02, 5)
+    clock_pause: float = parameter(
+        0.1,
+        "And when the clock has stood for this much longer. A simulator that waits for the nodes needs more.",
+        "s",
+        0,
+        60,
+    )
     hidden_person_speed: float = parameter(
         1.2, "How fast someone may come out of space that no laser sees. 0: nobody does.", "m/s", 0, 5
     )

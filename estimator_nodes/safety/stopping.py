@@ -19,6 +19,8 @@ from estimator_nodes.safety.reasons import Cause
 from estimator_nodes.safety.settings import BaseParameters, GateParameters
 from estimator_nodes.safety.velocity import Velocity
 
+DOCKING_SPEED = 0.12  # m/s
+_DOCK_SLACK, _DOCK_DEPTH, _WAY_OUT = 0.02, 0.4, 2.0  # m
 _MARGIN = 0.03  # m from an obstacle, or half the clearance. Controllers keep more, so that the gate seldom speaks
 _STEP = 0.03  # m that the outline moves between two poses of a path
 _FORESIGHT = 4.0  # s for which someone who walks is taken to keep their course
@@ -27,11 +29,32 @@ _STRAIGHT = 0.98  # cosine
 _FLANK = 1.5 * CELL  # m of each side that may pass through occupied cells, which are too coarse for a narrow gap
 
 
+class Docking(NamedTuple):
+    """The two things that only a robot at its dock may do, and only at `DOCKING_SPEED`.
+
+    It may touch the dock: what lies in a box before its front when it is docked. And it may back out over floor that
+    it last saw when it drove in. `pose` is the docked one, in the odometry's frame.
+    """
+
+    pose: Pose
+    front: float  # m from the base's origin
+    half_width: float
+
+    def is_dock(self, points: Floats) -> Array:
+        x, y = np.moveaxis(self.pose.inverse().apply(points), -1, 0)
+        return (x > self.front - _DOCK_SLACK) & (x < self.front + _DOCK_DEPTH) & (np.abs(y) < self.half_width + CELL)
+
+    def is_way_out(self, points: Floats) -> Array:
+        x, y = np.moveaxis(self.pose.inverse().apply(points), -1, 0)
+        return (x > -_WAY_OUT) & (x < self.front + _DOCK_DEPTH) & (np.abs(y) < self.half_width + 2 * CELL)
+
+
 class Surroundings(NamedTuple):
     """In the odometry's frame: rows (x, y) of all that stands, and (x, y, vx, vy, radius) of all who walk."""
 
     obstacles: Floats = np.empty((0, 2))
     people: Floats = np.empty((0, 5))
+    docking: Docking | None = None
 
 
 def stopping_path(velocity: Velocity, base: BaseParameters, rolling: Rolling) -> Floats:
@@ -87,6 +110,8 @@ class StopCheck(NamedTuple):
             return Cause.PERSON
         front, is_flank = self._front(forward, path)
         known, occupied = self.free_space.look_up(self.time, front)
+        if docking := self.surroundings.docking:
+            known, occupied = known | docking.is_way_out(front), occupied & ~docking.is_way_out(front)
         if not known.all() or np.any(occupied & ~is_flank):
             return Cause.UNSEEN_SPACE
         fears = self.parameters.hidden_person_speed and velocity.speed > self.parameters.creep_speed + 1e-9
@@ -96,6 +121,8 @@ class StopCheck(NamedTuple):
 
     def _hits(self, points: Floats, path: Floats, margin: float) -> bool:
         """A robot that is too near something already may move, as long as it gets no nearer."""
+        if docking := self.surroundings.docking:
+            points = points[~docking.is_dock(points)]
         shape, local = self.base.shape, self.odom_from_base.inverse().apply(points)
         local = local[np.hypot(*local.T) < np.hypot(*path[:, :2].T).max() + shape.radius + margin]
         gaps = shape.gaps(local, path * (1, 1, 1, 0))

@@ -40,6 +40,7 @@ class Loop:
             if navigator.parameters.use_laser:
                 self._scan()
             self._look()
+        navigator.hear_battery(robot.now, robot.charger.battery)
         self.before_command()
         robot.base.command(robot.now, navigator.step(robot.now))
 

@@ -12,6 +12,7 @@ from estimator_nodes.perception.depth import DepthParameters
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.laser import Scan
 from estimator_nodes.simulation.base import Base
+from estimator_nodes.simulation.charger import Charger
 from estimator_nodes.simulation.kinect import Kinect
 from estimator_nodes.simulation.sensors import Laser
 from estimator_nodes.simulation.walkers import Walker
@@ -39,7 +40,7 @@ class Robot:
     ) -> None:
         self.world, self.base, self.laser, self.camera, self._rng, self.tick = world, base, laser, camera, rng, tick
         self.physics: DoorPhysics | None = None
-        self._ticks = 0
+        self.charger, self._ticks = Charger(), 0
 
     @property
     def now(self) -> float:
@@ -62,6 +63,7 @@ class Robot:
         if self.physics:
             self.physics.advance(self.tick, self.base.truth)
             self.world.door_edges = self.physics.edges()
+        self.charger.advance(self.tick, self.base.truth)
         self._ticks += 1
 
     def scan(self) -> Scan:

@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from estimator_nodes.errors import OUT_OF_MEMORY, EstimatorError
 from estimator_nodes.output_files import explain, protecting_inputs
-from estimator_nodes.tools.commands import doors, maps, navigation, nodes, planes, replay, trials
+from estimator_nodes.tools.commands import doors, maps, navigation, nodes, planes, replay, site, trials
 
 _TOOLS = ("rosbags", "matplotlib", "plotly", "tqdm")
 _OPTIONAL = {
@@ -34,7 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="estimator-nodes", description="Localization, navigation and doors for indoor robots.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('estimator_nodes')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (nodes, replay, planes, trials):
+    for module in (nodes, replay, site, planes, trials):
         module.add(commands)
     actions = commands.add_parser("map", help="make, update, inspect or convert a map")
     map_actions = actions.add_subparsers(required=True, metavar="ACTION")

@@ -35,6 +35,7 @@ from estimator_nodes.tools.run_log import RunLog
 
 _Note = Callable[[Localization, Pose | None, Placed], None]
 _FILES = ("report.html", "summary.json", "nodes.log", "animation.gif")
+_TIME_SCALE = 2.0  # at most, since simulated time waits for the nodes
 _GOAL, _HOME = "north office", "dock"
 _PATIENCE, _LONGEST = 40.0, 600.0  # s of wall time without a pose, and of simulated time in all
 
@@ -46,8 +47,7 @@ def demo(out: Path, seed: int = 0, overwrite: bool = False) -> bool:
     reel, doors = Reel(Surfaces(office.grid()), office.grid()), load_doors(doors_file)
     values = {"map_file": str(shipped_file("maps", "office.yaml")), "doors_file": str(doors_file), "random_seed": seed}
     graph = {"graph_file": str(shipped_file("maps", "office.graph.yaml"))}
-    plans = plan.simulation({"random_seed": seed, "camera_width": 160, "doors": True})
-    plans += plan.robot(values | graph, use_sim_time=True, arm=True)
+    plans = plan.robot(values | graph, use_sim_time=True, arm=True, simulator={"time_scale": _TIME_SCALE})
     with output_folder(out, _FILES, overwrite) as folder:
         with (
             (folder / "nodes.log").open("w") as node_log,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -82,6 +83,17 @@ class Costmap:
                 layer.latest, layer.remembered = layer.latest[:0], layer.remembered[:0]
             else:
                 layer.remembered = layer.remembered[_within(layer.remembered, here, self.radius + 0.4)]
+
+    def forget(self, is_chosen: Callable[[Floats], Array], here: Pose) -> None:
+        """On request: the chosen points of the lasers' memory, but for those beside the robot, which it cannot see.
+
+        The camera's memory goes as a whole if any of it is chosen, and the robot must then look again.
+        """
+        for layer in self._lasers.values():
+            rows = layer.remembered
+            layer.remembered = rows[~is_chosen(rows[:, :2]) | _within(rows, here, self.radius + 0.4)]
+        if is_chosen(self.voxels.points).any():
+            self.voxels.forget()
 
     def follow(self, time: float, map_from_odom: Pose, odom_from_base: Pose) -> Pose:
         """Odometry drifts by a hand's width while the robot passes a table. Small corrections move the memory back.

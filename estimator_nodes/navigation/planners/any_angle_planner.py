@@ -12,7 +12,8 @@ from estimator_nodes.arrays import Array, Floats
 from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.costmap.static_layer import StaticLayer
-from estimator_nodes.navigation.planners.graph_planner import GraphPlanner, Policy, Unreachable
+from estimator_nodes.navigation.failure import Unreachable
+from estimator_nodes.navigation.planners.graph_planner import GraphPlanner, Policy
 from estimator_nodes.navigation.planners.route import OFF_GRAPH, Leg, Point, Route
 from estimator_nodes.safety.settings import BaseParameters
 
@@ -48,18 +49,18 @@ class AnyAnglePlanner(GraphPlanner):
         return Route([Leg(tuple(a), tuple(b), math.inf, math.inf) for a, b in pairwise(places)], edges or legs)
 
     def _room(self, points: Floats, most: float) -> Floats:
-        static = self._static
+        static = self.static
         return np.minimum(static.border.distances(points, most), static.zones.distances(points, most))
 
     def _project(self, point: Point, what: str) -> list[int]:
         """Away from the walls until a straight line leads to an edge. The robot is where it is, however tight."""
         where, here = f"{what} at ({point[0]:.2f}, {point[1]:.2f})", np.array([point])
         self._check_zones(point, what)
-        room, is_free = self._room(here, math.inf)[0], self._static.is_free(here)[0]
+        room, is_free = self._room(here, math.inf)[0], self.static.is_free(here)[0]
         if what == "the goal" and not is_free:
             raise Unreachable(f"{where} is not in the map's free space.")
         if what == "the goal" and room < self._need:
-            raise Unreachable(f"{where} is in or too near a wall. It needs {self._base.min_width / 2:.2f} m.")
+            raise Unreachable(f"{where} is in or too near a wall. It needs {self.base.min_width / 2:.2f} m.")
         climbed = [point]
         for _ in range(_LONGEST_CLIMB if self._places.n else 0):
             found = np.ravel(self._places.query(climbed[-1], min(_CANDIDATES, self._places.n))[1])
@@ -68,12 +69,12 @@ class AnyAnglePlanner(GraphPlanner):
                     self._access[point] = [*climbed, tuple(self._places.data[k].tolist())]
                     return [int(self._owners[k])]
             around = np.array(climbed[-1]) + _STEPS
-            rooms = self._room(around, math.inf) * self._static.is_free(around)
+            rooms = self._room(around, math.inf) * self.static.is_free(around)
             if rooms.max() <= room * is_free:
                 break
             room, is_free = rooms.max(), True
             climbed.append(tuple(around[np.argmax(rooms)].tolist()))
-        raise Unreachable(f"{where} is cut off: the map shows no passage of {self._base.min_width:.2f} m to it.")
+        raise Unreachable(f"{where} is cut off: the map shows no passage of {self.base.min_width:.2f} m to it.")
 
     def _is_open(self, start: Floats, end: Floats, need: float) -> bool:
         line = np.linspace(start, end, 2 + int(math.dist(start, end) / _FINE))

@@ -11,10 +11,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from estimator_nodes.arrays import Array, Floats
-from estimator_nodes.errors import EstimatorError
 from estimator_nodes.maps.graph import Graph
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.navigation.costmap.static_layer import StaticLayer
+from estimator_nodes.navigation.failure import Unreachable
 from estimator_nodes.navigation.planners.route import OFF_GRAPH, Leg, Point, Route
 from estimator_nodes.navigation.uncertainty import MIN_MARGIN
 from estimator_nodes.safety.settings import BaseParameters
@@ -23,10 +23,6 @@ _DOOR_SECONDS = 20.0  # that a door is reckoned to cost
 _EQUALLY_NEAR = 0.05  # m
 _OFF_GRAPH_MARGIN, _OFF_GRAPH_SPEED = 0.3, 0.4  # m on each side of the robot, and m/s
 _MAX_CANDIDATES = 30
-
-
-class Unreachable(EstimatorError):
-    """There is no route. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,7 @@ class GraphPlanner:
     def __init__(
         self, graph: Graph, base: BaseParameters, max_off_graph: float, static: StaticLayer | None = None
     ) -> None:
-        self.graph, self._base, self._max_off_graph, self._static = graph, base, max_off_graph, static or StaticLayer()
+        self.graph, self.base, self.max_off_graph, self.static = graph, base, max_off_graph, static or StaticLayer()
         width, speed, one_way, cost, door = np.array(
             [(edge.width, edge.speed, edge.one_way, edge.cost, bool(edge.door)) for edge in graph.edges]
         ).T
@@ -88,9 +84,9 @@ class GraphPlanner:
         seconds, first, direct = min(choices, default=(math.inf, 0, False))
         if not math.isfinite(seconds):
             causes = ["one-way edges"] + ["edges too narrow for the robot"] * bool(self._narrow.any())
-            causes += ["keep-out zones"] * (self._static.keepout is not None)
+            causes += ["keep-out zones"] * (self.static.keepout is not None)
             if self.graph.is_derived:
-                raise Unreachable(f"the map shows no passage of {self._base.min_width:.2f} m to the goal.")
+                raise Unreachable(f"the map shows no passage of {self.base.min_width:.2f} m to the goal.")
             raise Unreachable(f"the graph has no route to the goal. Check for gaps, and for {' and '.join(causes)}.")
         arcs, vertex = [first], self._heads[first]
         while not direct:
@@ -122,7 +118,7 @@ class GraphPlanner:
 
     def _link(self, start: Point, end: Point, beside: Leg) -> Leg:
         """Between the graph and a point. It has the edge's corridor if it lies within that, or else a narrow one."""
-        radius = self._base.shape.radius
+        radius = self.base.shape.radius
         width = min(beside.width - 2 * math.dist(start, end), 2 * (radius + _OFF_GRAPH_MARGIN))
         if width < 2 * radius:
             width = 2 * (radius + _OFF_GRAPH_MARGIN)
@@ -149,7 +145,7 @@ class GraphPlanner:
 
     def _project(self, point: Point, what: str) -> list[int]:
         """The nearest edges that can be reached in a straight line."""
-        where, reach = f"{what} at ({point[0]:.2f}, {point[1]:.2f})", self._max_off_graph
+        where, reach = f"{what} at ({point[0]:.2f}, {point[1]:.2f})", self.max_off_graph
         self._check_zones(point, what)
         (x0, y0), (x1, y1), (x, y) = self._lows, self._highs, point
         near = np.flatnonzero(
@@ -171,20 +167,20 @@ class GraphPlanner:
         return near[found].tolist()
 
     def _check_zones(self, point: Point, what: str) -> None:
-        here, static = np.array([point]), self._static
-        need = (self._base.shape.half_width + MIN_MARGIN) * (what == "the goal")
+        here, static = np.array([point]), self.static
+        need = (self.base.shape.half_width + MIN_MARGIN) * (what == "the goal")
         if static.is_forbidden(here)[0] or static.zones.distances(here, need + 1)[0] < need:
             raise Unreachable(f"{what} at ({point[0]:.2f}, {point[1]:.2f}) is in or too near a keep-out zone.")
 
     def _is_clear(self, point: Point, other: Point, what: str) -> bool:
         """The goal needs room for the robot. The robot is where it is, so it needs only a line of sight."""
-        need = self._base.shape.half_width if what == "the goal" else 0.01
+        need = self.base.shape.half_width if what == "the goal" else 0.01
         line = np.linspace(point, other, 2 + int(math.dist(point, other) / 0.02))
-        return bool(self._static.to_walls(line, need + 1).min() >= need) and not self._static.is_forbidden(line).any()
+        return bool(self.static.to_walls(line, need + 1).min() >= need) and not self.static.is_forbidden(line).any()
 
     def _shut_by_zones(self) -> Array:
         """The edges in which a keep-out zone leaves the robot no room, somewhere, from side to side."""
-        shut, static, half = np.zeros(len(self._lengths), bool), self._static, self._base.shape.half_width
+        shut, static, half = np.zeros(len(self._lengths), bool), self.static, self.base.shape.half_width
         if static.keepout is None:
             return shut
         middles = (self.graph.segments[:, :2] + self.graph.segments[:, 2:]) / 2

@@ -33,6 +33,7 @@ LOCALIZATION = {
     "depth_topic": Argument("", _BY_FILE),
     "namespace": Argument("", "Holds our topics, tf included. /diagnostics and /clock stay shared."),
     "use_sim_time": Argument("", f"Follow /clock. {_BY_FILE}", _FLAG),
+    "console": Argument("false", "Serve the console, by default on http://127.0.0.1:8787.", _FLAG),
     "rviz": Argument("false", "Start RViz with our layout.", _FLAG),
 }
 ROBOT = LOCALIZATION | {
@@ -41,6 +42,10 @@ ROBOT = LOCALIZATION | {
     "laser": Argument("", f"False: localize and drive on the depth camera alone. {_BY_FILE}", _FLAG),
     "arm": Argument("", "Start the door coordinator. Empty: as the parameters say, or else this file.", _FLAG),
     "cmd_vel_topic": Argument("cmd_vel", "Where the base listens, such as diff_drive_controller/cmd_vel."),
+    "docks": Argument("", "Nav2's dock database."),
+    "missions": Argument("", "A missions file. It starts the mission executor, as the next does, and the console."),
+    "journal": Argument("", "The journal's file. Empty: in ~/.ros/estimator_nodes."),
+    "use_respawn": Argument("false", "Start a node again if it dies.", _FLAG),
 }
 NAV2 = {
     "namespace": LOCALIZATION["namespace"],
@@ -115,8 +120,9 @@ def path(text: str) -> Path | None:
 
 def choices(given: Mapping[str, str]) -> dict[str, Any]:
     """As `plan.localization` takes them."""
-    files = [name for name in ("map", "doors", "dynamic_map", "graph") if given.get(name)]
+    files = [name for name in ("map", "doors", "dynamic_map", "graph", "missions", "journal") if given.get(name)]
     values: dict[str, object] = {f"{name}_file": str(path(given[name])) for name in files}
+    values |= {"dock_database": str(path(given["docks"]))} if given.get("docks") else {}
     values |= {name: given[name] for name in ("filter", "depth_topic") if given[name]}
     if given["initial_pose"]:
         values |= initial_pose_values(given["initial_pose"].strip("[]()").replace(",", " ").split())
@@ -127,4 +133,5 @@ def choices(given: Mapping[str, str]) -> dict[str, Any]:
         "use_sim_time": flag(given["use_sim_time"]),
         "sensors": given["sensors"],
         "laser_filter": given["laser_filter"] == "true",
+        "console": given["console"] == "true",
     }

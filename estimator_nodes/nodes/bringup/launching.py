@@ -26,7 +26,7 @@ from launch_ros.substitutions import ExecutableInPackage
 
 from estimator_nodes import parameter_file
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.nodes.bringup import arguments, hints, plan, preflight
+from estimator_nodes.nodes.bringup import arguments, hints, launches, plan, preflight
 from estimator_nodes.nodes.bringup.arguments import Argument, flag, path
 from estimator_nodes.shipped import shipped_file
 
@@ -51,21 +51,9 @@ class Launch:
             _log.warning(warning)
         self.given = arguments.read(table, context.launch_configurations)
 
-    def localization(self) -> list[Any]:
-        return self.actions(plan.localization(**arguments.choices(self.given)))
-
-    def robot(self, arm_by_default: bool, simulator: dict[str, object] | None = None) -> list[Any]:
-        given = self.given
-        plans = plan.robot(
-            **arguments.choices(given),
-            camera=flag(given["camera"]),
-            laser=flag(given["laser"]),
-            arm=flag(given["arm"]),
-            arm_by_default=arm_by_default,
-            command_topic=given["cmd_vel_topic"],
-            simulator=simulator,
-        )
-        return self.actions(plans)
+    def start(self, name: str) -> list[Any]:
+        options = {"respawn": True, "respawn_delay": 1.0} if self.given.get("use_respawn") == "true" else {}
+        return self.actions(launches.plans(name, self.given), **options)
 
     def nav2(self) -> list[Any]:
         given = self.given
@@ -92,7 +80,8 @@ class Launch:
             clock = {parameter_file.SIM_TIME: plans[0].parameters[parameter_file.SIM_TIME]}
             rviz = plan.NodePlan("rviz2", clock, self.given["namespace"], package="rviz2")
             nodes.append(self._node(rviz, arguments=["-d", str(_layout(plans[0].parameters))]))
-        preflight.check_plans(plans)
+        for warning in preflight.check_plans(plans):
+            _log.warning(warning)
         return nodes
 
     def _node(self, node: plan.NodePlan, **options: Any) -> Any:
@@ -122,7 +111,9 @@ class Launch:
 
     def _on_exit(self, node: plan.NodePlan, event: Any, context: Any) -> None:
         """A crash ends no launch but our own, and none in which a lifecycle manager looks after the node."""
-        if event.returncode == _REFUSED or (self._is_top and "autostart" not in self.given):
+        if event.returncode == _REFUSED or (
+            self._is_top and "autostart" not in self.given and self.given.get("use_respawn") != "true"
+        ):
             end_on_failure(f"the {node.executable}", event, context)
 
     def _substitute(self, text: str) -> str:
@@ -152,6 +143,10 @@ def description(table: Mapping[str, Argument], build: Callable[[Launch], list[An
         for name, (default, text, choices) in table.items()
     ]
     return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=start)])])
+
+
+def named(name: str) -> Any:
+    return description(launches.table(name), lambda launch: launch.start(name))
 
 
 def _layout(localizer: Mapping[str, Any]) -> Path:

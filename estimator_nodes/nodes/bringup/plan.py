@@ -14,11 +14,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from estimator_nodes.console.settings import ConsoleParameters
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.localization.settings import NODE_NAMES, LocalizerParameters
 from estimator_nodes.localization.unused import image_parameters
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.graph_file import load_building
+from estimator_nodes.missions.settings import ExecutorParameters
+from estimator_nodes.navigation.nav2_sections import from_nav2
 from estimator_nodes.navigation.settings import MonitorParameters, NavigatorParameters
 from estimator_nodes.parameter_file import SIM_TIME, ParameterFile
 from estimator_nodes.parameters import accepted_names, declarations, with_known, with_values
@@ -28,7 +31,6 @@ from estimator_nodes.perception.settings import (
     DepthFilterParameters,
     LaserFilterParameters,
 )
-from estimator_nodes.safety.nav2_limits import nav2_limits
 from estimator_nodes.simulation.settings import SimulatorParameters
 
 _log = logging.getLogger(__name__)
@@ -40,12 +42,15 @@ DEFAULTS: dict[str, Any] = {
     "navigator": NavigatorParameters(),
     "door_coordinator": CoordinatorParameters(),
     "monitor": MonitorParameters(),
+    "mission_executor": ExecutorParameters(),
+    "console": ConsoleParameters(),
     "simulator": SimulatorParameters(),
 }
 PARAMETER_NAMES = {node: accepted_names(parameters) for node, parameters in DEFAULTS.items()}
 PARAMETER_NAMES["amcl"] = PARAMETER_NAMES["localizer"]
 _NAV2_NODES = {"map_server", "bt_navigator", "controller_server", "planner_server", "local_costmap", "global_costmap"}
 _SENSOR_SECTIONS = {"laser_filter": "laser_", "depth_filter": "depth_"}  # and how their sensors' parameters begin
+_CLOCK_PAUSE = 10.0  # s; longer than the simulator ever waits
 # As Nav2 does, so that a robot in a namespace has a tf tree of its own.
 TF_REMAPPINGS = (("/tf", "tf"), ("/tf_static", "tf_static"))
 
@@ -134,7 +139,7 @@ def _settle(
         if file and node == "localizer":
             parameters = with_known(parameters, _of_the_sensors(file), file.path)
         if file and node == "navigator":
-            adopted = nav2_limits([file], {**shared, **file.values(node)})
+            adopted = from_nav2([file], {**shared, **file.values(node)})
             for note in adopted.notes:
                 _log.info(note)
             for warning in adopted.warnings:
@@ -154,6 +159,7 @@ def _plans(
     use_sim_time: bool | None = None,
     sensors: str = "laser",
     laser_filter: bool = False,
+    console: bool = False,
 ) -> list[NodePlan]:
     nodes: dict[str, Any] = {"localizer": LocalizerParameters(autostart_node=True)}
     changes: dict[str, object] = {}
@@ -166,12 +172,15 @@ def _plans(
     if sensors != "laser":
         nodes["depth_filter"] = DepthFilterParameters()
         clouds.append(WALLS_TOPIC)
+    nodes |= {name: one for name, one in others.items() if name != "simulator"}
+    if console:
+        nodes |= {name: DEFAULTS[name] for name in (*["laser_filter"] * (sensors != "depth"), "console")}
     nodes |= others
     if "depth_filter" in nodes:
         changes["depth_topic"] = ""
     if file:
         _review(file, nodes)
-        if not ("navigator" in nodes and nav2_limits([file], {}).values):
+        if not ("navigator" in nodes and from_nav2([file], {}).values):
             file.require([name for node in {**nodes, **_SENSOR_SECTIONS} for name in _section_names(node)])
     nodes = _settle(nodes, file, values, own)
     nodes["localizer"] = with_values(
@@ -198,14 +207,20 @@ def offline(params_file: Path | None) -> dict[str, Any]:
     return _settle(nodes, file, {}, {})
 
 
+def namespace_in(params_file: Path | None) -> str:
+    """For a command that has none of its own: the first that the file has for the robot."""
+    if file := _open(params_file, {}):
+        file.guess_namespace(("navigator", *NODE_NAMES))
+    return file.namespace if file else ""
+
+
 def _open(params_file: Path | None, choices: Mapping[str, Any]) -> ParameterFile | None:
     return ParameterFile(params_file, choices.get("namespace", "")) if params_file else None
 
 
 def localization(values: Mapping[str, object], params_file: Path | None = None, **choices: Any) -> list[NodePlan]:
-    """The localizer, and the filter nodes before it. The choices are namespace, use_sim_time, sensors, laser_filter.
-
-    `values` override the file. Both are checked here, so that a mistake stops the launch.
+    """The localizer, and the filter nodes before it. The choices are namespace, use_sim_time, sensors, laser_filter
+    and console. `values` override the file. Both are checked here, so that a mistake stops the launch.
     """
     return _plans(values, _open(params_file, choices), {}, {}, **choices)
 
@@ -240,10 +255,18 @@ def robot(
     if not camera and choices.get("sensors", "laser") == "laser":
         own["monitor"]["depth_topic"] = ""
     names = [*["laser_filter"] * laser, *["depth_filter"] * camera, "navigator", *["door_coordinator"] * arm, "monitor"]
+    asked = {**(file.values("mission_executor") if file else {}), **values}
+    names += ["mission_executor"] * bool(
+        asked.get("missions_file") or asked.get("journal_file") or choices.get("console")
+    )
     others = {name: DEFAULTS[name] for name in names}
     if simulator is not None:
         width = 320 if choices.get("sensors", "laser") != "laser" else 160 * camera
-        others["simulator"], own["simulator"] = SimulatorParameters(doors=arm, camera_width=width), simulator
+        others["simulator"], own["simulator"] = (
+            SimulatorParameters(doors=arm, camera_width=width, waits_for_nodes=True),
+            simulator,
+        )
+        own["navigator"]["clock_pause"] = _CLOCK_PAUSE
     if graph_file := values.get("graph_file") or navigator.graph_file:
         first = next(iter(load_building(Path(str(graph_file)).expanduser()).values()))
         in_file = file.values(*NODE_NAMES) if file and not values.get("graph_file") else {}

@@ -14,8 +14,11 @@ from estimator_nodes.files import read_text, read_yaml
 from estimator_nodes.maps.doors_file import load_doors
 from estimator_nodes.maps.graph_file import load_building
 from estimator_nodes.maps.loading import load_map
+from estimator_nodes.missions.site_check import check_site
+from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.nodes.bringup.plan import NodePlan
 from estimator_nodes.nodes.entry import CURES
+from estimator_nodes.parameters import with_known
 
 _READERS: dict[str, Callable[[Path], object]] = {
     "map_file": load_map,
@@ -25,11 +28,16 @@ _READERS: dict[str, Callable[[Path], object]] = {
 }
 
 
-def check_plans(plans: list[NodePlan]) -> None:
-    """Read every file that the nodes will, and look for the packages that rosdep may not have installed."""
+def check_plans(plans: list[NodePlan]) -> list[str]:
+    """Read every file that the nodes will, and look for the packages that rosdep may not have installed.
+
+    Returns warnings on the site.
+    """
     for node in plans:
         if node.executable == "simulator" and node.parameters.get("doors"):
             _check_module("mujoco", "Or give arm:=false.")
+        if node.executable == "console":
+            _check_module("aiohttp", "Or give console:=false.")
         if node.executable == "door_coordinator":
             _check_module("pinocchio", "Or give arm:=false.")
     for name, read in _READERS.items():
@@ -38,6 +46,18 @@ def check_plans(plans: list[NodePlan]) -> None:
     for node in plans:
         if node.parameters.get("filter") == "door" and not node.parameters.get("doors_file"):
             raise EstimatorError("filter door needs a doors file. Give doors_file.")
+    return site_problems(plans)
+
+
+def site_problems(plans: list[NodePlan]) -> list[str]:
+    nodes = {node.executable: node.parameters for node in plans}
+    if "navigator" not in nodes:
+        return []
+    files = [nodes["localizer"].get(name, "") for name in ("map_file", "doors_file")]
+    missions = nodes.get("mission_executor", {}).get("missions_file", "")
+    return list(
+        map(str, check_site(with_known(NavigatorParameters(), nodes["navigator"]), files[0], files[1], missions))
+    )
 
 
 def _check_module(name: str, other_cure: str) -> None:

@@ -18,7 +18,7 @@ from nav2_msgs.msg import Particle, ParticleCloud
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, PointField
+from sensor_msgs.msg import BatteryState, CameraInfo, Image, LaserScan, PointCloud2, PointField
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
@@ -28,10 +28,12 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.localization.filter import Estimate
 from estimator_nodes.maps.grid import OccupancyGrid
+from estimator_nodes.monitoring.battery import Battery
 from estimator_nodes.perception.depth_image import DepthImage
 from estimator_nodes.perception.feed import Measurement, stamp_seconds
 from estimator_nodes.perception.laser import Scan
 from estimator_nodes.perception.settings import IMAGE_TYPES
+from estimator_nodes.safety.velocity import Velocity
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 ANY_MAP = (LATCHED, QoSProfile(depth=1))  # a volatile publisher matches only the second
@@ -39,6 +41,7 @@ CLOUD = QoSProfile(depth=5)  # reliable, so that subscribers of either kind matc
 _LARGE = QoSProfile(depth=2)
 TF = QoSProfile(depth=100)
 TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_CHARGING = 0.5  # A, as in Nav2
 _PLANAR = np.array([[0, 1, 5], [6, 7, 11], [30, 31, 35]])  # x, y and yaw within ROS's 6 x 6 covariance
 
 
@@ -106,6 +109,22 @@ def twist_message(velocity: Iterable[float]) -> Twist:
     twist = Twist()
     twist.linear.x, twist.linear.y, twist.angular.z = map(float, velocity)
     return twist
+
+
+def velocity_from(message: Any) -> Velocity:
+    """From a Twist or a TwistStamped."""
+    twist = getattr(message, "twist", message)
+    return Velocity(twist.linear.x, twist.linear.y, twist.angular.z)
+
+
+def battery_from(message: BatteryState) -> Battery:
+    """With the percentage as it is given. NaN stands for what is not measured."""
+    share = message.percentage
+    if math.isnan(share) and message.capacity > 0:
+        share = message.charge / message.capacity
+    charging = (BatteryState.POWER_SUPPLY_STATUS_CHARGING, BatteryState.POWER_SUPPLY_STATUS_FULL)
+    is_unsaid = message.power_supply_status == BatteryState.POWER_SUPPLY_STATUS_UNKNOWN
+    return Battery(share, message.power_supply_status in charging or (is_unsaid and message.current > _CHARGING))
 
 
 def estimate_message(header: Header, pose: Pose, covariance: Floats) -> PoseWithCovarianceStamped:

@@ -49,6 +49,7 @@ from estimator_nodes.perception.points import SensorFault
 _SILENCE = 2.0  # s of wall time without a measurement, after which the state is no longer `tracking`
 _REMINDER = 300.0  # s
 _ANY_POSE = (messages.CLOUD, qos_profile_sensor_data)  # reliable where the publisher is, as nav2_amcl takes either
+_UNSET = PoseWithCovarianceStamped().pose
 _FINDINGS = {
     State.TRACKING: (OK, "tracking"),
     State.SEARCHING: (WARN, "searching: no one place is certain yet. Drive on, or give a 2D Pose Estimate."),
@@ -221,7 +222,10 @@ class LocalizerNode(LifecycleNode):
     def _on_pose_topic(self, message: PoseWithCovarianceStamped) -> None:
         """One from a reliable publisher comes twice."""
         (at, last), self._last_pose = self._last_pose, (time.monotonic(), str(message))
-        if last != str(message) or time.monotonic() - at > 0.2:
+        session = self._session
+        if message.pose == _UNSET and session and session.last and session.last.state is State.TRACKING:
+            self._force_update(None)  # Nav2's Python client repeats this until it hears a pose
+        elif last != str(message) or time.monotonic() - at > 0.2:
             self._on_pose(message)
 
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:

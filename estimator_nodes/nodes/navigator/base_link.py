@@ -17,6 +17,7 @@ from estimator_nodes.safety.velocity import STOP, Velocity
 _TOPIC = "cmd_vel"
 _KINDS = {"geometry_msgs/msg/Twist": Twist, "geometry_msgs/msg/TwistStamped": TwistStamped}
 _ONLOOKERS = ("_ros2cli", "rosbag2", "rviz", "rqt", "foxglove", "plotjuggler")  # they take whatever type is there
+_RECORDER = "mission_executor"
 _STOPS_FOR = 1.0  # s of zero commands, after which the base is left to whoever else may drive it
 _CHECK_PERIOD = 0.5  # s of wall time
 
@@ -41,6 +42,7 @@ class BaseLink:
             return
         self._checked_at, told = time.monotonic(), self._parameters.enable_stamped_cmd_vel
         everyone = self._node.get_subscriptions_info_by_topic(_TOPIC)
+        everyone = [one for one in everyone if one.node_name != _RECORDER]
         bases = [one for one in everyone if not one.node_name.startswith(_ONLOOKERS)]
         kinds = {_KINDS[one.topic_type] for one in bases or everyone if one.topic_type in _KINDS}
         kind = kinds.pop() if len(kinds) == 1 else self._kind

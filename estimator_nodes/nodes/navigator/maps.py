@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import Path
 
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.node import Node
 
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform_buffer import frame_name
-from estimator_nodes.maps.graph_file import load_building
 from estimator_nodes.maps.grid import OccupancyGrid
-from estimator_nodes.maps.grid_file import load_grid
 from estimator_nodes.navigation.costmap.static_layer import MaskFit
 from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.settings import NavigatorParameters
-from estimator_nodes.navigation.site import Site, prepare_site
+from estimator_nodes.navigation.site import Site, SiteFiles, has_edges, prepare_site, read_site
 from estimator_nodes.nodes.common import messages
 
 
@@ -29,8 +26,8 @@ class Maps:
     def __init__(self, node: Node, navigator: Navigator) -> None:
         self._navigator, self._must_wait = navigator, False
         self._grid: OccupancyGrid | None = None
-        self._from_files: dict[str, OccupancyGrid] = {}  # masks by floor
-        self._from_topic: dict[str, OccupancyGrid] = {}
+        self._files = SiteFiles({}, {}, {}, {})
+        self._from_topic: dict[str, OccupancyGrid] = {}  # masks by floor
         self.map_problem = self._unreadable_mask = ""
         self._worker = ThreadPoolExecutor(1, "map")
         self._preparing: Future[Site] | None = None
@@ -73,17 +70,32 @@ class Maps:
 
     def configure(self, parameters: NavigatorParameters) -> None:
         """Raises EstimatorError, and then changes nothing."""
-        navigator, top_speed = self._navigator, parameters.base.max_speed
-        floors = load_building(Path(parameters.graph_file), top_speed) if parameters.graph_file else {}
-        paths = {floor: graph.files["keepout_file"] for floor, graph in floors.items() if "keepout_file" in graph.files}
-        if parameters.keepout_file:
-            paths[next(iter(floors), "")] = Path(parameters.keepout_file).expanduser()
-        from_files = {floor: load_grid(path) for floor, path in paths.items()}
-        keepouts = self._from_topic | from_files
-        if not floors and self._grid is not None:
-            floors = prepare_site(self._grid, keepouts.get(""), None, parameters).floors
-        self._from_files, navigator.keepouts, self._preparing, self._must_wait = from_files, keepouts, None, False
+        navigator, files = self._navigator, read_site(parameters)
+        floors, keepouts = files.written, self._keepouts(files)
+        if not has_edges(floors):
+            keepout = keepouts.get(next(iter(floors), ""))
+            floors = {} if self._grid is None else prepare_site(self._grid, keepout, floors, parameters).floors
+        self._use(files, keepouts)
+        self._preparing, self._must_wait = None, False
         navigator.configure(floors, parameters, self._grid)
+
+    def reload(self) -> None:
+        """Read the files again, also on the way. Raises EstimatorError, and then changes nothing."""
+        files = read_site(self._navigator.parameters)
+        if files.written.keys() != self._files.written.keys():
+            raise EstimatorError("the floors are others now. Restart the navigator.")
+        self._use(files, self._keepouts(files))
+        self._renew()
+
+    def _keepouts(self, files: SiteFiles) -> dict[str, OccupancyGrid]:
+        floors = {*files.written, *files.masks, *self._from_topic}
+        return {floor: mask for floor in floors if (mask := files.keepout(floor, self._from_topic.get(floor)))}
+
+    def _use(self, files: SiteFiles, keepouts: dict[str, OccupancyGrid]) -> None:
+        navigator = self._navigator
+        self._files, navigator.keepouts, navigator.docks = files, keepouts, files.docks
+        navigator.speed_limits.masks = navigator.speed_limits.masks | files.speed_masks
+        navigator.floor = navigator.floor if navigator.floor in files.written else next(iter(files.written), "")
 
     def _on_map(self, message: GridMessage) -> None:
         navigator = self._navigator
@@ -100,7 +112,7 @@ class Maps:
         if is_first or (len(navigator.floors) == 1 and navigator.costmap.static.is_kept_by(grid)):
             self._prepare()
             return
-        if navigator.goal and not navigator.parameters.graph_file:
+        if navigator.goal and not has_edges(self._files.written):
             navigator.end(Phase.FAILED, "the map was replaced by one of another place. Send the goal again.")
         self._renew()
 
@@ -117,11 +129,11 @@ class Maps:
             return
         if (before := self._from_topic.get(navigator.floor)) is None or not mask.equals(before):
             self._from_topic[navigator.floor] = mask
-            navigator.keepouts = self._from_topic | self._from_files
+            navigator.keepouts = self._keepouts(self._files)
             self._renew()
 
     def _renew(self) -> None:
-        if self._grid is not None or self._navigator.parameters.graph_file:
+        if self._grid is not None or has_edges(self._files.written):
             if self._preparing:
                 self._preparing.cancel()
             self._must_wait, self._preparing = True, None
@@ -130,7 +142,7 @@ class Maps:
     def _prepare(self) -> None:
         navigator, self._is_outdated = self._navigator, self._preparing is not None
         if not self._is_outdated:
-            written = navigator.floors if navigator.parameters.graph_file else None
+            written = self._files.written
             keepout = navigator.keepouts.get(navigator.floor)
             self._preparing = self._worker.submit(prepare_site, self._grid, keepout, written, navigator.parameters)
 

@@ -15,6 +15,8 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.errors import EstimatorError
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.localization.filter import State, WheelState
+from estimator_nodes.monitoring.load import Load
+from estimator_nodes.navigation.nav2_sections import from_nav2
 from estimator_nodes.navigation.navigator import Navigator, Phase
 from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.nodes.common import handover, messages
@@ -22,13 +24,14 @@ from estimator_nodes.nodes.common.pose_listener import PoseListener
 from estimator_nodes.nodes.common.runtime import ERROR, OK, WARN, Diagnostics, Finding, NodeParameters, spin
 from estimator_nodes.nodes.navigator.base_link import BaseLink
 from estimator_nodes.nodes.navigator.cameras import Cameras
+from estimator_nodes.nodes.navigator.controls import Controls
 from estimator_nodes.nodes.navigator.floor_switch import FloorSwitch
 from estimator_nodes.nodes.navigator.goals import Goals
 from estimator_nodes.nodes.navigator.maps import Maps
+from estimator_nodes.nodes.navigator.nav2 import Nav2Interface
 from estimator_nodes.nodes.navigator.outputs import NavigatorOutputs
-from estimator_nodes.safety.nav2_limits import nav2_limits
 from estimator_nodes.safety.reasons import Cause
-from estimator_nodes.safety.velocity import STOP, Velocity
+from estimator_nodes.safety.velocity import STOP
 
 _PERIOD = 0.05  # s
 
@@ -36,7 +39,7 @@ _PERIOD = 0.05  # s
 class NavigatorNode(Node):
     def __init__(self) -> None:
         super().__init__("navigator")
-        parameters = NodeParameters(self, NavigatorParameters(), self._apply, nav2_limits).value
+        parameters = NodeParameters(self, NavigatorParameters(), self._apply, from_nav2).value
         self._covariance: Floats | None = None
         self._navigator = navigator = Navigator({}, parameters)
         self._listener = PoseListener(self, navigator.hear_pose, navigator.hear_scan, navigator.hear_odometry)
@@ -46,6 +49,8 @@ class NavigatorNode(Node):
         self._base, self._maps = BaseLink(self, parameters), Maps(self, navigator)
         self._outputs = NavigatorOutputs(self, navigator)
         self._goals = Goals(self, navigator, self._listener, self._maps)
+        self._nav2, self._controls = Nav2Interface(self, navigator, self._goals), Controls(self, navigator, self._maps)
+        self._load = Load()
         self._floors = FloorSwitch(self, navigator)
         Cameras(self, navigator, self._listener)
         self._apply(parameters)
@@ -68,6 +73,7 @@ class NavigatorNode(Node):
         self._halt()
         self._outputs.close()
         self._maps.close()
+        self._nav2.close()
         time.sleep(0.1)  # for DDS to deliver the stop
 
     def _halt(self) -> None:
@@ -81,6 +87,7 @@ class NavigatorNode(Node):
         self._maps.configure(parameters)
         self._listener.feed.frames, self._listener.map_frame = parameters.frames, parameters.global_frame_id
         self._base.configure(parameters)
+        self._controls.configure(parameters)
 
     def _on_state(self, message: String) -> None:
         self._evidence.state = next((state for state in State if state.value == message.data), State.LOST)
@@ -97,7 +104,7 @@ class NavigatorNode(Node):
             self._navigator.hear_door(report, self._listener.now)
 
     def _on_door_velocity(self, message: Twist) -> None:
-        self._door_velocity = Velocity(message.linear.x, message.linear.y, message.angular.z)
+        self._door_velocity = messages.velocity_from(message)
         self._door_velocity_at = self._listener.now
 
     def _on_emergency(self, message: Bool) -> None:
@@ -120,13 +127,15 @@ class NavigatorNode(Node):
         is_fresh = 0 <= now - self._door_velocity_at < _PERIOD + navigator.parameters.stale_after
         navigator.door = navigator.door._replace(velocity=self._door_velocity if is_fresh else STOP)
         self._base.check()
+        self._evidence.is_overloaded = self._load.is_overloaded()
         self._maps.follow()
         self._evidence.hold(Cause.KEEPOUT_MASK, self._maps.mask_problem, self._maps.mask_problem)
         self._evidence.hold(Cause.MAP_NOT_READY, self._maps.wait, self._maps.wait)
         self._evidence.hold(Cause.BASE_UNREACHABLE, self._base.problem, self._base.problem)
         self._base.send(navigator.step(now, self._stepped_at), now)
         self._outputs.publish(now)
-        self._goals.report(now)
+        self._goals.follow()
+        self._controls.publish(now)
         self._floors.follow()
 
     def _diagnose(self) -> Finding:

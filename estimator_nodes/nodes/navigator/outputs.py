@@ -9,9 +9,9 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.monitoring.alert_mail import send_alert
-from estimator_nodes.navigation.navigator import Navigator
-from estimator_nodes.nodes.common import handover, messages
+from estimator_nodes.monitoring.mail import send_mail
+from estimator_nodes.navigation.navigator import Navigator, Notice
+from estimator_nodes.nodes.common import handover, messages, orders
 from estimator_nodes.nodes.navigator.display import NavigatorDisplay
 
 _MAIL_PERIOD = 600.0  # s
@@ -26,6 +26,7 @@ class NavigatorOutputs:
             "request": publisher(String, "help_request", 10),
             "alert": publisher(String, "alert", messages.LATCHED),
         }
+        node.create_subscription(String, orders.NOTICE_TOPIC, self._on_notice, 10)
         self._door = publisher(String, handover.REQUEST_TOPIC, 10)
         self._display = NavigatorDisplay(node, navigator)
         self._mailer, self.mail_problem = ThreadPoolExecutor(1, "mail"), ""
@@ -52,6 +53,10 @@ class NavigatorOutputs:
                 self._mailer.submit(self._mail, text)
         self._display.publish(now)
 
+    def _on_notice(self, message: String) -> None:
+        if (notice := orders.from_message(message, Notice("", ""))) and notice.kind in self._notices:
+            self._navigator.notices.append(notice)
+
     def _is_due(self, text: str) -> bool:
         """A goal that is sent again and again, and fails each time, must not flood anyone's inbox."""
         now = time.monotonic()
@@ -62,7 +67,7 @@ class NavigatorOutputs:
     def _mail(self, text: str) -> None:
         try:
             robot = self._node.get_namespace().strip("/") or self._navigator.parameters.email.sender
-            send_alert(robot, text, self._navigator.parameters.email)
+            send_mail(f"Robot {robot} needs help", text, self._navigator.parameters.email)
             self.mail_problem = ""
         except EstimatorError as error:
             self.mail_problem = str(error)

@@ -84,6 +84,12 @@ def trial(args: argparse.Namespace) -> Callable[[int], Any]:
     return partial(navigation_trial, args.seed, robot=robot)
 
 
+def dock_trial(args: argparse.Namespace) -> Callable[[int], Any]:
+    from estimator_nodes.evaluation.docking_trials import docking_trial
+
+    return partial(docking_trial, args.seed, robot=_robot(args)[0])
+
+
 def _robot(args: argparse.Namespace) -> tuple[RobotSettings, Path | None]:
     """The values that a launch would give to the nodes, but for the robot's own sensors and place. Also the map."""
     from estimator_nodes.evaluation.robot_settings import RobotSettings
@@ -91,11 +97,10 @@ def _robot(args: argparse.Namespace) -> tuple[RobotSettings, Path | None]:
     from estimator_nodes.parameter_file import SIM_TIME, ParameterFile
 
     given = {name: str(path) for name, path in (("map_file", args.map), ("graph_file", args.graph)) if path}
-    namespace, written = "", dict[str, object]()
+    namespace, written = plan.namespace_in(args.params), dict[str, object]()
     if args.params:
-        file = ParameterFile(args.params)
-        file.guess_namespace(("navigator", "localizer", "amcl"))
-        namespace, written = file.namespace, file.values("localizer", "amcl") | file.values("navigator")
+        file = ParameterFile(args.params, namespace)
+        written = file.values("localizer", "amcl") | file.values("navigator")
     nodes = {one.executable: one.parameters for one in plan.robot(given, args.params, arm=False, namespace=namespace)}
     navigator = {name: value for name, value in written.items() if name in _DRAWN}
     navigator |= {name: value for name, value in nodes["navigator"].items() if name != SIM_TIME}

@@ -12,7 +12,7 @@ from estimator_nodes.tools.commands.options import FORCE, Commands
 
 def add(commands: Commands) -> None:
     trials = commands.add_parser("trials", parents=[FORCE], help="run closed-loop trials in simulation")
-    trials.add_argument("kind", choices=("navigation", "door"))
+    trials.add_argument("kind", choices=("navigation", "door", "dock"))
     trials.add_argument("--count", type=int, default=20, metavar="N")
     trials.add_argument("--seed", type=int, default=0, metavar="S")
     navigation.add_trial_options(trials)
@@ -25,8 +25,8 @@ def _trials(args: argparse.Namespace) -> int:
 
     if args.count < 1 or args.seed < 0:
         raise EstimatorError("--count must be 1 or more, and --seed 0 or more.")
-    if (args.map or args.params or args.graph or args.out) and args.kind != "navigation":
-        raise EstimatorError("--map, --params, --graph and --out are for navigation trials only.")
-    trial = doors.trial(args) if args.kind == "door" else navigation.trial(args)
+    if (args.map or args.graph or args.out or (args.params and args.kind == "door")) and args.kind != "navigation":
+        raise EstimatorError("--map, --graph and --out are for navigation trials only, and --params not for doors.")
+    trial = {"door": doors.trial, "navigation": navigation.trial, "dock": navigation.dock_trial}[args.kind](args)
     print(json.dumps(run_trials(trial, args.count, args.out, args.force)))
     return 0

@@ -1,15 +1,15 @@
-// A map with the ways that were driven and marked places: the mapper's report, and a day's synopsis.
+// A map with the ways that were driven and marked places, for the mapper's report.
 "use strict";
 
 const content = JSON.parse(document.getElementById("content").textContent);
 const MARKS = {
   floor: ["new floor", "#b9e6cf"], gone: ["gone", "#56c8e9"], new: ["new wall", "#7a4fe0"], kept: ["seen through, and kept", "#e69f00"],
-  doubtful: ["doubtful", "#e0201b"], stop: ["stop", "#e69f00"], error: ["failure", "#e0201b"],
+  doubtful: ["doubtful", "#e0201b"],
 };
 
 class MarkedMap extends MapCanvas {
   bounds() {
-    return this.content.map.corners ?? this.content.ways.flat();
+    return this.content.map.corners;
   }
 
   colours() {
@@ -20,7 +20,7 @@ class MarkedMap extends MapCanvas {
   drawLayers() {
     const { pen } = this, { ways, loops, marks, map } = this.content;
     for (const [kind, [name]] of Object.entries(MARKS)) {
-      const size = ["doubtful", "stop", "error"].includes(kind) ? 7 : Math.max(1.2 * map.cell * this.scale, 2);
+      const size = kind === "doubtful" ? 7 : Math.max(1.2 * map.cell * this.scale, 2);
       this.layer(name, () => this.dots(marks.filter((one) => one.kind === kind).flatMap((one) => one.places), size));
     }
     for (const [name, lines] of [["loop closures", loops], ["path", ways]]) {

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from estimator_nodes.arrays import Floats
 from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.maps.grid import OccupancyGrid
-from estimator_nodes.tools.report.parts import fact_rows, notes, own, picture_of, script_data
+from estimator_nodes.tools.report.parts import fact_rows, map_script, notes, own, picture_of, script_data
 
 _MAX_LISTED, _MAX_POINTS = 300, 150_000
 _ORDER = ("kept", "doubtful", "gone", "new", "floor")
@@ -53,5 +53,5 @@ def render_map_report(
         facts=fact_rows(facts),
         content=script_data(content),
         style=own("page.css"),
-        script=own("canvas.js") + own("map_page.js"),
+        script=map_script() + own("map_page.js"),
     )

@@ -11,7 +11,7 @@ from plotly.offline import get_plotlyjs
 from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.maps.loading import Map
 from estimator_nodes.tools.report.content import content, scale_of, start_of
-from estimator_nodes.tools.report.parts import fact_rows, notes, own, script_data
+from estimator_nodes.tools.report.parts import fact_rows, map_script, notes, own, script_data
 from estimator_nodes.tools.report.reel import Reel
 from estimator_nodes.tools.run_log import RunLog
 
@@ -44,7 +44,7 @@ def render_report(
         content=script_data(content(world, log, reel)),
         style=own("page.css"),
         plotly=get_plotlyjs(),
-        script="\n".join(map(own, ("canvas.js", "map.js", "plots.js", "page.js"))),
+        script="\n".join([map_script(), *map(own, ("map.js", "plots.js", "page.js"))]),
     )
 
 

@@ -21,6 +21,11 @@ def own(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
+def map_script() -> str:
+    """The one that the console draws its map with."""
+    return files("estimator_nodes.console").joinpath("page").joinpath("canvas.js").read_text(encoding="utf-8")
+
+
 def script_data(data: object) -> str:
     """JSON that cannot end its script element."""
     return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")

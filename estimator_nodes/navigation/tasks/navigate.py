@@ -1,79 +1,64 @@
-"""The way to one goal, floor by floor and door by door."""
+"""Driving to goals, floor by floor and door by door."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.maps.graph import UNNAMED_DOOR
-from estimator_nodes.navigation.behavior import Behavior, Steps
+from estimator_nodes.navigation.behavior import Steps
 from estimator_nodes.navigation.context import ClearCostmap, Context, Decision, Phase, SwitchFloor, alert
 from estimator_nodes.navigation.controller.route_follower import RouteFollower
 from estimator_nodes.navigation.door_passage import pass_door
+from estimator_nodes.navigation.failure import Failure, Unreachable
 from estimator_nodes.navigation.floors import Goal, rides
-from estimator_nodes.navigation.planners.graph_planner import Unreachable
+from estimator_nodes.navigation.planners.queries import plan_route
 from estimator_nodes.navigation.planners.route import OFF_GRAPH, Leg, Route
 from estimator_nodes.navigation.recoveries.progress_checker import Recovery, is_moving
-from estimator_nodes.safety.reasons import Cause
-from estimator_nodes.safety.velocity import STOP
+from estimator_nodes.navigation.tasks.task import Task
+from estimator_nodes.navigation.tasks.undock import leave_dock
 
-_PROGRESS = 0.1  # m
+_PROGRESS, _PASSED = 0.1, 0.7  # m, and m before a pose on the way at which it counts as passed
+_MAX_MISSED, _MAX_OFF_PATH = 1000, 1.0  # waypoints that are remembered, and m
 _SETTLED = 1.0  # s since the last fault, before the pose is trusted for an arrival
 _SLACK_SECONDS, _SLACK_FACTOR = 60.0, 6.0  # a drive may move for this long, plus this many times what it should take
 
 
-class Mission(Behavior):
-    """While it drives, `follower` has the route up to the next door, and `later_legs` the rest on this floor."""
+class Navigate(Task):
+    """To the goal, and on the way past each of `via` without stopping."""
 
-    def __init__(self, goal: Goal) -> None:
-        super().__init__()
-        self.goal, self.recoveries = goal, 0
-        self.follower: RouteFollower | None = None
-        self.later_legs: list[Leg] = []
-        self._steps, self._last = self._travel(), Decision(Phase.DRIVING, f"to {goal}")
+    def __init__(self, goal: Goal, via: Sequence[Goal] = (), allowance: float = math.inf) -> None:
+        super().__init__(goal, allowance)
+        self.via, self._is_passing = list(via), False
 
-    def step(self, context: Context) -> Decision:
-        """The last decision is `ARRIVED` or `FAILED`."""
-        self.context = context
-        try:
-            self._last = self._decide()
-        except StopIteration:
-            self._last = Decision(Phase.ARRIVED, f"at {self.goal}")
-        except Unreachable as error:
-            self._last = Decision(Phase.FAILED, str(error))
-        events, self.events = tuple(self.events), []
-        return self._last._replace(events=events)
+    def check(self, context: Context) -> None:
+        """While the robot's own place is in doubt, only the goals are checked."""
+        start = None if context.fault else context.pose[:2]
+        for goal in (*self.via, self.goal):
+            first = rides(context.floors, context.floor, goal.floor)[:1]
+            end = (context.planner.graph.elevators[first[0][0]][0] if first else goal.pose)[:2]
+            plan_route(context.planner, start, end)
+            start = end
 
-    def _decide(self) -> Decision:
-        """It rests during a fault, unless it only waits."""
-        context, fault = self.context, self.context.fault
-        self._check_deadline()
-        if fault and fault.cause is Cause.BASE_REVERSED:
-            raise Unreachable(str(fault))
-        if fault and not (self._last.waits or fault.cause is Cause.ARM_OUT):
-            return self._last._replace(phase=Phase.STOPPED, text=str(fault), velocity=STOP)
-        decision = next(self._steps)
-        if (reason := fault or context.on_probation) and self.follower:
-            return decision._replace(phase=Phase.STOPPED, text=str(reason))
-        return decision
+    def run(self) -> Steps[None]:
+        yield from leave_dock(self)
+        self._is_passing = True
+        while self.via:
+            yield from self._go(self.via[0].pose)
+            self.via.pop(0)
+        self._is_passing = False
+        yield from self.travel(self.goal)
 
-    def _check_deadline(self) -> None:
-        context, progress = self.context, self.progress
-        progress.count_stuck(context.seconds)
-        if progress.stuck_for > context.parameters.blocked.give_up_after:
-            raise Unreachable(f"no progress for {progress.stuck_for:.0f} s: {self._last.text}")
-        if progress.take(Recovery.ALERT, context.parameters.blocked):
-            what = f"No progress towards {self.goal} for {progress.stuck_for:.0f} s"
-            self.events.append(alert(what, self._last.text, context.pose, context.floor))
-
-    def _travel(self) -> Steps[None]:
-        for elevator, floor in rides(self.context.floors, self.context.floor, self.goal.floor):
+    def travel(self, goal: Goal) -> Steps[None]:
+        for elevator, floor in rides(self.context.floors, self.context.floor, goal.floor):
             yield from self._ride(elevator, floor)
-        yield from self._go(self.goal.pose)
+        yield from self._go(goal.pose)
         if (error := self.context.pose_error.largest) > (most := self.context.parameters.max_arrival_error):
             raise Unreachable(
                 f"the pose is at {self.goal}, but may be {error:.2f} m off, and max_arrival_error is {most:g} m. "
-                "Choose a goal nearer to something that the map shows, or allow more."
+                "Choose a goal nearer to something that the map shows, or allow more.",
+                Failure.UNKNOWN,
             )
 
     def _make_sure_of_the_floor(self) -> Steps[None]:
@@ -149,8 +134,10 @@ class Mission(Behavior):
     def _drive(self, route: Route, final_yaw: float, later: list[Leg]) -> Steps[Route | None]:
         """Returns None on arrival, or a route to take instead."""
         self.follower, self.later_legs = RouteFollower(route, final_yaw, self.context), later
-        other = yield from self._follow(self.follower)
-        self.follower = None
+        try:
+            other = yield from self._follow(self.follower)
+        finally:
+            self.follower = None
         if other and self.context.doubted_elevator:
             yield from self._make_sure_of_the_floor()
             return self._plan()
@@ -162,6 +149,8 @@ class Mission(Behavior):
         allowed = _SLACK_SECONDS + _SLACK_FACTOR * seconds
         while not (follower.arrived and self.context.sound_for > _SETTLED):
             context = self.context
+            if self._is_passing and not self.later_legs and follower.route.length - follower.progress < _PASSED:
+                break
             if context.planner is not planner:  # the map or the keep-out zones have changed
                 self._closed = []
                 return self._plan()
@@ -179,7 +168,9 @@ class Mission(Behavior):
                 furthest = follower.progress
                 self.progress.made_progress()
             if (allowed := allowed - context.seconds * is_moving(context.command)) < 0:
-                raise Unreachable("the drive took far too long. Check that the base follows its commands.")
+                raise Unreachable(
+                    "the drive took far too long. Check that the base follows its commands.", Failure.NO_PROGRESS
+                )
             if self.progress.is_blocked(limits := context.parameters.blocked):
                 ahead = follower.route.edge_near(follower.trouble_at)
                 if self.progress.take(Recovery.ASK, limits):
@@ -192,3 +183,62 @@ class Mission(Behavior):
             yield decision
         self.progress.took_another_route()
         return None
+
+
+class FollowWaypoints(Navigate):
+    """It stops at each. One that fails is noted in `missed`, and passed over."""
+
+    def __init__(self, waypoints: Sequence[Goal], first: int, loops: int) -> None:
+        super().__init__(waypoints[first])
+        self.waypoints, self._loops, self.index = waypoints, loops, first
+        self.missed: list[tuple[int, Failure]] = []
+
+    def check(self, context: Context) -> None:
+        """A waypoint that cannot be reached is only missed."""
+
+    def run(self) -> Steps[None]:
+        yield from leave_dock(self)
+        for loop in range(1 + self._loops):
+            for index in range(0 if loop else self.index, len(self.waypoints)):
+                self.index, self.goal = index, self.waypoints[index]
+                try:
+                    plan_route(self.context.planner, self.context.pose[:2], self.goal.pose[:2])
+                    yield from self.travel(self.goal)
+                except Unreachable as error:
+                    self.missed = [*self.missed[-_MAX_MISSED:], (index, error.failure)]
+                    self.events.append(
+                        alert(f"Waypoint {index} was missed", str(error), self.context.pose, self.context.floor)
+                    )
+                    self.progress.made_progress()
+                yield Decision(Phase.DRIVING, f"past waypoint {index}")
+
+
+class FollowPath(Navigate):
+    """Along a path of someone else's, in a narrow corridor round it. It opens no door, and takes no other route."""
+
+    def __init__(self, route: Route, goal: Goal) -> None:
+        super().__init__(goal)
+        self._route, self._done = route, 0.0
+
+    def check(self, context: Context) -> None:
+        self._done, apart = min(
+            (self._route.project(context.pose[:2], start, 0.0) for start in self._route.starts),
+            key=lambda at: round(at[1], 1),
+        )
+        if apart > _MAX_OFF_PATH:
+            raise Unreachable(f"the robot is {apart:.1f} m from the path. Start it nearer.", Failure.INVALID)
+
+    def run(self) -> Steps[None]:
+        yield from leave_dock(self)
+        yield from self._go(self.goal.pose)
+
+    def _plan(self) -> Route:
+        """What is left of the path, and a leg that leads to it."""
+        place, route = self.context.pose[:2], self._route
+        if self.follower:
+            self._done = max(route.length - self.follower.route.length + self.follower.progress, self._done)
+        self._done = route.project(place, self._done, _MAX_OFF_PATH)[0]
+        first, *rest = route.legs[route.index_at(self._done) :]
+        on = route.at(self._done)
+        legs = [first._replace(start=place, end=on), first._replace(start=on), *rest]
+        return Route([leg for leg in legs[:-1] if leg.length > 1e-3] + legs[-1:])
