@@ -11,15 +11,16 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.models._kalman_kernel import propagate
 from estimator_nodes.maps.vector_map import distance_to_segments
 from estimator_nodes.perception.points import Points
-from estimator_nodes.registration.matcher import Features, match, match_modes
+from estimator_nodes.registration.matcher import Features, match_modes
 from estimator_nodes.registration.surfels import SurfelTarget
 
-_SPACING, _SIGMA = 0.005, 0.015  # m between the outline's surfels, and of a reading
+_MAGNIFIED, _EXACT = 5.0, np.zeros((3, 3))
+_SPACING, _SIGMA = 0.025, 0.02  # between the magnified outline's surfels, and m of a reading
 _SHARES = (0.8, 0.02)
 _FROM_FILE = np.diag([0.12, 0.12, 0.15]) ** 2  # how far the dock may be from where the file has it
 _WHEELS = np.diag([0.03, 0.02, 0.05]) ** 2  # after a metre or radian
 _AROUND, _ON_OUTLINE = 0.35, 0.03  # m from the outline within which readings count, and lie on it
-_MIN_READINGS, _MIN_SHARE, _MAX_READINGS = 12, 0.85, 128
+_MIN_READINGS, _MIN_SHARE, _MAX_READINGS = 12, 0.88, 128
 _SIGHTINGS = 5  # scans that must show it
 
 
@@ -28,10 +29,11 @@ class DockTracker:
 
     def __init__(self, outline: Floats, guess: Pose, odom_from_base: Pose) -> None:
         self._outline, self._sides = outline, np.hstack([outline[:-1], outline[1:]])
-        self._target = SurfelTarget(np.concatenate([_surfels(start, end) for start, end in pairwise(outline)]))
-        self._target.sigma = 0.003
+        self._middle = Pose(outline[:, 0].min(), outline[:, 1].mean())
+        magnified = _MAGNIFIED * self._middle.inverse().apply(outline)
+        self._target = SurfelTarget(np.concatenate([_surfels(start, end) for start, end in pairwise(magnified)]))
         self.pose, self._odometry, self._sightings = guess, odom_from_base, 0
-        self._covariance = propagate(Pose(), _FROM_FILE, guess, np.zeros((3, 3)))[1]
+        self._guess, self._covariance = guess, np.zeros((3, 3))
 
     @property
     def is_found(self) -> bool:
@@ -43,15 +45,27 @@ class DockTracker:
         self.pose, self._covariance = propagate(self.pose, self._covariance, step, noise)
         if scan is None:
             return
-        near = scan.xy[self._gaps(self.pose.apply(scan.xy)) < (2 * _ON_OUTLINE if self._sightings else _AROUND)]
+        if self.is_found:
+            self.pose, self._covariance = self._match(scan, self.pose, self._covariance) or (self.pose, self._covariance)
+        elif found := self._match(scan, *propagate(Pose(), _FROM_FILE, self._guess, _EXACT)):
+            is_same = self.pose.step_to(found[0]).distance < 2 * _ON_OUTLINE
+            (self.pose, self._covariance), self._sightings = found, 1 + self._sightings * is_same
+
+    def _match(self, scan: Points, pose: Pose, covariance: Floats) -> tuple[Pose, Floats] | None:
+        """The matcher is made for rooms. So it gets the dock magnified, and turns it about its own middle."""
+        near = pose.apply(scan.xy)
+        near = near[self._gaps(near) < (2 * _ON_OUTLINE if self.is_found else _AROUND)]
         if len(near) < _MIN_READINGS:
-            return
-        features = Features.of_surfels(np.pad(near[:: 1 + len(near) // _MAX_READINGS], ((0, 0), (0, 2))), _SIGMA)
-        problem = (self._target, features, self.pose, self._covariance, _SHARES)
-        for found in [match(*problem)] if self._sightings else match_modes(*problem, every=True):
-            if self._shows_the_dock(found.pose.apply(scan.xy)):
-                self.pose, self._covariance, self._sightings = found.pose, found.covariance, self._sightings + 1
-                return
+            return None
+        base = self._middle.step_to(pose)
+        rows = np.pad(_MAGNIFIED * self._middle.inverse().apply(near[:: 1 + len(near) // _MAX_READINGS]), ((0, 0), (0, 2)))
+        features = Features.of_surfels(rows, _MAGNIFIED * _SIGMA, tuple(_MAGNIFIED * base.apply(np.array(scan.origin))))
+        scale = np.array([_MAGNIFIED, _MAGNIFIED, 1])
+        prior = propagate(base, covariance, base.inverse(), _EXACT)[1] * np.outer(scale, scale)
+        found = match_modes(self._target, features, Pose(), prior, _SHARES, every=True)[0]
+        base, covariance = propagate(Pose(*(found.pose / scale).tolist()), found.covariance / np.outer(scale, scale), base, _EXACT)
+        pose = self._middle @ base
+        return (pose, covariance) if self._shows_the_dock(pose.apply(scan.xy)) else None
 
     def _shows_the_dock(self, readings: Floats) -> bool:
         """Nearly all readings in its box lie on its outline, and some in each third of its width."""

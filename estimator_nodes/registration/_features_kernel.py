@@ -41,14 +41,16 @@ class Features:
         free(samples)
 
     @staticmethod
-    def of_surfels(rows: cython.double[:, ::1], sigma: cython.double) -> Features:
-        """The first rows (x, y, normal x, normal y) that there is room for, as if seen from their frame's origin."""
+    def of_surfels(rows: cython.double[:, ::1], sigma: cython.double, origin: tuple = (0.0, 0.0)) -> Features:
+        """The first rows (x, y, normal x, normal y) that there is room for, as if seen from `origin`."""
         out: Features = Features.__new__(Features)
+        out.origin_x, out.origin_y = origin
         out.sigma, out.count = sigma, min(rows.shape[0], MAX_SAMPLES)
         for i in range(out.count):
             x, y, weight = rows[i, 0], rows[i, 1], min(_MAX_WEIGHT / out.count, 0.5)
             shape: Shape = FLAT if rows[i, 2] != 0 or rows[i, 3] != 0 else POST
-            out.samples[i] = Sample(x, y, rows[i, 2], rows[i, 3], sqrt(x * x + y * y) + 1e-9, weight, i, shape, False)
+            distance = sqrt((x - out.origin_x) ** 2 + (y - out.origin_y) ** 2) + 1e-9
+            out.samples[i] = Sample(x, y, rows[i, 2], rows[i, 3], distance, weight, i, shape, False)
             out.weight += weight
         return out
 
