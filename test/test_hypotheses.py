@@ -133,14 +133,24 @@ def test_along_a_bare_corridor_the_wheels_cannot_be_checked():
     }
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_wheels_that_spin_are_noticed_in_a_corridor_with_only_a_few_small_cabinets(seed):
-    walls, path = corridor(3, 7.5, 11, length=18), list(follow(Pose(2), [(5 + seed / 4, 0)]))
-    steps = drive(path + [path[-1]] * 30, World(walls), Laser(361, np.radians(270), 10), seed=seed)
-    steps = with_steps(steps, lambda i, step: Pose(0.06) if i >= len(path) else step)
+@pytest.mark.parametrize("stride", [0.03, 0.075])
+@pytest.mark.parametrize("seed", range(6))
+def test_wheels_that_spin_are_noticed_in_a_corridor_with_only_a_few_small_pillars(seed, stride):
+    pillars = [side for x in (3, 7.5, 11) for side in Box(x, -1.2, x + 0.3, -1).outline()]
+    walls = VectorMap(np.array([*corridor(length=18).segments, *pillars]))
+    path = [Pose(x) for x in np.arange(2, 4 + seed, stride)]
+    steps = drive(path + [path[-1]] * 30, World(walls), Laser(361, np.radians(180 + seed % 2 * 90), 10), seed=seed)
+    steps = with_steps(steps, lambda i, step: Pose(stride) if i >= len(path) else step)
     results, errors = follow_drive(localizer(as_grid(walls), path[0]), steps)
-    assert WheelState.DISAGREE in [result.wheels for result in results[len(path) : len(path) + 20]]
-    assert errors[-1] < 0.3
+    wheels = [result.wheels is WheelState.DISAGREE for result in results]
+    assert not any(wheels[: len(path)]) and any(wheels[len(path) : len(path) + 12]) and errors[-1] < 0.3
+
+
+def test_someone_who_walks_along_in_a_bare_corridor_is_no_sign_that_the_robot_stands():
+    world = World(corridor(), people=[Person((11.5, 0.4), (39, 0.4), 0.5)])
+    steps = drive([Pose(x) for x in np.arange(10, 16, 0.05)], world, HOKUYO_URG, Wheels())
+    results, errors = follow_drive(localizer(corridor(), Pose(10)), steps)
+    assert WheelState.DISAGREE not in {result.wheels for result in results} and errors.max() < 0.5
 
 
 def test_a_given_pose_is_confirmed_before_an_unmapped_fence_that_looks_like_the_far_wall():

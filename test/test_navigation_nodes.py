@@ -1,7 +1,6 @@
 """The navigator and the monitor as real processes, driving the simulator over DDS."""
 
 import dataclasses
-import math
 import socket
 import time
 from functools import partial
@@ -11,7 +10,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 from action_msgs.msg import GoalStatus
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from nav2_msgs.action import NavigateToPose
 from nav_msgs.msg import Path
 from rcl_interfaces.srv import GetParameters
@@ -35,53 +34,7 @@ from support import OFFICE, OFFICE_GRAPH
 from support.drives import drive
 from support.ros import Robot
 from support.scenes import mask
-
-
-class Suite:
-    def __init__(self, ros, start=(9.0, 6.0, 0.0), camera=False, stamped=False, time_scale=2.0, **navigator):
-        self.ros, self._start = ros, start
-        self._values = {
-            "simulator": {"start": " ".join(map(str, start)), "people": False, "time_scale": time_scale},
-            "localizer": {"autostart_node": True, "map_file": str(OFFICE)},
-            "laser_filter": {},
-            **({"depth_filter": {}} if camera else {}),
-            "navigator": {"graph_file": str(OFFICE_GRAPH), "use_camera": camera, **navigator},
-        }
-        self._values["simulator"] |= {"camera_width": 96 * camera, "enable_stamped_cmd_vel": stamped}
-        self.states = ros.listen(String, "navigation_state", messages.TF_STATIC)
-        self.truths = ros.listen(PoseStamped, "ground_truth")
-        self.commands = ros.listen(TwistStamped if stamped else Twist, "cmd_vel")  # nobody tells the navigator which
-        self.processes = {}
-        for name in self._values:
-            self.start(name)
-        ros.wait_for_finding("idle: no goal")
-
-    @property
-    def truth(self):
-        pose = self.truths[-1].pose
-        return Transform.from_fields(pose.position, pose.orientation).planar()
-
-    @property
-    def speed(self):
-        twist = getattr(self.commands[-1], "twist", self.commands[-1]) if self.commands else Twist()
-        return math.hypot(twist.linear.x, twist.angular.z)
-
-    def start(self, name):
-        values = self._values[name] | {"use_sim_time": name != "simulator"}
-        if name == "localizer":
-            x, y, yaw = self.truth if self.truths else self._start
-            values |= {"set_initial_pose": True, "initial_pose__x": x, "initial_pose__y": y, "initial_pose__yaw": yaw}
-        self.processes[name] = self.ros.start(name, **values)
-
-    def wait_for(self, text):
-        self.ros.wait(lambda: self.states and text in self.states[-1].data)
-
-    def send(self, pose, frame="map"):
-        self.ros.publish("goal_pose", goal_message(pose, frame))
-
-
-def goal_message(pose, frame="map"):
-    return PoseStamped(header=Header(frame_id=frame), pose=messages.pose_message(pose))
+from support.suite import Suite, goal_message
 
 
 def test_the_action_has_feedback_cancel_pre_emption_and_reasons(ros):

@@ -10,6 +10,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.evaluation.navigation_trials import office_loop, run_errand
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.navigation.costmap.costmap import Costmap
+from estimator_nodes.navigation.costmap.voxel_layer import hidden_parts
 from estimator_nodes.nodes.bringup import plan
 from estimator_nodes.perception.depth import DepthParameters
 from estimator_nodes.perception.observation import observe
@@ -66,6 +67,22 @@ def test_a_shallow_drop_stays_marked_up_to_its_far_side_while_the_robot_passes(m
     points = drive(costmap, room(holes=[Box(2.6, 0.3, 3.4, 1.2, -0.17, 0)]), np.arange(0, 3.2, 0.1), camera=camera)
     rim = [(x, 0.3) for x in np.linspace(2.6, 3.3, 8)] + [(3.4, y) for y in np.linspace(0.5, 1.2, 8)]
     assert np.linalg.norm(points[:, None] - rim, axis=2).min(axis=0).max() < 0.09
+
+
+def test_the_far_corner_of_a_drop_is_marked_though_no_ray_sinks_deep_there():
+    points = drive(Costmap(), room(holes=[Box(2.6, 0.3, 3.4, 1.2, -0.75, 0)]), np.arange(0, 3.2, 0.1))
+    assert np.hypot(*(points - (3.4, 0.3)).T).min() < 0.07
+
+
+def test_the_hidden_side_of_a_hanging_cupboard_is_assumed_until_the_camera_sees_past_it():
+    costmap, world = Costmap(), room(boxes=[Box(2.6, -0.5, 3.4, 0.2, 0.85, 1.3)])
+    for x in np.arange(0.5, 1.6, 0.1):
+        observation, laser = see(world, x), np.array([(0.0, 2.0)])
+        costmap.voxels.add(
+            0.0, Pose(x), observation, laser, np.empty((0, 3)), hidden_parts(Pose(x), observation, laser)
+        )
+    assert np.hypot(*(costmap.voxels.points - (3.1, 0.2)).T).min() < 0.1
+    assert not len(drive(costmap, room(), [1.2] * 8))
 
 
 def test_the_robots_height_decides_what_it_passes_under():

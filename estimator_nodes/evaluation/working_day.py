@@ -1,6 +1,7 @@
 """A day of errands in one process: two floors of the office, with people, doors, an elevator and a dock.
 
-The robot has no arm here. Bystanders open the doors, work the elevator and answer, each after a while.
+The robot has no arm here. Bystanders open the doors, work the elevator and answer, each after a while. Up to
+three people pace the floor, and others take their place every two minutes.
 """
 
 from __future__ import annotations
@@ -36,7 +37,8 @@ _DOORWAYS = np.array([(5.2, 4.92, 6.2, 4.92), (7.5, 7.08, 8.5, 7.08)])
 _CABIN = (16.5, 3.0)  # the store is the elevator
 _MORNING = time.mktime((2024, 3, 4, 8, 0, 0, 0, 0, -1))  # the journal's time at the start
 _SWITCHED = np.diag([0.1, 0.1, 0.05]) ** 2
-_OTHER_FLOOR, _STAYS_OPEN, _AT_REST = 0.15, 60.0, 0.02  # share of the tasks; s; m/s
+_OTHER_FLOOR, _AT_REST = 0.15, 0.02  # share of the tasks; m/s
+_STAYS_OPEN, _PEOPLE_STAY = 60.0, 120.0  # s
 
 
 def _floor(name: str) -> Graph:
@@ -52,8 +54,6 @@ class WorkingDay:
     def __init__(self, journal: Path, seed: int, battery_hours: float = 2.0, charge: float = 0.9) -> None:
         self._rng = rng = np.random.default_rng(seed)
         world = office.world()
-        self._people = {floor: random_walkers(rng, 3, office.START) for floor in FLOORS}
-        world.people = [*self._people["1"]]
         self.loop = loop = office_loop(
             world, office.START, rng, {"use_camera": False, "robot_model_type": "differential"}
         )
@@ -75,7 +75,7 @@ class WorkingDay:
         )
         self.counts, self.metres, self.least_charge = Counter[str](), 0.0, charge
         self._open_until, self._help_at, self._touches = np.zeros(len(_DOORWAYS)), math.inf, False
-        self._where = "1"
+        self._where, self._people_stay_until = "1", 0.0
 
     def order_a_task(self) -> None:
         """Go to a place, and wait there or ask for something."""
@@ -110,6 +110,9 @@ class WorkingDay:
 
     def _be_the_bystanders(self) -> None:
         navigator, robot, world = self.loop.navigator, self.loop.robot, self.loop.robot.world
+        if robot.now >= self._people_stay_until:
+            world.people = [*random_walkers(self._rng, int(self._rng.integers(4)), robot.base.truth)]
+            self._people_stay_until = robot.now + _PEOPLE_STAY
         near = distance_to_segments(np.array(robot.base.truth[:2]), _DOORWAYS) < 2.5
         for kind, text in [*navigator.notices, *self.executor.notices]:
             self.journal.add("help" if kind == "request" else "alert", text)
@@ -129,7 +132,7 @@ class WorkingDay:
             navigator.set_floor(floor, self._grid)
             self.loop.localizer.reset(Estimate(pose, _SWITCHED))
             navigator.floor_is_switched()
-            world.people, robot.charger.docks = [*self._people[floor]], self._docks * (floor == "1")
+            self._people_stay_until, robot.charger.docks = 0.0, self._docks * (floor == "1")
             self.counts["rides"] += 1
 
 

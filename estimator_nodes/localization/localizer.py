@@ -24,6 +24,7 @@ from estimator_nodes.localization.odometry_stream import OdometryStream
 from estimator_nodes.localization.scheduler import Scheduler
 from estimator_nodes.localization.settings import LocalizerParameters
 from estimator_nodes.localization.setup_monitor import SetupMonitor
+from estimator_nodes.localization.standstill import Standstill
 from estimator_nodes.maps.grid import UnusableMap
 from estimator_nodes.maps.loading import Map, as_grid, load_map
 from estimator_nodes.maps.vector_map import VectorMap
@@ -76,7 +77,7 @@ class Localizer:
         self.checks = Checks(self.parameters.laser, self.parameters.odometry, self.points)
         map_check = MapCheck(self.beams, self.parameters.dml, executor)
         self._monitor = SetupMonitor(self.checks, map_check, self.grid.resolution)
-        self.cameras = Cameras(self.beams.target, self.parameters.depth)
+        self.cameras, self._standstill = Cameras(self.beams.target, self.parameters.depth), Standstill(self.grid)
         self._odometry, self._scheduler = OdometryStream(self.checks), Scheduler(self.filter, self.beams, self.points)
         error = _VECTOR_ERROR if isinstance(world, VectorMap) else _GRID_ERROR * world.resolution
         self._map_covariance = np.diag([error, error, _HEADING_ERROR]) ** 2
@@ -103,6 +104,7 @@ class Localizer:
         self.filter.reset(start)
         self._monitor.reset(start)
         self._scheduler.reset()
+        self._standstill.reset()
         self.cameras.interrupt()
         self._by_laser: Localization | None = None
         self._on_camera, self._camera_fault = False, ""
@@ -176,10 +178,15 @@ class Localizer:
             self._after_rewind(placed.odom_from_base)
         motion, jumped = self._odometry.motion_to(placed.measurement.stamp, placed.odom_from_base)
         if jumped:
+            self._standstill.reset()
             self._scheduler.force()
         points = self._scheduler.points_if_due(placed, motion, self._estimate)
         if points is not None:
-            self._estimate, self._on_camera = self.filter.update(motion, points), is_camera(placed)
+            stamp, odometry, self._on_camera = placed.measurement.stamp, placed.odom_from_base, is_camera(placed)
+            motion = self._standstill.corrected(stamp, odometry, motion, points, self._estimate.pose)
+            self._estimate = self.filter.update(motion, points)
+            if not (self._on_camera or points.cone or self.checks.uses_own):
+                self._standstill.remember(stamp, odometry, points, self._estimate)
             self._odometry.mark_update()
             if self._monitor.after_update(motion, points, self._estimate):
                 self.reset(None)
@@ -219,10 +226,9 @@ class Localizer:
                 state = State.LOST if motion.step.distance > _BLIND_DISTANCE else state
         if not (share > 0 and math.isfinite(sum(pose) + covariance.item(0) + covariance.item(4) + covariance.item(8))):
             return None
-        state, wheels = State.LOST if self.checks.stops else state, self.filter.wheels()
-        if (
-            self.checks.uses_own
-        ):  # the filter never sees the wheels: there are none, or they stand while the robot moves
+        state = State.LOST if self.checks.stops else state
+        wheels = WheelState.DISAGREE if self._standstill.spins else self.filter.wheels()
+        if self.checks.uses_own:  # there are no wheels, or they stand while the robot moves
             wheels = WheelState.UNCHECKED if placed.odometry_period is None else WheelState.DISAGREE
         map_from_odom = pose @ odom_from_base.inverse()
         return Localization(placed.measurement.stamp, pose, map_from_odom, covariance, state, updated, wheels)

@@ -46,7 +46,10 @@ class DockTracker:
         if scan is None:
             return
         if self.is_found:
-            self.pose, self._covariance = self._match(scan, self.pose, self._covariance) or (self.pose, self._covariance)
+            self.pose, self._covariance = self._match(scan, self.pose, self._covariance) or (
+                self.pose,
+                self._covariance,
+            )
         elif found := self._match(scan, *propagate(Pose(), _FROM_FILE, self._guess, _EXACT)):
             is_same = self.pose.step_to(found[0]).distance < 2 * _ON_OUTLINE
             (self.pose, self._covariance), self._sightings = found, 1 + self._sightings * is_same
@@ -58,12 +61,16 @@ class DockTracker:
         if len(near) < _MIN_READINGS:
             return None
         base = self._middle.step_to(pose)
-        rows = np.pad(_MAGNIFIED * self._middle.inverse().apply(near[:: 1 + len(near) // _MAX_READINGS]), ((0, 0), (0, 2)))
+        rows = np.pad(
+            _MAGNIFIED * self._middle.inverse().apply(near[:: 1 + len(near) // _MAX_READINGS]), ((0, 0), (0, 2))
+        )
         features = Features.of_surfels(rows, _MAGNIFIED * _SIGMA, tuple(_MAGNIFIED * base.apply(np.array(scan.origin))))
         scale = np.array([_MAGNIFIED, _MAGNIFIED, 1])
         prior = propagate(base, covariance, base.inverse(), _EXACT)[1] * np.outer(scale, scale)
         found = match_modes(self._target, features, Pose(), prior, _SHARES, every=True)[0]
-        base, covariance = propagate(Pose(*(found.pose / scale).tolist()), found.covariance / np.outer(scale, scale), base, _EXACT)
+        base, covariance = propagate(
+            Pose(*(found.pose / scale).tolist()), found.covariance / np.outer(scale, scale), base, _EXACT
+        )
         pose = self._middle @ base
         return (pose, covariance) if self._shows_the_dock(pose.apply(scan.xy)) else None
 

@@ -9,8 +9,8 @@ from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.filter import Motion
 from estimator_nodes.localization.models._kalman_kernel import Kalman
 from estimator_nodes.localization.models.beam import Counts
-from estimator_nodes.localization.models.keyframes import CONTRADICTED, KEYFRAME_STEP, Keyframe, Keyframes
-from estimator_nodes.localization.models.odometry import ALL_SOUND, FAULTY, SOUND, OdometryModel, Prediction, Triple
+from estimator_nodes.localization.models.keyframes import CONTRADICTED, Keyframe, Keyframes
+from estimator_nodes.localization.models.odometry import ALL_SOUND, SOUND, OdometryModel, Prediction, Triple
 from estimator_nodes.localization.models.verification import HOPELESS
 from estimator_nodes.registration._submap_kernel import Submap
 from estimator_nodes.registration.matcher import SCAN_SHARES, Features, Match, match
@@ -22,8 +22,6 @@ _LONG_STEP = 0.6  # m or rad, over which two scans may have too little in common
 _DRIFT = (0.015, 0.007)  # m and rad of the submap against the map after a metre or radian, before that is learned
 _DRIFT_RATE, _DRIFT_RANGE = 0.3, (0.5, 16.0)  # for each new view, and as factors of those variances
 _USUAL_STRAIN = 0.5  # squared deviations of the map's corrections, at which that drift is right
-_STOOD, _STANDS_FOR = 0.03, 1.0  # odds that the wheels begin or cease to spin, and s for which that holds unseen
-_NO_BIAS = (0.0, 0.0, 0.0)
 _RULED_OUT = 0.01  # chance of a failure
 
 
@@ -42,7 +40,6 @@ class MotionHypothesis(NamedTuple):
     log_likelihood: float = 0.0
     chances: Triple = (1.0, 1.0, 1.0)
     questioned: bool = False  # then the map must be asked too
-    stands: bool = False
 
     def log_weight(self, modes: Triple) -> float:
         """For a hypothesis whose odometry was in each mode with these chances."""
@@ -75,7 +72,6 @@ class ScanOdometry:
         self.model.reset()
         self.keyframes, self._last = Keyframes(), dict[int, Match]()
         self._keyframe = self._step = Pose()
-        self._stood_at = -math.inf
         self._wheels_alone: Kalman | None = Kalman()  # since the last keyframe, for as long as they are sound
 
     @property
@@ -97,21 +93,17 @@ class ScanOdometry:
         if self._wheels_alone:
             self._wheels_alone.predict(prediction)
         sound, is_long = self._matched(SOUND, prediction, rough, submap, leader), motion.size > _LONG_STEP
-        found, standing = [sound], self._standing(sound, rough, submap)
-        if modes[SOUND] < 1 - _RULED_OUT or is_long or self._surprises(sound.match, scan):
-            by_mode = zip(*self.model.transitions(motion), strict=True)
-            found = [
-                (self._matched(mode, one, rough, submap, leader) if mode != SOUND else sound)._replace(chances=chances)
-                for mode, (one, chances) in enumerate(
-                    zip(self.model.predictions(prediction, motion.seconds), by_mode, strict=True)
-                )
-                if mode == SOUND or max(chances) > math.exp(-HOPELESS / 2)
-            ]
-        elif not standing:
-            return found
+        if not (modes[SOUND] < 1 - _RULED_OUT or is_long or self._surprises(sound.match, scan)):
+            return [sound]
+        by_mode = zip(*self.model.transitions(motion), strict=True)
         found = [
-            one._replace(log_likelihood=_log_likelihood(one, scan, submap), questioned=True) for one in found + standing
+            (self._matched(mode, one, rough, submap, leader) if mode != SOUND else sound)._replace(chances=chances)
+            for mode, (one, chances) in enumerate(
+                zip(self.model.predictions(prediction, motion.seconds), by_mode, strict=True)
+            )
+            if mode == SOUND or max(chances) > math.exp(-HOPELESS / 2)
         ]
+        found = [one._replace(log_likelihood=_log_likelihood(one, scan, submap), questioned=True) for one in found]
         needed = found[0].log_weight(modes) - HOPELESS / (2 if is_long else 4)
         return [one for one in found if one.log_weight(modes) > needed]
 
@@ -119,8 +111,6 @@ class ScanOdometry:
         step, found = chosen.kalman.step(), chosen.match
         self.model.observe(motion, self._step.step_to(step), modes, found is not None and not found.degenerate)
         self._step, self._last = step, self._last | {scan.points.sensor: found} if found else {}
-        if found and not found.degenerate:
-            self._stood_at = self.keyframes.time if chosen.stands else -math.inf
         if modes[SOUND] < 0.1:
             self._wheels_alone = None
 
@@ -132,23 +122,6 @@ class ScanOdometry:
 
     def begin_keyframe(self, leader: Kalman) -> None:
         self._wheels_alone = leader.copy()
-
-    def _standing(self, sound: MotionHypothesis, scan: Features, submap: Submap | None) -> list[MotionHypothesis]:
-        """Along a corridor with few features, one scan's slip is too small to surprise. So at a keyframe the robot may
-        also have stood since the last, if the submap has features to tell by, or had a moment ago."""
-        goes_on = self.keyframes.time - self._stood_at < _STANDS_FOR
-        if not goes_on and not (
-            sound.match
-            and sound.match.degenerate
-            and self._step.distance > KEYFRAME_STEP / 4
-            and self.keyframes.is_due(scan.points.sensor, sound.pose)
-        ):
-            return []
-        back = (self._step.inverse(), sound.prediction[1], _NO_BIAS)
-        one = self._matched(FAULTY, back, scan, submap, sound.source)
-        if goes_on or (one.match and not one.match.degenerate):
-            return [one._replace(chances=(1 / _STOOD if goes_on else _STOOD,) * 3, stands=True)]
-        return []
 
     def _matched(
         self, mode: int, prediction: Prediction, scan: Features, submap: Submap | None, leader: Kalman

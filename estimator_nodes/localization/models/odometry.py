@@ -17,7 +17,7 @@ Prediction = tuple[Triple, Triple, Triple]  # a step, its variances, and the mot
 # slip or spin, or their counter stalls.
 SOUND, REVERSED, FAULTY = range(3)
 ALL_SOUND: Triple = (1.0, 0.0, 0.0)
-_SLIP_SECONDS = 0.65  # for which wheels and scans must differ
+SLIP_SECONDS = 0.65  # for which wheels and scans must differ
 
 
 class OdometryModel(Wheels):
@@ -27,6 +27,6 @@ class OdometryModel(Wheels):
 
     @property
     def state(self) -> WheelState:
-        if self.slipping > _SLIP_SECONDS:
+        if self.slipping > SLIP_SECONDS:
             return WheelState.DISAGREE
         return WheelState.AGREE if self.observed > 0.5 else WheelState.UNCHECKED

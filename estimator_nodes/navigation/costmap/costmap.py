@@ -15,7 +15,7 @@ from estimator_nodes.navigation.costmap.obstacle_layer import ObstacleLayer, Vie
 from estimator_nodes.navigation.costmap.snag_layer import SnagLayer
 from estimator_nodes.navigation.costmap.static_layer import StaticLayer
 from estimator_nodes.navigation.costmap.trail import Trail
-from estimator_nodes.navigation.costmap.voxel_layer import VoxelLayer, far_sides
+from estimator_nodes.navigation.costmap.voxel_layer import VoxelLayer, far_sides, hidden_parts
 from estimator_nodes.perception.observation import Observation
 from estimator_nodes.perception.points import Points
 from estimator_nodes.safety import free_space
@@ -149,9 +149,10 @@ class Costmap:
     def add_camera(self, stamp: float, odom_from_base: Pose, observation: Observation) -> None:
         walkers = self.tracker.rows(self._newest)[:, :2]
         walkers = np.column_stack([walkers, np.full(len(walkers), BODY + 0.1)])
-        is_alone = not self._lasers and self.static.grid is not None
-        assumed = far_sides(odom_from_base, observation, self._is_mapped) if is_alone else np.empty((0, 4))
-        self.voxels.add(stamp, odom_from_base, observation, self.points(with_camera=False)[:, :2], walkers, assumed)
+        assumed = hidden_parts(odom_from_base, observation, laser := self.points(with_camera=False)[:, :2])
+        if not self._lasers and self.static.grid is not None:
+            assumed = np.concatenate([assumed, far_sides(odom_from_base, observation, self._is_mapped)])
+        self.voxels.add(stamp, odom_from_base, observation, laser, walkers, assumed)
 
     def _is_mapped(self, points: Floats) -> Array:
         return self.static.is_wall(self._map_from_odom, points)

@@ -6,7 +6,7 @@ cell are kept as upright columns, and each is projected into the image, which co
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -25,6 +25,8 @@ _DARK_FRAMES, _NEAR_FRAMES = 5, 30  # with no return, until a thing is gone: in 
 _SAME_THING, _MOVED = 0.35, 0.1  # m between a camera's point and a laser's, and by which that grows when it leaves
 _TALL = 0.3  # m; anything lower is no person
 _BESIDE, _TORSO, _BODY = 1.7, 0.8, (0.12, 0.24, 0.36)  # m away, m high, and m behind a person's front
+_OVERLOOKED, _DEPTHS = 0.1, (0.15, 0.3, 0.45, 0.6)  # m under the camera from which a top is seen; m behind a front
+_AROUND = 0.1 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
 _TOO_NEAR = 0.75  # m from the camera within which a thing can blind it
 # A row's columns. The leash is how far off the nearest laser point may be, and dark counts frames with no return.
 _X, _Y, _BOTTOM, _TOP, _LEASH, _DARK = range(6)
@@ -120,9 +122,31 @@ def far_sides(odom_from_base: Pose, observation: Observation, is_mapped: Callabl
     """Columns for the back of whatever may be a person close by. A robot that drives round them never faces it."""
     columns = observation.columns[(_lengths(observation.columns) < _BESIDE) & (observation.columns[:, _TOP] > _TORSO)]
     columns = columns[columns[:, _TOP] - columns[:, _BOTTOM] > _TALL / 2]
-    columns = columns[~is_mapped(odom_from_base.apply(columns[:, :2]))]
+    return _behind(columns[~is_mapped(odom_from_base.apply(columns[:, :2]))], observation, _BODY)
+
+
+def hidden_parts(odom_from_base: Pose, observation: Observation, laser: Floats) -> Floats:
+    """Columns for what a camera cannot rule out next to a hazard that no laser shows. They go once it sees past them.
+
+    Those are the space behind a thing too high to look over, and floor that cannot be told from the drop before it.
+    """
+    columns = observation.columns
+    drops = columns[(columns[:, _TOP] < 0) & (_lengths(columns) < REACH)]
+    is_beyond = (drops[:, :2] - observation.mount[:2]) @ _AROUND.T > 0
+    rims = (drops[:, None] + np.pad(_AROUND, ((0, 0), (0, 2))))[is_beyond]
+    rims = rims[np.unique(_cells(rims), return_index=True)[1]]
+    rims = rims[observation.look(rims[:, :3] * (1, 1, 0))[0] == Ray.LOW]
+    high = columns[(_lengths(columns) < _BESIDE) & (columns[:, _TOP] > observation.mount.z - _OVERLOOKED)]
+    high = high[high[:, _BOTTOM] > _TALL]
+    if len(high) and len(laser):
+        high = high[cKDTree(laser).query(odom_from_base.apply(high[:, :2]))[0] > _SAME_THING]
+    return np.concatenate([rims, _behind(high, observation, _DEPTHS if len(laser) else ())])
+
+
+def _behind(columns: Floats, observation: Observation, depths: Sequence[float]) -> Floats:
     away = np.pad(columns[:, :2] - observation.mount[:2], ((0, 0), (0, 2)))
-    return np.concatenate([columns + away * (depth / (_lengths(away)[:, None] + 1e-9)) for depth in _BODY])
+    away /= _lengths(away)[:, None] + 1e-9
+    return (columns + np.multiply.outer(depths, away)).reshape(-1, 4)
 
 
 def _is_crowded(around: Floats, observation: Observation) -> bool:
