@@ -114,7 +114,7 @@ def test_mapped_glass_with_walls_behind_it_is_no_wrong_scale(gap):
 @pytest.mark.parametrize("speed", [0.2, 0.6])
 @pytest.mark.parametrize("fault", ["spinning", "frozen"])
 def test_wheels_that_fail_are_reported_within_a_second_and_sound_ones_never(name, speed, fault):
-    path = list(follow(office.START, [(office.START.x + 3, office.START.y)], speed=speed))
+    path = list(follow(office.START, [(office.START.x + min(10 * speed, 3), office.START.y)], speed=speed))
     if fault == "spinning":
         steps = with_steps(
             drive(path[:21] + [path[20]] * 20 + path[21:]), lambda i, step: Pose(speed / 10) if 20 < i <= 40 else step

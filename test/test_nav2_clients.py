@@ -144,16 +144,16 @@ def test_nav2s_simple_commander_gets_the_right_result_from_each_call(ros):
         succeeds(nav.backup(0.3, 0.1), (2.9, 2.5))
         succeeds(nav.spin(1.57), (2.9, 2.5))
         assert suite.truth.yaw == pytest.approx(1.57, abs=0.2) and nav.getFeedback().angular_distance_traveled > 1
-        succeeds(nav.goThroughPoses([at(3.5, 6), at(5, 6)]), (5, 6))
-        succeeds(nav.followWaypoints([at(6, 6), at(7, 6)]), (7, 6))
+        succeeds(nav.goThroughPoses([at(3.5, 4), at(9, 6)]), (9, 6))
+        succeeds(nav.followWaypoints([at(10, 6), at(8.5, 6)]), (8.5, 6))
         assert nav.getPathThroughPoses(at(0, 0), [at(9, 6), at(5, 6)]).poses[-1].pose.position.x == 5
-        succeeds(nav.followPath(nav.smoothPath(nav.getPath(at(0, 0), at(9, 6)))), (9, 6))
+        succeeds(nav.followPath(nav.smoothPath(nav.getPath(at(0, 0), at(10, 6)))), (10, 6))
         assert nav.getPath(at(0, 0), at(90, 6)) is None and ends(nav.goToPose(at(90, 6))) == outcomes.FAILED
         assert ends(nav.followGpsWaypoints([])) == outcomes.FAILED
 
         nav.assistedTeleop(60)
         ros.wait(
-            lambda: suite.truth.x > 9.3, lambda: ros.publish("cmd_vel_teleop", messages.twist_message((0.3, 0, 0)))
+            lambda: suite.truth.x > 10.3, lambda: ros.publish("cmd_vel_teleop", messages.twist_message((0.3, 0, 0)))
         )
         assert ends(ros.publish("preempt_teleop", Empty())) == outcomes.SUCCEEDED
         nav.goToPose(at(18, 6))

@@ -70,6 +70,8 @@ class Client:
                     self._hear(message.data)
         finally:
             self._hub.clients.discard(self)
+            if self._hub.driver is self:
+                self._hub.driver = None
             if self._is_driving:
                 self._hub.act("drive", "", [0.0, 0.0])
             for job in list(self._jobs):

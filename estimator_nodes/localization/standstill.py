@@ -77,7 +77,7 @@ class Standstill:
             places = places[unchanged & old.faces(places, math.atan2(told.y, told.x))]
             witnesses = int(old.compare(step.apply(places), step.distance / 4)[1].sum())
             changed = differs.sum() - _NOISY * len(points)
-        if witnesses >= _WITNESSES + _NOISY * len(points) / 2 and changed <= witnesses / 4:
+        if witnesses >= max(_WITNESSES, _NOISY * len(points)) and changed <= witnesses / 4:
             self._stands = True
         elif self._stands or changed > 0 or told.distance > _LONGEST:
             self.reset()

@@ -85,13 +85,18 @@ class ConsoleMap extends MapCanvas {
     const { pen } = this;
     this.layer("corridors", () => {
       pen.lineCap = "round";
-      for (const edge of edges) {
-        this.trace([[vertices[edge.from], vertices[edge.to]]]);
-        Object.assign(pen, { globalAlpha: 0.16, lineWidth: (edge.width ?? site.stored.width) * this.scale });
-        if (isEditing) pen.stroke();
-        Object.assign(pen, { globalAlpha: isEditing ? 1 : 0.45, lineWidth: 1.5 });
+      const ends = ({ from, to }) => [vertices[from], vertices[to]];
+      pen.save();
+      Object.assign(pen, { globalCompositeOperation: "darken", strokeStyle: "#e4eefa" }); // so that overlaps do not add up
+      for (const edge of isEditing ? edges : []) {
+        this.trace([ends(edge)]);
+        pen.lineWidth = (edge.width ?? site.stored.width) * this.scale;
         pen.stroke();
       }
+      pen.restore();
+      this.trace(edges.map(ends));
+      Object.assign(pen, { globalAlpha: isEditing ? 1 : 0.45, lineWidth: 1.5 });
+      pen.stroke();
       if (isEditing) this.dots(Object.values(vertices), 7);
     });
     this.layer("zones", () => Object.entries(zones).forEach(([name, { corners, speed }]) => {
@@ -156,8 +161,9 @@ class ConsoleMap extends MapCanvas {
     const { pen } = this, [u, v] = this.pixel(place);
     pen.save();
     Object.assign(pen, { textAlign: "center", strokeStyle: "#fff", lineWidth: 3, lineJoin: "round", font: "600 12px system-ui, sans-serif" });
-    pen.strokeText(text, u, v + below);
-    pen.fillText(text, u, v + below);
+    const half = pen.measureText(text).width / 2 + 2, middle = u < 0 || u > this.width ? u : Math.min(Math.max(u, half), this.width - half);
+    pen.strokeText(text, middle, v + below);
+    pen.fillText(text, middle, v + below);
     pen.restore();
   }
 }

@@ -37,13 +37,22 @@ class PoseListener:
         self.map_from_odom = self.odom_from_base = Pose()
         self._odometry_stamp = -math.inf
         self._newest: dict[str, float] = {}  # stamps, by the link's child
-        for row in messages.tf_rows(self._on_tf):
-            node.create_subscription(*row)
+        self._tf = [node.create_subscription(*row) for row in messages.tf_rows(self._on_tf)]
         node.create_subscription(PointCloud2, LASER_BEAMS_TOPIC, self._on_beams, qos_profile_sensor_data)
 
     @property
     def now(self) -> float:
         return float(self._node.get_clock().now().nanoseconds * 1e-9)
+
+    def catch_up(self) -> None:
+        """rclpy takes one message of a topic in each round. On a busy computer tf would fall ever further behind."""
+        for subscription in self._tf:
+            for _ in range(subscription.qos_profile.depth):
+                with subscription.handle:
+                    taken = subscription.handle.take_message(subscription.msg_type, False)
+                if taken is None:
+                    break
+                subscription.callback(taken[0])
 
     def odometry_at(self, stamp: float) -> Pose | None:
         try:

@@ -181,6 +181,7 @@ class DoorCoordinatorNode(Node):
         return response
 
     def _step(self) -> None:
+        self._listener.catch_up()
         assert self._controller
         if not (self._coordinator and self._coordinator.is_busy) and self._controller.poll():
             self._apply_again()

@@ -121,6 +121,7 @@ class NavigatorNode(Node):
             self._step()
 
     def _step(self) -> None:
+        self._listener.catch_up()
         navigator, now, self._stepped_at = self._navigator, self._listener.now, time.monotonic()
         # None comes at rest, so the last one holds for as long as its publisher is there.
         navigator.covariance = self._covariance if self.count_publishers(self._pose_topic) else None
