@@ -12,6 +12,7 @@ HERE = Path(__file__).resolve().parent
 QUICK = ("speed", "live", "report")
 OTHERS = ("places", "changing_maps", "calibration", "cgr_against_mcl", "dml_experiments", "search_cost", "depth_speed")
 OTHERS += ("sensor_fusion", "camera_faults", "doors", "navigation", "long_run", "large_site", "mapping")
+OTHERS += ("working_day", "kills")
 
 
 def commands(quick: bool) -> Iterator[list[str]]:
@@ -19,6 +20,7 @@ def commands(quick: bool) -> Iterator[list[str]]:
         yield [sys.executable, str(HERE / f"{name}.py")]
     if not quick:
         yield ["estimator-nodes", "trials", "navigation", "--count", "500"]
+        yield ["estimator-nodes", "trials", "dock", "--count", "100"]
         for swing in ("push", "pull"):
             yield ["estimator-nodes", "trials", "door", "--swing", swing, "--count", "200"]
             for arm in ("tiago", "panda", "ur5"):

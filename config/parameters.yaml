@@ -334,6 +334,8 @@
     # blind_speed: 0.3
     ## Stop when a sensor, odometry or the pose is this overdue. (0.02 to 5 s)
     # stale_after: 0.15
+    ## And when the clock has stood for this much longer. A simulator that waits for the nodes needs more. (0 to 60 s)
+    # clock_pause: 0.1
     ## How fast someone may come out of space that no laser sees. 0: nobody does. (0 to 5 m/s)
     # hidden_person_speed: 1.2
     ## It can slow to this before a hidden person could reach it. (0.02 to 3 m/s)
@@ -366,6 +368,20 @@
     # graph_file: ""
     ## Nav2's keep-out mask for that floor. Empty: take keepout_filter_mask, if any. (text)
     # keepout_file: ""
+    ## Nav2's speed mask, in per cent. Empty: take speed_filter_mask, if any. (text)
+    # speed_mask_file: ""
+    ## An action goal that is refused also ends the last, as in Nav2. (true or false)
+    # stop_on_refused_goal: false
+    ## sensor_msgs/BatteryState. Empty: none. (text)
+    # battery_topic: "battery_state"
+    ## Nav2's dock database. Empty: no dock. (text)
+    # dock_database: ""
+    ## The dock as the laser sees it, from left to right. x counts from the robot's front when it is docked. (text)
+    # dock_outline: "[[0.3, 0.25], [0.05, 0.25], [0.05, 0.12], [0.13, 0], [0.05, -0.12], [0.05, -0.25], [0.3, -0.25]]"
+    ## How far before the docked pose it looks for the dock. (0.4 to 1.2 m)
+    # dock_staging_distance: 0.7
+    ## How long it waits for BatteryState to say that it charges. 0: it does not ask. (0 to 600 s)
+    # dock_charge_timeout: 5.0
     ## Hand over at each door that the graph names. (true or false)
     # use_door_coordinator: false
     ## Publish TwistStamped, and not Twist. auto: what the base listens for. (auto or true or false)
@@ -400,9 +416,9 @@
     # email.sender: "robot@localhost"
     ## The SMTP server. (text)
     # email.host: "localhost"
-    ## Its port. (1 to 65535)
+    ## Its port. 465 speaks TLS from the start. (1 to 65535)
     # email.port: 25
-    ## Log in over STARTTLS, with the password in ESTIMATOR_NODES_SMTP_PASSWORD. Empty: do not. (text)
+    ## Log in over TLS, with the password in ESTIMATOR_NODES_SMTP_PASSWORD. Empty: do not. (text)
     # email.user: ""
 
 /**/door_coordinator:
@@ -518,6 +534,82 @@
     # max_clock_offset: 0.4
     ## Warn below this charge. Below half of it is an error. (0 to 1)
     # low_battery: 0.2
+    ## The map's frame. (text)
+    # global_frame_id: "map"
+    ## The odometry's frame. (text)
+    # odom_frame_id: "odom"
+    ## The robot's frame. If tf has no base_footprint, base_link serves. (text)
+    # base_frame_id: "base_footprint"
+
+/**/mission_executor:
+  ros__parameters:
+    use_sim_time: false  # the same for all nodes
+
+    ## The site's missions. Empty: it only keeps the journal. (text)
+    # missions_file: ""
+    ## Empty: estimator_nodes/NAMESPACE/journal.sqlite in ROS's own folder, ~/.ros. (text)
+    # journal_file: ""
+    ## Older entries are dropped. (1 to 36500 days)
+    # journal_days: 400
+    ## The most that recordings of incidents take. 0: none. (0 to 1e+06 MB)
+    # incident_megabytes: 500.0
+    ## How long a full battery lasts, until that has been measured. (0.01 to 200 h)
+    # battery_hours: 4.0
+    ## The charge that must be left on reaching the dock. (0 to 0.9)
+    # battery_reserve: 0.15
+    ## It charges at least to this before it carries on. (0.1 to 1)
+    # battery_charged: 0.8
+    ## The map, which the journal notes for the synopsis and for replays. (text)
+    # map_file: ""
+    ## The graph, which names the other floors' maps. (text)
+    # graph_file: ""
+    ## The laser that is recorded. Empty: none. (text)
+    # scan_topic: "scan"
+    ## More lasers. (a list of names)
+    # extra_scan_topics: [""]
+
+/**/console:
+  ros__parameters:
+    use_sim_time: false  # the same for all nodes
+
+    ## The address to listen on. Any but this machine's own needs token_file. (text)
+    # host: "127.0.0.1"
+    ## The port to listen on. (1 to 65535)
+    # port: 8787
+    ## Holds a token to drive and one to watch. It is made if it does not exist. (text)
+    # token_file: ""
+    ## Names under which browsers reach it, besides addresses and its own. (a list of names)
+    # allowed_hosts: [""]
+    ## As for the localizer. (text)
+    # map_file: ""
+    ## As for the localizer. (text)
+    # doors_file: ""
+    ## As for the mission executor. (text)
+    # missions_file: ""
+    ## As for the mission executor. (text)
+    # journal_file: ""
+    ## As for the navigator. (text)
+    # graph_file: ""
+    ## As for the navigator. (text)
+    # keepout_file: ""
+    ## As for the navigator. (text)
+    # speed_mask_file: ""
+    ## As for the navigator. (0.05 to 2 m)
+    # robot_radius: 0.25
+    ## As for the navigator. (text)
+    # footprint: ""
+    ## As for the navigator. (0.01 to 1 m)
+    # clearance: 0.1
+    ## As for the navigator. (0 to 100 m)
+    # max_off_graph: 3.0
+    ## Nav2's dock database. Empty: no dock. (text)
+    # dock_database: ""
+    ## The dock as the laser sees it, from left to right. x counts from the robot's front when it is docked. (text)
+    # dock_outline: "[[0.3, 0.25], [0.05, 0.25], [0.05, 0.12], [0.13, 0], [0.05, -0.12], [0.05, -0.25], [0.3, -0.25]]"
+    ## How far before the docked pose it looks for the dock. (0.4 to 1.2 m)
+    # dock_staging_distance: 0.7
+    ## How long it waits for BatteryState to say that it charges. 0: it does not ask. (0 to 600 s)
+    # dock_charge_timeout: 5.0
     ## The map's frame. (text)
     # global_frame_id: "map"
     ## The odometry's frame. (text)

@@ -102,7 +102,9 @@ def test_a_lost_connection_ends_a_nudge_shows_as_stale_and_mends_itself(console,
     other.says("#nudge-hint", "Someone else is driving")
     other.page.click("#go")
     other.says("#toasts p", "Someone else")
-    console.page.evaluate("() => { window.reload = app.reload; app.reload = () => Promise.reject({}); link.socket.close() }")
+    console.page.evaluate(
+        "() => { window.reload = app.reload; app.reload = () => Promise.reject({}); link.socket.close() }"
+    )
     other.until("robot.live.status.text === 'no goal'")
     console.says("#stale", "stale")
     console.page.evaluate("() => { app.reload = window.reload }")

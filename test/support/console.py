@@ -13,7 +13,8 @@ def simulated(*words):
     command = [sys.executable, "-m", "estimator_nodes.tools.cli", "sim", "--port", "0", *map(str, words)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
-            assert (address := process.stdout.readline().strip())
+            address = process.stdout.readline().strip()
+            assert address
             yield address
         finally:
             process.terminate()

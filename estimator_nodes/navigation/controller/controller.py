@@ -1,4 +1,4 @@
-"""The controller: predictive sampling (Howell et al. 2022), the form of MPPI that takes the best sample.
+"""The controller: predictive sampling, the form of MPPI that takes the best sample.
 
 An average of the samples that pass someone on the left and on the right would go through them.
 """
