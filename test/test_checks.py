@@ -6,7 +6,7 @@ import pytest
 
 from estimator_nodes.geometry.transform import Transform
 from estimator_nodes.monitoring.checks import ERROR, OK, WARN, Checks
-from estimator_nodes.navigation.settings import MonitorParameters
+from estimator_nodes.monitoring.settings import MonitorParameters
 
 
 @pytest.mark.parametrize(

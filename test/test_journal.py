@@ -13,8 +13,8 @@ from estimator_nodes.missions.chronicle import Chronicle
 from estimator_nodes.missions.flight_recorder import FlightRecorder, Message
 from estimator_nodes.missions.journal import Journal, reading
 from estimator_nodes.monitoring.mail import send_mail
+from estimator_nodes.monitoring.settings import EmailParameters
 from estimator_nodes.navigation.orders import Status
-from estimator_nodes.navigation.settings import EmailParameters
 
 from support import OFFICE
 from support.command import run, run_refused

@@ -79,9 +79,7 @@ class View:
 class Filter(Protocol):
     """A filter knows nothing of ROS, files or wall time. All its randomness comes from the generator it was given."""
 
-    follows_blind: bool = (
-        False  # whether it takes a scan with no return, and itself says when that means that it is lost
-    )
+    follows_blind: bool = False  # it takes a scan with no return, and itself says when that means that it is lost
 
     def reset(self, start: Estimate | None) -> None:
         """Begin anew around an estimate, or anywhere on the map."""
@@ -121,3 +119,21 @@ class Filter(Protocol):
     def current_map(self) -> OccupancyGrid | None:
         """The map as it is now, if the filter follows its changes."""
         return None
+
+
+class Wrapper(Filter):
+    """Refines the pose of an `outer` filter, which keeps the hypotheses and judges the wheels."""
+
+    outer: Filter
+
+    def consider(self, other: Estimate) -> None:
+        self.outer.consider(other)
+
+    def view(self) -> View | None:
+        return self.outer.view()
+
+    def alternatives(self) -> list[tuple[Pose, float]]:
+        return self.outer.alternatives()
+
+    def wheels(self) -> WheelState:
+        return self.outer.wheels()

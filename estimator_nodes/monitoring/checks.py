@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from estimator_nodes.geometry.transform_buffer import TransformError, frame_name, stray_parent_cure
 from estimator_nodes.monitoring.battery import Gauge
-from estimator_nodes.navigation.settings import MonitorParameters
+from estimator_nodes.monitoring.settings import MonitorParameters
 from estimator_nodes.perception.depth_camera import FLOOR_AGREES, NO_FLOOR
 from estimator_nodes.perception.feed import Feed
 from estimator_nodes.safety.watchdog import Watchdog

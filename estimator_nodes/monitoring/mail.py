@@ -11,7 +11,7 @@ from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
 
 from estimator_nodes.errors import EstimatorError
-from estimator_nodes.navigation.settings import EmailParameters
+from estimator_nodes.monitoring.settings import EmailParameters
 
 _TIMEOUT, _PAUSES = 20.0, (2.0, 10.0)  # s, and s before each further attempt
 _IMPLICIT_TLS = 465

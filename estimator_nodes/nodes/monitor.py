@@ -15,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 
 from estimator_nodes.geometry.transform_buffer import frame_name
 from estimator_nodes.monitoring import checks
-from estimator_nodes.navigation.settings import MonitorParameters
+from estimator_nodes.monitoring.settings import MonitorParameters
 from estimator_nodes.nodes.common import messages
 from estimator_nodes.nodes.common.runtime import (
     ERROR,

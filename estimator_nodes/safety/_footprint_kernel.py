@@ -7,7 +7,7 @@ from cython.cimports.libc.math import INFINITY, cos, sin, sqrt
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def _to_polygon(corners: cython.double[:, ::1], x: cython.double, y: cython.double) -> cython.double:
+def to_polygon(corners: cython.double[:, ::1], x: cython.double, y: cython.double) -> cython.double:
     """Negative inside, by the number of sides that a ray crosses."""
     square: cython.double = INFINITY
     sign: cython.double = 1
@@ -41,5 +41,5 @@ def least_gaps(
             x, y = points[i, 0] - path[k, 0], points[i, 1] - path[k, 1]
             gap: cython.double = sqrt(x * x + y * y) - radius
             if corners.shape[0] and gap - path[k, 3] < out[i]:
-                gap = _to_polygon(corners, c * x + s * y, c * y - s * x)
+                gap = to_polygon(corners, c * x + s * y, c * y - s * x)
             out[i] = min(out[i], gap - path[k, 3])

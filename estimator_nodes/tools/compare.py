@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from html import escape
 from pathlib import Path
-from string import Template
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from estimator_nodes.errors import EstimatorError
 from estimator_nodes.files import finite_number, read_json, short_name
 from estimator_nodes.maps.loading import as_grid, load_map
 from estimator_nodes.output_files import note_input, refuse_existing, write_atomically
-from estimator_nodes.tools.report.parts import own, script_data
+from estimator_nodes.tools.report.parts import filled_page, own, script_data
 from estimator_nodes.tools.run_log import EvenSample
 from estimator_nodes.tools.trajectory import Trajectory
 
@@ -79,15 +78,15 @@ def compare(folders: Sequence[Path], out: Path, overwrite: bool = False) -> dict
         "walls": _walls(first.summary.get("map")),
         "partings": [one._asdict() for one in partings],
     }
-    page = Template(own("compare.html")).substitute(
-        title=escape(f"Comparison of {', '.join(run.name for run in runs)}"),
+    page = filled_page(
+        f"Comparison of {', '.join(run.name for run in runs)}",
+        "compare.html",
         notes="".join(f'<p class="note">{escape(note)}</p>' for note in notes),
         parameters=_table(runs, given, differing) if differing else "<p>None.</p>",
         figures=_table(runs, figures, shown),
         partings="".join(f"<li>{escape(_described(one))}</li>" for one in partings)
         or f"<li>Nowhere by {_APART:g} m.</li>",
         content=script_data(drawn),
-        style=own("page.css"),
         plotly=get_plotlyjs(),
         script=own("compare.js"),
     )

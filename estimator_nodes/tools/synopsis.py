@@ -19,12 +19,11 @@ from estimator_nodes.maps.loading import as_grid, load_map
 from estimator_nodes.missions.day import ERRORS, Day, read_day
 from estimator_nodes.missions.journal import Event, reading
 from estimator_nodes.monitoring.mail import send_mail
-from estimator_nodes.navigation.settings import EmailParameters
+from estimator_nodes.monitoring.settings import EmailParameters
 from estimator_nodes.output_files import note_input, refuse_existing, write_atomically
-from estimator_nodes.tools.report.parts import fact_rows, own
+from estimator_nodes.tools.report.parts import fact_rows, whole_page
 
 _MAX_ROWS, _MAX_WALLS, _GAP = 1000, 200_000, 3.0  # and m between two rows of the track that are not joined
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
 def synopsis(
@@ -48,17 +47,12 @@ def synopsis(
         (one, f"{one.kind}, at ({one.x:.1f}, {one.y:.1f}) {one.floor}") for one in day.events if one.kind in ERRORS
     ]
     floors = dict.fromkeys([*(row[1] for row in day.track), *(one.floor for one, _ in errors)])
-    page = (
-        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><style>{own("page.css")}</style></head>'
-        f"<body><h1>{title}</h1>" + '<p class="note">The journal has nothing on this day.</p>' * (not day.events)
-    )
+    page = '<p class="note">The journal has nothing on this day.</p>' * (not day.events)
     page += f"<main><section>{''.join(_floor(day, floor) for floor in floors)}</section><section>"
     page += f"<h2>Figures</h2><table>{fact_rows(facts)}</table>"
     page += f"<h2>Visits to places</h2><table>{fact_rows(figures['places'])}</table></section></main>"
-    page += f"<h2>Errors</h2>{_table(errors)}<h2>Tasks</h2>{_table(tasks)}</body></html>\n"
-    write_atomically(out, page)
+    page += f"<h2>Errors</h2>{_table(errors)}<h2>Tasks</h2>{_table(tasks)}"
+    write_atomically(out, page := whole_page(title, page))
     if mail:
         send_mail(title, "".join(f"{name}: {value}\n" for name, value in facts.items()), mail, page)
     return figures

@@ -8,7 +8,15 @@ from estimator_nodes.arrays import Floats
 from estimator_nodes.geometry.pose import Pose
 from estimator_nodes.localization.door.angles import DoorEstimate
 from estimator_nodes.localization.door.filter import DoorFilter
-from estimator_nodes.localization.filter import NO_ESTIMATE, STILL, Estimate, Filter, Motion, State, View, WheelState
+from estimator_nodes.localization.filter import (
+    NO_ESTIMATE,
+    STILL,
+    Estimate,
+    Filter,
+    Motion,
+    State,
+    Wrapper,
+)
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points
 
@@ -18,7 +26,7 @@ _SLEW_RATE, _SLEW_SHARE = 0.03, 0.1  # m/s or rad/s, and share of the robot's ow
 _LEAVING = 0.3  # m further than it took over
 
 
-class NearDoors(Filter):
+class NearDoors(Wrapper):
     """The outer filter runs all the time, and its state stands."""
 
     follows_blind = True
@@ -31,9 +39,6 @@ class NearDoors(Filter):
         self._coarse, self._since = NO_ESTIMATE, STILL
         self._shown: Pose | None = None  # the last pose given out, while it differs from the outer filter's
         self._active = False
-
-    def consider(self, other: Estimate) -> None:
-        self.outer.consider(other)
 
     def wants(self, motion: Motion) -> bool:
         return self._shown is not None or self.outer.wants(motion)
@@ -55,15 +60,6 @@ class NearDoors(Filter):
 
     def particles(self) -> tuple[Floats, Floats]:
         return (self._door_filter if self._active else self.outer).particles()
-
-    def view(self) -> View | None:
-        return self.outer.view()
-
-    def alternatives(self) -> list[tuple[Pose, float]]:
-        return self.outer.alternatives()
-
-    def wheels(self) -> WheelState:
-        return self.outer.wheels()
 
     def current_map(self) -> OccupancyGrid | None:
         return self.outer.current_map()

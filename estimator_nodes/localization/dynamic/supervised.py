@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from estimator_nodes.arrays import Floats
-from estimator_nodes.geometry.pose import Pose, wrap
+from estimator_nodes.geometry.pose import wrap
 from estimator_nodes.localization.dynamic.filter import Dynamic
-from estimator_nodes.localization.filter import STILL, Estimate, Filter, Motion, State, View, WheelState
+from estimator_nodes.localization.filter import STILL, Estimate, Filter, Motion, State, Wrapper
 from estimator_nodes.maps.grid import OccupancyGrid
 from estimator_nodes.perception.points import Points
 
@@ -15,7 +15,7 @@ _DISAGREEMENT = 6.0  # squared deviations
 _MIN_DOUBT = np.diag([0.03, 0.03, 0.01]) ** 2
 
 
-class Supervised(Filter):
+class Supervised(Wrapper):
     """A map of one's own drifts with the pose, and its particles cannot tell. So the outer filter gives the state and
     the covariance, and starts the particles anew where they have strayed from it."""
 
@@ -27,9 +27,6 @@ class Supervised(Filter):
     def reset(self, start: Estimate | None) -> None:
         self.outer.reset(start)
         self._running = False
-
-    def consider(self, other: Estimate) -> None:
-        self.outer.consider(other)
 
     def wants(self, motion: Motion) -> bool:
         return self.outer.wants(motion)
@@ -51,15 +48,6 @@ class Supervised(Filter):
 
     def particles(self) -> tuple[Floats, Floats]:
         return (self.inner if self._running else self.outer).particles()
-
-    def view(self) -> View | None:
-        return self.outer.view()
-
-    def alternatives(self) -> list[tuple[Pose, float]]:
-        return self.outer.alternatives()
-
-    def wheels(self) -> WheelState:
-        return self.outer.wheels()
 
     def current_map(self) -> OccupancyGrid | None:
         return (self.inner if self._running else self.outer).current_map()

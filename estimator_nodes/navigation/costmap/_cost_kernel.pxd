@@ -8,7 +8,6 @@ cdef class CostField:
     cdef int _index(self, double metres) noexcept
     cdef double _to_point(self, int point, double x, double y) noexcept
     cdef int _nearest_to(self, int column, int row) noexcept
-    cdef double _outside(self, double x, double y) noexcept
     cpdef double distance(self, double x, double y) noexcept
     cpdef double slack(self, double x, double y, double yaw) noexcept
     cpdef double traffic(self, double x, double y) noexcept

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import cython
 import numpy as np
+from cython.cimports.estimator_nodes.safety._footprint_kernel import to_polygon
 from cython.cimports.libc.math import cos, fabs, sin, sqrt
 
 from estimator_nodes.arrays import Floats
@@ -93,22 +94,6 @@ class CostField:
                 least = min(least, self._to_point(point, x, y))
         return least
 
-    def _outside(self, x, y):
-        """How far a point of the base frame lies outside the polygon."""
-        square: cython.double = 1e18
-        sign: cython.double = 1
-        k: cython.Py_ssize_t = self._corners.shape[0] - 1
-        ax, ay = self._corners[k, 0] - x, self._corners[k, 1] - y
-        for k in range(self._corners.shape[0]):
-            bx, by = self._corners[k, 0] - x, self._corners[k, 1] - y
-            dx, dy = bx - ax, by - ay
-            share: cython.double = min(max(-(ax * dx + ay * dy) / (dx * dx + dy * dy + 1e-18), 0.0), 1.0)
-            square = min(square, (ax + share * dx) ** 2 + (ay + share * dy) ** 2)
-            if (ay > 0) != (by > 0) and (ax * dy > ay * dx) == (dy > 0):
-                sign = -sign
-            ax, ay = bx, by
-        return sign * sqrt(square)
-
     def slack(self, x, y, yaw):
         """The least distance from the robot's outline to a point, less that point's pad."""
         least: cython.double = self.distance(x, y) - self.radius
@@ -130,7 +115,7 @@ class CostField:
                     continue
                 dx, dy = c * dx + s * dy, c * dy - s * dx
                 if max(self._box[0] - dx, dx - self._box[2], self._box[1] - dy, dy - self._box[3]) < least + pad:
-                    least = min(least, self._outside(dx, dy) - pad)
+                    least = min(least, to_polygon(self._corners, dx, dy) - pad)
         return least
 
     def traffic(self, x, y):

@@ -21,8 +21,9 @@ from estimator_nodes.localization.unused import image_parameters
 from estimator_nodes.manipulation.settings import CoordinatorParameters
 from estimator_nodes.maps.graph_file import load_building
 from estimator_nodes.missions.settings import ExecutorParameters
+from estimator_nodes.monitoring.settings import MonitorParameters
 from estimator_nodes.navigation.nav2_sections import from_nav2
-from estimator_nodes.navigation.settings import MonitorParameters, NavigatorParameters
+from estimator_nodes.navigation.settings import NavigatorParameters
 from estimator_nodes.parameter_file import SIM_TIME, ParameterFile
 from estimator_nodes.parameters import accepted_names, declarations, with_known, with_values
 from estimator_nodes.perception.settings import (

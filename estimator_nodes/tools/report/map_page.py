@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from html import escape
-from string import Template
 from typing import NamedTuple
 
 from estimator_nodes.arrays import Floats
 from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.maps.grid import OccupancyGrid
-from estimator_nodes.tools.report.parts import fact_rows, map_script, notes, own, picture_of, script_data
+from estimator_nodes.tools.report.parts import fact_rows, filled_page, map_script, notes, own, picture_of, script_data
 
 _MAX_LISTED, _MAX_POINTS = 300, 150_000
 _ORDER = ("kept", "doubtful", "gone", "new", "floor")
@@ -46,12 +45,12 @@ def render_map_report(
         "loops": [loop.round(2).tolist() for loop in loops],
         "marks": [{"kind": one.kind, "places": one.places[::stride].round(2).tolist()} for one in marks],
     }
-    return Template(own("map_page.html")).substitute(
-        title=escape(title),
+    return filled_page(
+        title,
+        "map_page.html",
         notes=notes(findings, warnings),
         marks="".join(rows) or "<tr><td>Nothing is doubtful, and nothing has changed.</td></tr>",
         facts=fact_rows(facts),
         content=script_data(content),
-        style=own("page.css"),
         script=map_script() + own("map_page.js"),
     )

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from html import escape
-from string import Template
 
 from plotly.offline import get_plotlyjs
 
 from estimator_nodes.calibration.findings import Finding
 from estimator_nodes.maps.loading import Map
 from estimator_nodes.tools.report.content import content, scale_of, start_of
-from estimator_nodes.tools.report.parts import fact_rows, map_script, notes, own, script_data
+from estimator_nodes.tools.report.parts import fact_rows, filled_page, map_script, notes, own, script_data
 from estimator_nodes.tools.report.reel import Reel
 from estimator_nodes.tools.run_log import RunLog
 
@@ -35,14 +34,14 @@ def render_report(
     warnings: Sequence[str] = (),
 ) -> str:
     start = start_of(log, reel)
-    return Template(own("page.html")).substitute(
-        title=escape(title),
+    return filled_page(
+        title,
+        "page.html",
         findings=notes(findings, warnings) or '<p class="note sound">This run shows nothing wrong with the set-up.</p>',
         synopsis=_synopsis(log, reel, start),
         worst=_worst(reel, start),
         facts=fact_rows(facts),
         content=script_data(content(world, log, reel)),
-        style=own("page.css"),
         plotly=get_plotlyjs(),
         script="\n".join([map_script(), *map(own, ("map.js", "plots.js", "page.js"))]),
     )

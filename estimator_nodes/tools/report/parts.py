@@ -7,6 +7,7 @@ import json
 from collections.abc import Mapping, Sequence
 from html import escape
 from importlib.resources import files
+from string import Template
 from typing import Any
 
 from estimator_nodes.calibration.findings import Finding
@@ -19,6 +20,18 @@ _MAX_PIXELS = 2500  # along a side of the grid as drawn
 
 def own(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def whole_page(title: str, body: str) -> str:
+    """`body` is HTML. Scripts are allowed only if it has one of ours."""
+    scripts = "script-src 'unsafe-inline'; " * ("<script>" in body)
+    return Template(own("shell.html")).substitute(
+        title=escape(title), style=own("page.css"), scripts=scripts, body=body
+    )
+
+
+def filled_page(title: str, template: str, **parts: str) -> str:
+    return whole_page(title, Template(own(template)).substitute(parts))
 
 
 def map_script() -> str:
