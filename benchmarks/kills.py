@@ -37,10 +37,11 @@ def plans_in(folder: Path) -> list[plan.NodePlan]:
         "saved_pose_filepath": str(folder / "pose.yaml"),
         "map_file": str(shipped_file("maps", "office.yaml")),
         "graph_file": str(shipped_file("maps", "office.graph.yaml")),
-        "use_camera": False,
     }
-    world = {"start": " ".join(map(str, office.START)), "time_scale": 4.0, "people": False, "camera_width": 0}
-    return plan.robot(values | initial_pose_values(office.START), None, arm=False, simulator=world, use_sim_time=True)
+    world = {"start": " ".join(map(str, office.START)), "time_scale": 4.0, "people": False}
+    return plan.robot(
+        values | initial_pose_values(office.START), camera=False, arm=False, simulator=world, use_sim_time=True
+    )
 
 
 def measure(folder: Path, kills: int, seed: int) -> dict[str, object]:

@@ -59,7 +59,7 @@ def test_the_shipped_graph_is_the_simulators():
         ("width: 1.0", "width: .nan", r"edges\[1\].width"),
         ("[4, 0]", "[4]", "vertices.b must be a list of 2"),
         ("1.5]", "90]", "places.desk: 90 looks like degrees"),
-        ("version: 1", "version: 2", "has version 2"),
+        ("version: 1", "version: 3", "has version 3"),
         ("door: lab", "door: yes", "must be a name"),
         ("b: [4, 0]", "b: [4, 0], a: [9, 9]", "a is there twice"),
     ],

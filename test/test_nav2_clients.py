@@ -108,9 +108,11 @@ def test_the_actions_that_drive(ros, actions):
     assert [missed.index for missed in result.missed_waypoints] == [0]
     ros.publish("speed_limit", SpeedLimit(percentage=False, speed_limit=0.2))
     first = actions.send(action.NavigateThroughPoses, "navigate_through_poses", poses=[at(9, 6), at(18, 6)])
-    ros.wait(lambda: len(actions.feedback) > 15 and suite.speed)
+    ros.wait(lambda: len(actions.feedback) > 3)
+    suite.commands.clear()
+    ros.wait(lambda: len(actions.feedback) > 20 and suite.speed)
     assert actions.feedback[-1].number_of_poses_remaining == 2
-    assert max(one.linear.x for one in suite.commands[-40:]) == pytest.approx(0.2)
+    assert max(one.linear.x for one in suite.commands) == pytest.approx(0.2)
     assert actions.result(action.NavigateToPose, "navigate_to_pose", pose=at(90, 6)).error_code == 204
     assert actions.outcome(first)[0] == ABORTED
     ros.wait(lambda: not suite.speed)

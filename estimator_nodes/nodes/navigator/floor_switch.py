@@ -22,7 +22,7 @@ from estimator_nodes.safety.reasons import Cause
 
 _FILES = ("map_file", "doors_file", "dynamic_map_file")
 _COVARIANCE = np.diag([0.1, 0.1, 0.05]) ** 2  # how differently two maps may draw one cabin
-_PATIENCE, _CHECK_PERIOD = 30.0, 1.0  # s of wall time
+_PATIENCE, _CHECK_PERIOD, _ASK_AGAIN = 30.0, 1.0, 3.0  # s of wall time
 
 
 class FloorSwitch:
@@ -114,9 +114,13 @@ class FloorSwitch:
         if name not in self._clients:
             self._clients[name] = self._node.create_client(kind, name)
         client, future, end = self._clients[name], None, time.monotonic() + _PATIENCE
+        sent_at = end
         while future is None or not future.done():
+            if future and kind is GetParameters and time.monotonic() - sent_at > _ASK_AGAIN:
+                client.remove_pending_request(future)  # a new server may answer before it has discovered us
+                future = None
             if future is None and client.service_is_ready():
-                future = client.call_async(kind.Request(**fields))
+                future, sent_at = client.call_async(kind.Request(**fields)), time.monotonic()
             if time.monotonic() > end:
                 raise EstimatorError(f"{name} does not answer. Check localizer_name.")
             yield None
