@@ -1,6 +1,7 @@
 """Talking to real node processes over DDS."""
 
 import dataclasses
+import math
 import time
 import uuid
 from contextlib import ExitStack
@@ -105,9 +106,16 @@ class Probe:
             self._clients[name] = self.node.create_client(kind, name)
             self.wait(self._clients[name].service_is_ready)
             self.spin(0.2)  # the server must discover the client too, or its reply is lost
-        future = self._clients[name].call_async(kind.Request(**fields))
-        self.wait(future.done)
-        return future.result()
+        futures, asked_at = [], -math.inf
+
+        def ask():
+            """A question is repeated, since a busy computer may take longer over that."""
+            nonlocal asked_at
+            if not futures or (kind.__name__.startswith("Get") and time.monotonic() - asked_at > 3):
+                futures.append(self._clients[name].call_async(kind.Request(**fields)))
+                asked_at = time.monotonic()
+
+        return self.wait(lambda: [future for future in futures if future.done()], ask)[0].result()
 
     def transition(self, label, node="localizer"):
         """By its label, or by its number as Nav2's manager does."""
