@@ -28,7 +28,7 @@ RECORD = """() => {
 
 def cpu_seconds(parent: int) -> float:
     children = Path(f"/proc/{parent}/task/{parent}/children").read_text().split()
-    pid = next(one for one in children if b"\0console\0" in Path(f"/proc/{one}/cmdline").read_bytes())
+    pid = next(one for one in children if b"nodes.console\0" in Path(f"/proc/{one}/cmdline").read_bytes())
     return sum(map(int, Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13])) / os.sysconf(
         "SC_CLK_TCK"
     )

@@ -19,10 +19,11 @@ from estimator_nodes.maps.grid import OCCUPIED, OccupancyGrid
 from estimator_nodes.perception.points import Points
 
 _STEP, _LONGEST, _TURN = 0.12, 0.5, 0.06  # m of odometry between two checks and for one reference, and rad for one
-_SHORTEST = 0.25  # s, for which a late or repeated scan may explain it
+_SHORTEST = 0.45  # s, for which a late or repeated scan may explain it
 _TOLERANCE, _GAP = 0.04, 0.04  # m between two readings of one surface, and rad between beams that are neighbours
-_ALIKE, _NOISY, _WITNESSES = 0.7, 0.005, 2  # shares of the beams; and beams that must contradict the wheels
+_NOISY, _WITNESSES = 0.005, 2  # share of the beams that noise changes, and beams that must contradict the wheels
 _SPAN = 0.025  # rad over which a surface's direction is taken
+_STRIP = 0.25  # m to each side
 _NEARBY = np.concatenate([np.outer(np.arange(-0.2, 0.21, 0.04), axis) for axis in np.eye(2)])  # m
 
 
@@ -54,8 +55,7 @@ class Standstill:
                 self.reset()
             elif stood or (told.distance > self._checked + _STEP and seconds > _SHORTEST):
                 self._check(reference, told, points)
-        back = pose.step_to(reference.pose)
-        if not self._stands or back.distance > told.distance + _STEP:
+        if not self._stands or (back := pose.step_to(reference.pose)).distance > told.distance + _STEP:
             return motion
         self.spins = seconds > SLIP_SECONDS
         return motion._replace(step=Pose() if stood else back)
@@ -67,17 +67,18 @@ class Standstill:
             self._reference = _Reference(stamp, odometry, estimate.pose, points)
 
     def _check(self, reference: _Reference, told: Pose, points: Points) -> None:
-        self._checked, old, changed, witnesses = told.distance, _Profile(reference.points), math.inf, 0
-        unchanged, _ = old.compare(points.xy)
-        if unchanged.sum() > _ALIKE * len(points) and not np.array_equal(points.rows, reference.points.rows):
+        if not self._stands and abs(_ahead(reference.points) - _ahead(points) - told.x) < abs(told.x) / 2:
+            self.reset()  # what lies ahead has come as much nearer as it should, which spares the rest
+            return
+        self._checked, old, needed = told.distance, _Profile(reference.points), max(_WITNESSES, _NOISY * len(points))
+        witnesses, changed = old.evidence(points.xy, told)
+        if witnesses >= needed and not np.array_equal(points.rows, reference.points.rows):
             old.keep(self._is_mapped(reference.pose.apply(old.places)))
-            places = points.xy[self._is_mapped(reference.pose.apply(points.xy))]
-            unchanged, differs = old.compare(places)
-            step = Pose(*(part * min(_LONGEST / (told.distance + 1e-9), 1.0) for part in told))
-            places = places[unchanged & old.faces(places, math.atan2(told.y, told.x))]
-            witnesses = int(old.compare(step.apply(places), step.distance / 4)[1].sum())
-            changed = differs.sum() - _NOISY * len(points)
-        if witnesses >= max(_WITNESSES, _NOISY * len(points)) and changed <= witnesses / 4:
+            witnesses, changed = old.evidence(points.xy[self._is_mapped(reference.pose.apply(points.xy))], told)
+        else:
+            witnesses = 0
+        changed -= _NOISY * len(points)
+        if witnesses >= needed and changed <= witnesses / 4:
             self._stands = True
         elif self._stands or changed > 0 or told.distance > _LONGEST:
             self.reset()
@@ -87,6 +88,11 @@ class Standstill:
         columns, rows = grid.to_cells((places[:, None] + _NEARBY).reshape(-1, 2)).astype(int).T
         cells = grid.cells[rows.clip(0, grid.height - 1), columns.clip(0, grid.width - 1)]
         return (cells == OCCUPIED).reshape(len(places), len(_NEARBY)).any(axis=1)
+
+
+def _ahead(points: Points) -> float:
+    """How far the laser sees straight on."""
+    return float(points.rows[:, 0].max(initial=0.0, where=np.abs(points.rows[:, 1]) < _STRIP))
 
 
 class _Profile:
@@ -102,7 +108,15 @@ class _Profile:
     def keep(self, beams: Array) -> None:
         self._is_known &= beams[:-1] & beams[1:]
 
-    def compare(self, places: Floats, slack: float = 0.0) -> tuple[Array, Array]:
+    def evidence(self, places: Floats, told: Pose) -> tuple[int, float]:
+        """How many are where they were although the wheels say otherwise, and how many have changed."""
+        unchanged, differs = self._compare(places)
+        step, places = Pose(*(part * min(_LONGEST / (told.distance + 1e-9), 1.0) for part in told)), places[unchanged]
+        places = places[self._compare(step.apply(places), step.distance / 4)[1]]
+        witnesses = self._faces(places, math.atan2(told.y, told.x)).sum() if len(places) >= _WITNESSES else 0
+        return int(witnesses), float(differs.sum())
+
+    def _compare(self, places: Floats, slack: float = 0.0) -> tuple[Array, Array]:
         """Which lie between the ranges of the two beams beside them, and which are known not to."""
         bearings, ranges = self._polar(places)
         after = np.searchsorted(self._bearings, bearings)
@@ -115,7 +129,7 @@ class _Profile:
         fits = np.abs(ranges - (one + other) / 2) < np.abs(one - other) / 2 + _TOLERANCE + slack
         return is_known & fits, is_known & ~fits
 
-    def faces(self, places: Floats, heading: float) -> Array:
+    def _faces(self, places: Floats, heading: float) -> Array:
         """Which lie on a surface across the way. An error of heading would contradict any other."""
         bearings, ranges = self._polar(places)
         sides = bearings + np.array([[-_SPAN], [_SPAN]])
