@@ -20,7 +20,7 @@ from estimator_nodes.maps.dynamic_file import save_dynamic_grid
 from estimator_nodes.maps.dynamic_learning import Visit, learn
 from estimator_nodes.perception.points import SensorFault
 from estimator_nodes.simulation.places.car_park import HOURS, CarPark
-from estimator_nodes.tools.learn_dynamics import observe
+from estimator_nodes.tools.learn_dynamics import posed_scan
 
 HEADER = ["filter", "lost", "median RMSE", "inside 95 %", "misled", "false alarms", "a scan"]
 
@@ -32,7 +32,7 @@ def learn_a_day(park: CarPark, out: Path) -> None:
             scan = dataclasses.replace(placed.measurement, stamp=3600 * hour + placed.measurement.stamp)
             if visit.wants(scan.stamp, 0):
                 with suppress(SensorFault):
-                    visit.add(scan.stamp, 0, observe(placed._replace(measurement=scan), truth, localizer))
+                    visit.add(scan.stamp, 0, posed_scan(placed._replace(measurement=scan), truth, localizer))
     save_dynamic_grid(learn(park.grid, visits), out, True)
 
 
