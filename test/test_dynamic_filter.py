@@ -1,17 +1,20 @@
 """The filter `dynamic` and `learn-dynamics`, in the office with furniture that moves."""
 
+import importlib
+
 import numpy as np
 import pytest
 
-from estimator_nodes.evaluation.localizing import follow_drive
-from estimator_nodes.evaluation.metrics import rms
+from estimator_nodes.evaluation.localizing import follow_drive, make_localizer
+from estimator_nodes.evaluation.metrics import figures_of, rms
 from estimator_nodes.maps.dynamic_file import load_dynamic_grid
 from estimator_nodes.maps.grid import FREE, OCCUPIED
 from estimator_nodes.maps.loading import load_map
 from estimator_nodes.simulation import office
+from estimator_nodes.simulation.places.car_park import CarPark
 from estimator_nodes.simulation.world import Box, World
 
-from support import OFFICE
+from support import OFFICE, ROOT
 from support.command import run, run_refused
 from support.drives import drive, localizer, tour
 
@@ -65,6 +68,15 @@ def test_what_is_learned_serves_auto(sessions, tmp_path, own_poses):
     words = ["--dynamic-map", tmp_path / "d.yaml", "--initial-pose", *office.START, "--truth", poses[1], "--no-report"]
     assert run("replay", bags[1], "--map", OFFICE, "--out", tmp_path / "r", *words)["rmse_m"] < 0.03
     assert near_face(load_map(tmp_path / "r/current_map.yaml")) == OCCUPIED
+
+
+def test_a_learned_car_park_does_not_pass_one_bay_for_the_next(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    park = CarPark(0)
+    importlib.import_module("changing_maps").learn_a_day(park, path := tmp_path / "d.yaml")
+    for steps in (park.drive(1, hour) for hour in range(2, 6)):
+        subject = make_localizer(park.grid, steps[0][0], {"dynamic_map_file": str(path)})
+        assert not figures_of(steps, follow_drive(subject, steps)[0]).lost
 
 
 def test_refusals_name_the_cause_and_write_nothing(sessions, tmp_path):

@@ -23,6 +23,7 @@ _SHORTEST = 0.45  # s, for which a late or repeated scan may explain it
 _TOLERANCE, _GAP = 0.04, 0.04  # m between two readings of one surface, and rad between beams that are neighbours
 _NOISY, _WITNESSES = 0.005, 2  # share of the beams that noise changes, and beams that must contradict the wheels
 _SPAN = 0.025  # rad over which a surface's direction is taken
+_ALIKE = 0.7  # share of all beams that must be unchanged, or a few fit by chance
 _STRIP = 0.25  # m to each side
 _NEARBY = np.concatenate([np.outer(np.arange(-0.2, 0.21, 0.04), axis) for axis in np.eye(2)])  # m
 
@@ -72,7 +73,8 @@ class Standstill:
             return
         self._checked, old, needed = told.distance, _Profile(reference.points), max(_WITNESSES, _NOISY * len(points))
         witnesses, changed = old.evidence(points.xy, told)
-        if witnesses >= needed and not np.array_equal(points.rows, reference.points.rows):
+        is_alike = witnesses >= needed and old.compare(points.xy)[0].mean() > _ALIKE
+        if is_alike and not np.array_equal(points.rows, reference.points.rows):
             old.keep(self._is_mapped(reference.pose.apply(old.places)))
             witnesses, changed = old.evidence(points.xy[self._is_mapped(reference.pose.apply(points.xy))], told)
         else:
@@ -110,13 +112,13 @@ class _Profile:
 
     def evidence(self, places: Floats, told: Pose) -> tuple[int, float]:
         """How many are where they were although the wheels say otherwise, and how many have changed."""
-        unchanged, differs = self._compare(places)
+        unchanged, differs = self.compare(places)
         step, places = Pose(*(part * min(_LONGEST / (told.distance + 1e-9), 1.0) for part in told)), places[unchanged]
-        places = places[self._compare(step.apply(places), step.distance / 4)[1]]
+        places = places[self.compare(step.apply(places), step.distance / 4)[1]]
         witnesses = self._faces(places, math.atan2(told.y, told.x)).sum() if len(places) >= _WITNESSES else 0
         return int(witnesses), float(differs.sum())
 
-    def _compare(self, places: Floats, slack: float = 0.0) -> tuple[Array, Array]:
+    def compare(self, places: Floats, slack: float = 0.0) -> tuple[Array, Array]:
         """Which lie between the ranges of the two beams beside them, and which are known not to."""
         bearings, ranges = self._polar(places)
         after = np.searchsorted(self._bearings, bearings)

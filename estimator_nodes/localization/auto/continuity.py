@@ -40,6 +40,7 @@ class Continuity:
             self._views = self._lent = 0.0
         elif other.match is not None and (seen := sum(other.counts[:5]) - other.counts.near):
             worth = min((other.counts.on / seen - _POOR) / (_GOOD - _POOR), float(not other.match.degenerate))
+            worth = min(worth, 1 - other.movable)
             self._views = min(max(self._views + views * worth, 0.0), 2 * _VIEWS)
             self._lent *= self._views > 0 or other.evidence > followed.evidence
 

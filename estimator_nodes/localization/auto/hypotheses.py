@@ -126,7 +126,7 @@ class Hypotheses:
         if followed := self._heaviest(followed=True):
             other, views = self._heaviest(followed=False), views_of(frame, self.verified)
             for one in self.all if other else ():
-                one.log_weight -= (not one.followed) * _EXCUSE * views * one.condition.changed
+                one.log_weight -= (not one.followed) * _EXCUSE * views * max(one.condition.changed, one.movable)
             self._continuity.update(views, followed, other)
         self._tidy()
 
@@ -173,7 +173,7 @@ class Hypotheses:
             score,
             frame.novelty * excused * self.verified,
             first.followed,
-            first.condition.moved * self.is_placed,
+            max(first.condition.moved, first.movable / 2) * self.is_placed,
         )
 
     def _heaviest(self, followed: bool) -> Hypothesis | None:

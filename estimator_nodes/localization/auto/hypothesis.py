@@ -46,6 +46,10 @@ class Hypothesis:
     def chance(self) -> float:
         return math.exp(self.log_weight)
 
+    @property
+    def movable(self) -> float:
+        return movable_share(self.match) if self.match else 0.0
+
     def is_at(self, pose: Pose, covariance: Floats) -> bool:
         """Whether each lies well within the other's uncertainty."""
         return bool(overlap(self.pose, self.covariance, pose, covariance, _RESOLUTION))
@@ -78,7 +82,8 @@ class Hypothesis:
                     options.append((prior, motion, kalman, found))
         power = MATCH_POWER * max(option[-1].inliers for option in options) / max(frame.scan.weight, 1.0)
         options = [
-            (log + power * found.log_likelihood, motion, kalman, found) for log, motion, kalman, found in options
+            (log + power * found.log_likelihood - movable_share(found) * found.strain / 2, motion, kalman, found)
+            for log, motion, kalman, found in options
         ]
         total = log_sum(*[option[0] for option in options])
         return [
@@ -92,13 +97,20 @@ class Hypothesis:
     ) -> Hypothesis:
         counts = beams.count(frame.scan, found.pose)
         condition, evidence = self.condition.after(counts, frame.novelty)
-        new = min(frame.novelty + (1 - condition.moved) * (found.strain / _SURPRISE) ** 2, 1.0)
+        new = min(
+            frame.novelty + (1 - max(condition.moved, movable_share(found))) * (found.strain / _SURPRISE) ** 2, 1.0
+        )
         kalman.correct(found.with_common_error(common_error(found, condition)).tempered(new, _AT_ONCE))
         evidence += frame.novelty * heavy_tail(found.strain)
         weight, modes, (pose, covariance) = self.log_weight + share, _ONLY[motion.mode], kalman.pose()
         return Hypothesis(
             kalman, pose, covariance, weight, self.followed, condition, modes, evidence, counts, motion, found
         )
+
+
+def movable_share(found: Match) -> float:
+    """Of the things that fit, the share that is known to come and go. Those fit one parking bay as well as the next."""
+    return 1 - found.fixed_segments / found.segments if found.segments > 0 else 0.0
 
 
 def heavy_tail(square: float) -> float:
