@@ -154,6 +154,8 @@ class Hypotheses:
             self._continuity = Continuity()
             for one in self.all:
                 one.followed = self.leader.is_near(one.pose)
+        for one in self.all[1:]:  # a twin in the next parking bay would otherwise wait for one odd view to win by
+            one.followed &= one.movable < 0.5 or self.leader.is_near(one.pose)
         self.verified = True
 
     def _record(self, frame: Keyframe, first: Hypothesis, anywhere: float, nearby: float) -> Record:
