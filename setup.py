@@ -22,7 +22,7 @@ REQUIREMENTS = {
     "simulation": ["mujoco>=3.2,<4"],
     "test": [
         "pytest",
-        "pytest-xdist",
+        "pytest-xdist>=3.8",
         "hypothesis",
         "evo",
         "aiosmtpd",

@@ -31,7 +31,7 @@ VENV = ROOT / ".venv" / (SOURCED_ROS or ("wheels" if WHEELS == "jazzy" else f"{W
 PYTHON = VENV / "bin" / "python"
 INSTALLING = VENV / ".installing"  # there while pip runs
 EVERYTHING = ("arm", "simulation", "console", "ros", "test")
-WHOLE_SUITE = ["--numprocesses=logical", "--maxprocesses=4", "--dist=loadfile"]
+WHOLE_SUITE = ["--numprocesses=logical", "--maxprocesses=4", "--dist=loadfile", "--no-loadscope-reorder"]
 USAGE = """usage: ./run test [PYTEST ARGUMENTS]   run the tests
        ./run exec COMMAND...           run a command in the environment
        ./run COMMAND...                the same as `estimator-nodes COMMAND...`:

@@ -26,6 +26,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no worker is left with one at the end."""
+    longest = ("commands", "navigation_nodes", "console", "deployment", "door_opening", "mission_nodes")
+    order = {f"test_{name}": rank for rank, name in enumerate(longest)}
+    items.sort(key=lambda item: order.get(item.path.stem, len(order)))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def away_from_unbuilt_sources():
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:

@@ -24,6 +24,7 @@ _TOLERANCE, _GAP = 0.04, 0.04  # m between two readings of one surface, and rad 
 _NOISY, _WITNESSES = 0.005, 2  # share of the beams that noise changes, and beams that must contradict the wheels
 _SPAN = 0.025  # rad over which a surface's direction is taken
 _ALIKE = 0.7  # share of all beams that must be unchanged, or a few fit by chance
+_MAPPED = 0.85  # share that must be on the map. In a crowd, some people always walk close to a wall
 _STRIP = 0.25  # m to each side
 _NEARBY = np.concatenate([np.outer(np.arange(-0.2, 0.21, 0.04), axis) for axis in np.eye(2)])  # m
 
@@ -76,7 +77,9 @@ class Standstill:
         is_alike = witnesses >= needed and old.compare(points.xy)[0].mean() > _ALIKE
         if is_alike and not np.array_equal(points.rows, reference.points.rows):
             old.keep(self._is_mapped(reference.pose.apply(old.places)))
-            witnesses, changed = old.evidence(points.xy[self._is_mapped(reference.pose.apply(points.xy))], told)
+            is_mapped = self._is_mapped(reference.pose.apply(points.xy))
+            witnesses, changed = old.evidence(points.xy[is_mapped], told)
+            witnesses *= bool(is_mapped.mean() > _MAPPED)
         else:
             witnesses = 0
         changed -= _NOISY * len(points)
