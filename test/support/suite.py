@@ -24,6 +24,8 @@ class Suite:
             "navigator": {"graph_file": str(OFFICE_GRAPH), "use_camera": camera, **navigator},
         }
         self._values["simulator"] |= {"camera_width": 96 * camera, "enable_stamped_cmd_vel": stamped}
+        if time_scale > 2:  # more than a busy computer keeps up with
+            self._values["simulator"]["waits_for_nodes"], self._values["navigator"]["clock_pause"] = True, 5.0
         for name, values in (more or {}).items():
             self._values[name] = self._values.get(name, {}) | values
         self.states = ros.listen(String, "navigation_state", messages.TF_STATIC)
