@@ -144,6 +144,8 @@ def test_the_site_is_drawn_saved_and_taken_up_and_nobodys_work_is_lost(console, 
     page.fill('[name="Name"]', TRAP)
     page.press('[name="Name"]', "Enter")
     page.click("#save")
+    console.says("#saved", "goes by it now")
+    console.until("site.base === site.stored.revision")
     console.says("#problems li", TRAP)
     console.point((4.55, 3), (3.5, 3))
     console.use("dock", (0.55, 3.4), (0.1, 3.4))

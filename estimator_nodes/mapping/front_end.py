@@ -90,8 +90,8 @@ class FrontEnd:
     def _recover(self, pose: Pose, scan: Features, poor: Match) -> Match | None:
         """A far better fit from a wide prior, as when the odometry's stamps were wrong in a turn."""
         best, *others = match_modes(self._window, scan, pose, _WIDE, SHARES, every=True)
-        rival = max([poor.inliers, *(one.inliers for one in others)])
-        return best if best.inliers > max(_POOR * scan.weight, 1.5 * rival) and not best.degenerate else None
+        runner_up = max([poor.inliers, *(one.inliers for one in others)])
+        return best if best.inliers > max(_POOR * scan.weight, 1.5 * runner_up) and not best.degenerate else None
 
     def _keep(self, stamp: float, pose: Pose, scan: Features, starts: bool) -> None:
         travel = self._step.distance + abs(self._step.yaw) / 2

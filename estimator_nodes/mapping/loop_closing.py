@@ -1,7 +1,7 @@
 """Closing loops between submaps, in the order of the drive.
 
 The graph says how unsure each earlier submap's place is. Within that gate a match must share surfaces, see through
-few, and have no rival (Olson 2009). Where the gate is wide, a later submap must also ask for the same correction.
+few, and be unambiguous (Olson 2009). Where the gate is wide, a later submap must also ask for the same correction.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ _GUESS = np.diag([0.25, 0.25, 0.03]) ** 2
 _NARROW, _MODERATE = 0.3, 1.0  # m of deviation: one climb finds the match; one match is believed
 _MIN_SHARED, _MIN_SUPPORT = 4.0, 0.6  # m of surface
 _MAX_CONTRADICTED = 0.06  # share of the shared surface
-_RIVAL = 0.6  # share of the best score
+_AMBIGUOUS = 0.6  # share of the best score
 _SAME_PLACE = np.diag([0.2, 0.2, 0.03]) ** 2
 _REFUTED = 40.0  # squared deviations of a closure against all else
 _WAITS = 12  # submaps for which a closure waits for a second
@@ -138,8 +138,8 @@ class LoopCloser:
         if not found:
             return
         best, deviation = max(found, key=lambda pair: pair[0].score)
-        rivals = [one for one, _ in found if not self._are_consistent(one, best)]
-        if best.score < _MIN_SUPPORT or any(one.score > _RIVAL * best.score for one in rivals):
+        others = [one for one, _ in found if not self._are_consistent(one, best)]
+        if best.score < _MIN_SUPPORT or any(one.score > _AMBIGUOUS * best.score for one in others):
             return
         seconds = [one for one in self._waiting if one.edge.second < node - 1 and self._are_consistent(one, best)]
         if seconds or deviation < _MODERATE:

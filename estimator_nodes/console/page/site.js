@@ -21,7 +21,7 @@ function gapToLine([u, v], [a, b], [c, d]) {
 }
 
 const site = {
-  stored: null, draft: null, base: "", undos: [], redos: [], item: null, sketch: [], problems: [], note: "",
+  stored: null, draft: null, base: "", undos: [], redos: [], item: null, sketch: [], problems: [], checks: 0, note: "",
 
   get key() {
     return `site ${this.stored.file} ${this.floor}`;
@@ -44,7 +44,9 @@ const site = {
   },
 
   async check() {
-    this.problems = await request("api/problems");
+    const asked = ++this.checks, problems = await request("api/problems");
+    if (asked !== this.checks) return;
+    this.problems = problems;
     const rows = this.problems.map(({ text, floor, place }) => make("li", {}, make("span", { className: "grow" }, sentence(floor ? `floor ${floor}: ${text}` : text)),
       place.length > 0 && floor === app.floor && make("button", { onclick: () => view.fit([place.map((at) => at - 3), place.map((at) => at + 3)]) }, "Show")));
     refill("problems", rows.length ? rows : [make("li", { className: "hint" }, "Nothing is wrong with the saved site.")]);
@@ -80,6 +82,7 @@ const site = {
     try {
       const { not_taken } = await request("api/site", {}, JSON.stringify({ floor: this.floor, revision: this.base, site: this.draft }));
       localStorage.removeItem(this.key);
+      this.stored.revision = ""; // the news of this save may have come first, and left the draft on its old base
       this.note = not_taken ? `Saved, but the robot has not taken it up: ${not_taken}` : "Saved. The robot goes by it now.";
       await app.reload();
     } catch (error) {
